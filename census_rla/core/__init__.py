@@ -1,0 +1,1 @@
+"""Pure mathematics: seat rules, assertions, the two tests and seeded draws."""

@@ -1,0 +1,18 @@
+"""Array types that the mathematics shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def totals(groups: Ints, values: Floats | Ints, size: int) -> Floats:
+    """Sum ``values`` within each of ``size`` groups."""
+    return np.bincount(groups, weights=values, minlength=size).astype(np.float64)
+
+
+def risk_from(log_evidence: Floats) -> Floats:
+    """Turn log evidence into a risk, which is 0 only where the evidence is infinite."""
+    return np.where(np.isposinf(log_evidence), 0.0, np.exp(-np.clip(log_evidence, 0.0, 690.0)))

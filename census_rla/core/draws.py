@@ -1,0 +1,98 @@
+"""Draws that follow from a seed by SHA-256 and SHAKE-256 alone.
+
+docs/method.md gives the recipes. They are stored-data formats: a seed must give the same draws
+in every release, and ``tests/test_draws.py`` pins them.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from census_rla.core.arrays import Ints
+
+
+def sha256(text: str) -> str:
+    """Return the hexadecimal SHA-256 of UTF-8 text."""
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def seed_from_ids(ids: Iterable[str]) -> str:
+    """Return the seed that a sample gives itself: the hash of its sorted ids, one to a line."""
+    return sha256("\n".join(sorted(ids)))
+
+
+def hash_order(seed: str, purpose: str, ids: Sequence[str]) -> Ints:
+    """Return the indexes of ``ids`` in the order of SHA-256("seed,purpose,id")."""
+    prefix = f"{seed},{purpose},"
+    digests = b"".join([hashlib.sha256((prefix + name).encode()).digest() for name in ids])
+    heads = np.frombuffer(digests, dtype=">u8")[::4]
+    order = np.argsort(heads)
+    if (np.diff(heads[order]) == 0).any():
+        order = np.argsort(np.frombuffer(digests, dtype="S32"))
+    return order
+
+
+def words(seed: str, purpose: str) -> Iterator[int]:
+    """Yield SHAKE-256("seed,purpose") as an endless stream of big-endian 64-bit numbers."""
+    stream = hashlib.shake_256(f"{seed},{purpose}".encode())
+    start, end = 0, 1024
+    while True:
+        yield from np.frombuffer(stream.digest(8 * end), dtype=">u8")[start:].tolist()
+        start, end = end, end * 4
+
+
+class Urn:
+    """The numbers 0 … size − 1, to be taken without replacement in constant memory per draw."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._moved: dict[int, int] = {}
+
+    def take(self, slot: int) -> int:
+        """Take the number in ``slot``, and move the last one into its place."""
+        self.size -= 1
+        taken = self._moved.get(slot, slot)
+        self._moved[slot] = self._moved.pop(self.size, self.size)
+        return taken
+
+
+def interleave(stream: Iterator[int], frame: int, outside: int, surveyed: int) -> Ints:
+    """Run the paper's sampler.
+
+    Returns, for each draw, the number of a household outside the frame, or −1 for the next
+    surveyed household. To someone who does not know who was surveyed, each draw is uniform over
+    the households that are left; ``tests/test_draws.py`` checks that by enumeration.
+    """
+    if not outside:
+        return np.full(surveyed, -1)
+    urn, drawn = Urn(outside), []
+    while surveyed or (urn.size and not frame):
+        slot = next(stream) % (frame + urn.size)
+        if slot < urn.size:
+            drawn.append(urn.take(slot))
+        else:
+            drawn.append(-1)
+            frame, surveyed = frame - 1, surveyed - 1
+    return np.array(drawn, dtype=np.int64)
+
+
+def ballot_order(seed: str, ballots: int) -> Iterator[int]:
+    """Yield the numbers 0 … ballots − 1 in uniformly random order."""
+    urn, stream = Urn(ballots), words(seed, "ballot")
+    while urn.size:
+        yield urn.take(next(stream) % urn.size)
+
+
+def batch_order(seed: str, sizes: Ints) -> Ints:
+    """Order the non-empty batches so that each is drawn in proportion to its size.
+
+    A batch takes its turn when the first of its ballots comes up among the batches that are
+    left, which needs integer arithmetic only.
+    """
+    ends, stream = np.cumsum(sizes), words(seed, "batch")
+    order = np.empty(np.count_nonzero(sizes), dtype=np.int64)
+    for turn in range(len(order)):
+        order[turn] = batch = np.searchsorted(ends, next(stream) % int(ends[-1]), side="right")
+        ends[batch:] -= sizes[batch]
+    return order

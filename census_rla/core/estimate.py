@@ -1,0 +1,84 @@
+"""Horvitz-Thompson totals with design-based errors: an approximation, without a guarantee."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from census_rla.core.arrays import Bools, Floats, Ints, totals
+from census_rla.core.assertions import Assertions
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Estimated totals by district. ``undefined`` marks those that have no standard error."""
+
+    estimate: Floats
+    covariance: Floats
+    undefined: Bools
+    freedom: int
+
+    @property
+    def standard_error(self) -> Floats:
+        """The standard errors, NaN where undefined."""
+        return np.where(self.undefined, np.nan, np.sqrt(np.maximum(np.diag(self.covariance), 0)))
+
+    def half_width(self, level: float) -> Floats:
+        """Return half of each Student interval, NaN where the error is zero or undefined."""
+        error = self.standard_error
+        quantile = stdtrit(max(self.freedom, 1), (1 + level) / 2)
+        return np.where(error > 0, quantile * error, np.nan)
+
+    def p_values(self, claims: Assertions, margins: Floats) -> Floats:
+        """Return one-sided Student p-values for the estimated margins being positive."""
+        if claims.weights.shape[1] == 2:
+            block = self.covariance[claims.members[:, :, None], claims.members[:, None, :]]
+            variance = np.einsum("ki,kij,kj->k", claims.weights, block, claims.weights)
+        else:
+            weights = claims.matrix(len(self.estimate))
+            variance = np.einsum("kj,kj->k", np.einsum("ki,ij->kj", weights, self.covariance), weights)
+        missing = (self.undefined[claims.members] & (claims.weights != 0)).any(axis=1)
+        error = np.sqrt(np.where(missing | (variance <= 0), np.nan, variance))
+        return np.asarray(stdtr(max(self.freedom, 1), -margins / error))
+
+
+def horvitz_thompson(
+    districts: int,
+    district: Ints,
+    stratum: Ints,
+    weighted: Floats,
+    probability: Floats,
+    count: Floats,
+    *,
+    fixed_size: bool,
+) -> Totals:
+    """Estimate each district's total from groups of alike sampled units.
+
+    ``weighted`` is a unit's value times its weight, and ``count`` the units in its group. For a
+    sample of fixed size the variance is Σ (1 − π) n/(n − 1) (z − z̄)² within each stratum: the
+    textbook formula under simple random sampling, and Hájek's approximation otherwise. Under
+    Poisson sampling it is Σ (1 − π) z².
+    """
+    estimate = totals(district, count * weighted, districts)
+    covariance = np.zeros((districts, districts))
+    undefined = np.zeros(districts, dtype=bool)
+    random = np.flatnonzero(probability < 1)
+    random = random[np.argsort(stratum[random], kind="stable")]
+    freedom = 0
+    for rows in np.split(random, np.flatnonzero(np.diff(stratum[random])) + 1):
+        n = count[rows].sum()
+        present, local = np.unique(district[rows], return_inverse=True)
+        if not n or (fixed_size and n < 2):
+            undefined[present] = True
+            continue
+        freedom += int(n) - fixed_size
+        mass = count[rows] * (1 - probability[rows])
+        squares = totals(local, mass * weighted[rows] ** 2, len(present))
+        block = np.diag(squares)
+        if fixed_size:
+            sums = totals(local, mass * weighted[rows], len(present))
+            block = (block - np.outer(sums, sums) / mass.sum()) * n / (n - 1)
+            # A constant value has no variance, whatever the rounding says.
+            block[np.abs(block) < 1e-13 * np.sqrt(np.outer(squares, squares))] = 0.0
+        covariance[np.ix_(present, present)] += block
+    return Totals(estimate, covariance, undefined, freedom)
