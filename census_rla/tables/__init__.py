@@ -1,0 +1,1 @@
+"""Files → DuckDB → pandera: the only place that reads input or runs SQL."""

@@ -1,0 +1,107 @@
+"""CSV and TSV files, streamed as text so that no type is ever guessed."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from census_rla.core.errors import InputError
+from census_rla.tables.columns import Layout
+from census_rla.tables.encodings import detect_encoding, open_bytes
+from census_rla.tables.grid import (
+    HEADER_WITHIN,
+    ROW,
+    CellBatches,
+    Opened,
+    cell_frame,
+    find_header,
+    header_score,
+)
+
+_SEPARATORS = ",;\t|"
+_BLOCK = 1 << 23
+
+
+def open_delimited(path: Path, file: str, layout: Layout, warnings: list[str]) -> Opened:
+    """Find a text file's encoding, separator and header."""
+    encoding = detect_encoding(path, file, layout.reading.encoding, warnings)
+    with _open(path, encoding) as stream:
+        try:
+            lines = [line.lstrip("\ufeff") for line in itertools.islice(stream, HEADER_WITHIN)]
+        except UnicodeError:
+            raise _undecodable(file, encoding) from None
+    if lines and re.fullmatch(r'"?sep=.?"?\s*', lines[0]):
+        lines[0] = "\n"
+    if not "".join(lines).strip():
+        raise InputError(f"{file} is empty. Export it again, with a header row.")
+
+    def candidate(separator: str) -> tuple[tuple[bool, int], int, str, list[str], int]:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = [(row, reader.line_num) for row in reader]
+        header, line = rows[find_header(layout, [row for row, _ in rows])]
+        return header_score(layout, header), len(header), separator, header, line
+
+    *_, separator, header, skip = max(map(candidate, _SEPARATORS), key=lambda found: found[:2])
+    blocks = _blocks(path, file, encoding, separator, skip)
+    return Opened(header, CellBatches(file, header, blocks, padded=False), separator, typed=False)
+
+
+def _open(path: Path, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[type-var]
+
+
+def _undecodable(file: str, encoding: str) -> InputError:
+    return InputError(
+        f"{file} cannot be read as {encoding} throughout. Give its --encoding, or export it again."
+    )
+
+
+def _blocks(path: Path, file: str, encoding: str, separator: str, skip: int) -> Iterator[pl.DataFrame]:
+    with _open(path, encoding) as stream:
+        done = sum(1 for _ in itertools.islice(stream, skip))
+        try:
+            while text := stream.read(_BLOCK) + stream.readline():
+                if '"' in text:
+                    block, done = _quoted(file, text, stream, separator, done)
+                else:
+                    lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
+                    block = pl.DataFrame({"cells": lines.str.split(separator)})
+                    block = block.with_columns(pl.int_range(done + 1, done + 1 + len(lines)).alias(ROW))
+                    done += len(lines)
+                yield block
+        except UnicodeError:
+            raise _undecodable(file, encoding) from None
+
+
+def _quoted(
+    file: str, text: str, rest: Iterator[str], separator: str, done: int
+) -> tuple[pl.DataFrame, int]:
+    """Parse a block that has quotes, reading on from ``rest`` if it ends inside a field."""
+    # A strict reader would refuse padding between a closing quote and the separator.
+    lines = io.StringIO(re.sub(rf'" +(?=[{separator}\n])', '"', text)).readlines()
+    reader = csv.reader(
+        itertools.chain(lines, rest), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    numbers, rows = [], []
+    while reader.line_num < len(lines):
+        start = reader.line_num
+        numbers.append(done + start + 1)
+        try:
+            rows.append(next(reader))
+            # Two stray quotes would swallow the rows between them.
+            swallowed = reader.line_num > start + 1 and any(
+                "\n" in cell and cell.count(separator) >= max(len(rows[-1]) - 1, 1) * cell.count("\n")
+                for cell in rows[-1]
+            )
+        except csv.Error:
+            swallowed = True
+        if swallowed:
+            raise InputError(
+                f"{file}: a quotation mark in row {numbers[-1]:,} is not closed where its field "
+                "ends. Mend that row, or export the file again if it was cut short."
+            )
+    return cell_frame(numbers, rows), done + reader.line_num

@@ -1,0 +1,177 @@
+"""The districts of a run: one index for every spelling, and the published figures."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+
+import polars as pl
+
+from census_rla.core.errors import listing
+from census_rla.core.names import fold, natural, tidy
+from census_rla.core.settings import MAX_DISTRICTS
+from census_rla.tables.extracts import Extracts
+from census_rla.tables.table import Table
+
+_TOTAL = re.compile(
+    r"\W*((grand|national|sub) ?)?(totals?|totale|totaal|totalt|sum|summe|suma|all|all districts"
+    r"|gesamt|insgesamt|ensemble|razem|toplam|итого|всего|συνολο|סה\W?כ|合计|合計)( .*|\W*)"
+)
+
+
+@dataclass(frozen=True)
+class Districts:
+    """District names and published figures, in one order; None where a figure is not given."""
+
+    names: tuple[str, ...]
+    population: tuple[int | None, ...]
+    constant: tuple[Fraction, ...]
+    seats: tuple[int | None, ...]
+    fixed_seats: dict[int, int]
+    households: tuple[int | None, ...]
+    label: str
+
+
+def refuse_totals(extracts: Extracts, table: Table, rows: pl.DataFrame, key: str, counts: list[str]) -> None:
+    """Refuse a row that is the total of the others, by its name or by its figures."""
+    named = pl.Series([bool(_TOTAL.fullmatch(fold(name or ""))) for name in rows[key]], dtype=pl.Boolean)
+    remedy = "Remove it: it would be counted twice."
+    extracts.problems.add_rows(table, "position", rows["position"].filter(named), "with a total", remedy)
+    if not counts or named.any():
+        return
+    sizes = rows.select(pl.sum_horizontal(counts)).to_series()
+    halves = pl.all_horizontal(2 * pl.col(c) == pl.col(c).sum() for c in counts)
+    for index in rows.select(halves).to_series().arg_true() if (sizes > 0).sum() > 2 else []:
+        # Made-up figures such as 500, 300, 150 and 50 add up this way too.
+        telling = len(counts) > 2 or (
+            len(rows) > 3 and (index == len(rows) - 1 or bool((sizes % 10 != 0).any()))
+        )
+        if telling and (len(counts) > 2 or index in (0, len(rows) - 1)):
+            extracts.problems.add_rows(
+                table,
+                "position",
+                rows["position"].gather([index]),
+                "whose figures are the total of all the others",
+                remedy if len(counts) > 2 else f"{remedy} If it is a real {key}, list it second.",
+            )
+        else:
+            extracts.warnings.append(
+                f"{table.label}: {table.where([rows['position'][index]])} is as large as all "
+                "the others together. If it is a total, remove it."
+            )
+
+
+def refuse_respelled(extracts: Extracts, table: Table, rows: pl.DataFrame, key: str) -> None:
+    """Refuse names that repeat once case and spacing are ignored."""
+    names = rows[key].drop_nulls().unique().to_list()
+    times = Counter(map(fold, names))
+    repeated = pl.Series([name for name in names if times[fold(name)] > 1], dtype=pl.String)
+    cause = f"with a repeated {key}, spelled in another case or spacing"
+    extracts.problems.add_rows(table, key, repeated, cause, "Keep one row for each.")
+
+
+class DistrictIndex:
+    """The number of the district behind each spelling in each table."""
+
+    def __init__(self, extracts: Extracts, *, listed_order: bool = False) -> None:
+        self._extracts = extracts
+        tables = extracts.tables
+        self._shown = {name: self._spellings(table) for name, table in tables.items()}
+        listed = tables.get("districts")
+        rows = pl.DataFrame({"district": []}, schema={"district": pl.String})
+        if listed:
+            rows = listed.rows.order("position").pl().drop_nulls("district")
+            refuse_totals(extracts, listed, rows, "district", ["population"] * listed.has("population"))
+            refuse_respelled(extracts, listed, rows, "district")
+
+        # A name is shown as the districts table spells it, or else as the census mostly does.
+        names = {fold(name): name for name in map(self._shown.get("districts", {}).get, rows["district"]) if name}
+        for name in ("census", "frame", "areas"):
+            if name in tables and not listed:
+                usage = tables[name].summary.group_by("district").agg(pl.col("row_count").sum())
+                ranked = usage.drop_nulls().sort("row_count", "district", descending=[True, False])
+                for spelling in ranked["district"]:
+                    names.setdefault(fold(self._shown[name][spelling]), self._shown[name][spelling])
+        ordered = list(names.values()) if listed_order else sorted(names.values(), key=natural)
+        self._numbers = {fold(name): number for number, name in enumerate(ordered)}
+        if len(ordered) > MAX_DISTRICTS:
+            extracts.problems.add("census", f"The tables name over {MAX_DISTRICTS:,} districts.")
+        for table in tables.values():
+            self._refuse_unknown(table, listed, ordered)
+        self.districts = self._published(ordered, rows, listed)
+
+    def _spellings(self, table: Table) -> dict[str, str]:
+        """Return the name for each spelling, which for a labelled code may be its label."""
+        spellings = table.summary["district"].drop_nulls().unique().to_list()
+        labels = {code: text for part in table.parts for code, text in part.district_labels.items()}
+        plain = {
+            fold(name)
+            for other in self._extracts.tables.values()
+            if not any(part.district_labels for part in other.parts)
+            for name in other.summary["district"].drop_nulls().unique()
+        }
+        used = [fold(labels[code]) for code in spellings if code in labels]
+        if plain & set(labels) or len(set(used)) < len(used):
+            labels = {}
+        return {spelling: tidy(labels.get(spelling, spelling)) for spelling in spellings}
+
+    def numbers(self, *tables: str) -> dict[str, int]:
+        """Return the district's number for each known spelling in these tables."""
+        return {
+            spelling: self._numbers[fold(name)]
+            for table in tables
+            for spelling, name in self._shown.get(table, {}).items()
+            if fold(name) in self._numbers
+        }
+
+    def number(self, column: str, *tables: str) -> pl.Expr:
+        """Turn a column of spellings from these tables into district numbers."""
+        numbers = self.numbers(*tables)
+        if not numbers:
+            return pl.lit(None, dtype=pl.Int64).alias(column)
+        return pl.col(column).replace_strict(numbers, default=None, return_dtype=pl.Int64)
+
+    def _refuse_unknown(self, table: Table, listed: Table | None, known: list[str]) -> None:
+        unknown = sorted(set(self._shown[table.name]) - set(self.numbers(table.name)))
+        if unknown and known:
+            source = listed.label if listed else "the census"
+            # Many unknown names suggest a wrong column, whose values may be confidential.
+            few = len(unknown) <= 60 and table.row_count >= 2 * len(self._shown[table.name])
+            self._extracts.problems.add_rows(
+                table,
+                "district",
+                pl.Series(unknown),
+                f"in a district that {source} does not have"
+                + (f": {listing(map(tidy, unknown), 5)}" if few else ""),
+                "Use the same names or codes in every table (01 is not 1), and check that a "
+                "household is in one district throughout.",
+            )
+
+    def _published(self, names: list[str], rows: pl.DataFrame, table: Table | None) -> Districts:
+        numbers = self.numbers("districts")
+        by_number = {numbers[row["district"]]: row for row in rows.iter_rows(named=True)}
+
+        def figures(column: str) -> list[float | None]:
+            values = (by_number.get(s, {}).get(column) for s in range(len(names)))
+            return [value if value is not None and abs(value) < 2**53 else None for value in values]
+
+        def counts(column: str) -> tuple[int | None, ...]:
+            return tuple(None if value is None else int(value) for value in figures(column))
+
+        return Districts(
+            names=tuple(names),
+            population=counts("population"),
+            constant=tuple(Fraction(repr(value or 0)) for value in figures("constant")),
+            seats=counts("seats"),
+            fixed_seats={s: n for s, n in enumerate(counts("fixed_seats")) if n is not None},
+            households=counts("households"),
+            label=table.label if table else "the census",
+        )
+
+
+def read_districts(extracts: Extracts, *, listed_order: bool = False) -> Districts:
+    """Read a districts table that stands alone, and so must have populations."""
+    extracts.read({"districts": (["population"], [])})
+    districts = DistrictIndex(extracts, listed_order=listed_order).districts
+    extracts.stop_on_problems()
+    return districts

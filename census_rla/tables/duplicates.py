@@ -1,0 +1,57 @@
+"""Repeated ids among hundreds of millions, exactly and in bounded memory.
+
+Grouping by id is the slowest thing a database can be asked here. Sorting 64-bit hashes is many
+times quicker, and equal ids have equal hashes, so only ids whose hash repeats need comparing.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+from duckdb import ColumnExpression
+from numpy.typing import NDArray
+
+from census_rla.tables.engine import Database, Relation
+
+RUN = 2_000_000
+_BUCKETS = 256
+_EDGES = np.arange(_BUCKETS, dtype=np.uint64) * np.uint64(2**64 // _BUCKETS)
+
+
+def repeated_ids(db: Database, rows: Relation, column: str) -> Relation | None:
+    """Return each id that repeats (``row_key``) and its ``row_count``, or None if none does."""
+    db.bind(subject=rows.project(ColumnExpression(column).alias("row_key")))
+    hashes = _repeated_hashes(db)
+    if not len(hashes):
+        return None
+    db.bind(wanted=pl.DataFrame({"id_hash": hashes}))
+    return db.keep(db.relation("repeated_ids"))
+
+
+def _repeated_hashes(db: Database) -> NDArray[np.uint64]:
+    """Sort the hashes in runs on disk, then compare them one range of values at a time."""
+    path, runs, written = db.scratch(".hashes"), [], 0
+    with path.open("wb") as spill:
+        for batch in db.relation("id_hashes").to_arrow_reader(RUN):
+            run = np.sort(batch.column(0).to_numpy())
+            spill.write(run.data)
+            runs.append(written + np.append(np.searchsorted(run, _EDGES), len(run)))
+            written += len(run)
+
+    step = max(1, _BUCKETS * RUN // max(written, RUN))
+
+    def repeats(first: int) -> NDArray[np.uint64]:
+        spans = [(int(run[first]), int(run[min(first + step, _BUCKETS)])) for run in runs]
+        hashes, filled = np.empty(sum(b - a for a, b in spans), dtype=np.uint64), 0
+        with path.open("rb") as spill:
+            for start, end in spans:
+                spill.seek(8 * start)
+                spill.readinto(hashes[filled : filled + end - start].data)
+                filled += end - start
+        hashes.sort()
+        return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+
+    with ThreadPoolExecutor(min(db.threads, 4)) as pool:
+        found = np.concatenate(list(pool.map(repeats, range(0, _BUCKETS, step))))
+    path.unlink()
+    return found

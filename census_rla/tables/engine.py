@@ -1,0 +1,142 @@
+"""A private, offline DuckDB database whose errors never quote a row."""
+
+import errno
+import itertools
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from census_rla.core.errors import InputError
+from census_rla.tables.options import Resources
+from census_rla.tables.resources import query
+
+Relation = duckdb.DuckDBPyRelation
+_DISK_FULL = (
+    "The disk that holds the temporary files is full. Free some space, point --temp-dir at a "
+    "larger disk, or raise --memory-limit so that less is spilled."
+)
+
+
+class Database:
+    """A connection, and the private folder for its spill and staging files."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, threads: int) -> None:
+        self.connection = connection
+        self._folder = folder
+        self._numbers = itertools.count()
+        self.threads = threads
+
+    def scratch(self, suffix: str) -> Path:
+        """Return a new path in the private folder."""
+        return self._folder / f"{next(self._numbers)}{suffix}"
+
+    def bind(self, **views: Relation | pl.DataFrame) -> None:
+        """Make relations or frames available to the queries under the given names."""
+        for name, view in views.items():
+            if isinstance(view, pl.DataFrame):
+                view = self.connection.from_arrow(view.to_arrow())
+            view.create_view(name, replace=True)
+
+    def relation(self, name: str) -> Relation:
+        """Return ``sql/NAME.sql`` without running it."""
+        return self.connection.sql(query(name))
+
+    def fetch(self, name: str, **parameters: Any) -> pl.DataFrame:
+        """Run ``sql/NAME.sql``."""
+        return self.connection.execute(query(name), parameters).pl()
+
+    def scan(self, paths: list[Path]) -> Relation:
+        """Return Parquet files as they are, with each row's file and row number."""
+        # DuckDB would expand wildcards in a file's own name.
+        literal = ["".join(f"[{c}]" if c in "[*?" else c for c in str(path)) for path in paths]
+        return self.connection.read_parquet(literal, hive_partitioning=False, binary_as_string=True)
+
+    def keep(self, relation: Relation) -> Relation:
+        """Run a relation once, into the private folder, and return the stored rows."""
+        path = self.scratch(".parquet")
+        relation.write_parquet(str(path))
+        return self.scan([path])
+
+
+@contextmanager
+def private_folder(parent: Any) -> Iterator[Path]:
+    """Make a folder that only this user can read, and remove it whatever happens."""
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="census_rla-", dir=parent)
+    except OSError as error:
+        raise InputError(
+            f"--temp-dir {parent or tempfile.gettempdir()} cannot be used: {error.strerror}. "
+            "Name an existing folder that you can write to."
+        ) from None
+    with folder as name:
+        yield Path(name)
+
+
+@contextmanager
+def open_database(resources: Resources) -> Iterator[Database]:
+    """Open a database that lives as long as the block."""
+    with private_folder(resources.temp_dir) as folder, explained():
+        config: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "enable_external_file_cache": False,
+            "preserve_insertion_order": False,
+            "python_enable_replacements": False,
+            "temp_directory": str(folder / "spill"),
+        }
+        limits = {"memory_limit": resources.memory_limit, "threads": resources.threads}
+        config |= {name: value for name, value in limits.items() if value is not None}
+        with duckdb.connect(config=config) as connection:
+            try:
+                connection.execute("SET enable_progress_bar = false")
+                connection.execute(query("macros"))
+                yield Database(connection, folder, resources.threads or os.cpu_count() or 1)
+            finally:
+                connection.interrupt()
+
+
+@contextmanager
+def explained(file: str | None = None, also: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+    """Replace a library's error, which may quote a row, with its cause and remedy.
+
+    With ``file``, failures that are not about resources are blamed on that file; ``also`` names
+    further exception types to treat so.
+    """
+    try:
+        yield
+    except (InputError, KeyboardInterrupt):
+        raise
+    except (duckdb.Error, OSError, MemoryError, RuntimeError, *also) as error:
+        text = str(error).lower()
+        if "query interrupted" in text or isinstance(error, duckdb.InterruptException):
+            raise KeyboardInterrupt from None
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        signs = ("no space left", "not enough space", "max_temp_directory_size", "file too large")
+        if full or any(sign in text for sign in signs):
+            raise InputError(_DISK_FULL) from None
+        if isinstance(error, MemoryError) or "out of memory" in text:
+            raise InputError(
+                "There is too little memory for these tables. Raise --memory-limit, or lower "
+                "--threads; if the machine itself ran out, lower --memory-limit."
+            ) from None
+        if isinstance(error, PermissionError) and file:
+            raise InputError(
+                f"{file} cannot be opened: permission denied. Close any program that holds it."
+            ) from None
+        if file:
+            raise InputError(
+                f"{file} is damaged, cut short, or not in the format that its name says. "
+                "Export or copy it again."
+            ) from None
+        if isinstance(error, duckdb.Error):
+            raise InputError(
+                f"A query on the tables failed ({type(error).__name__}). A file may be damaged, or "
+                "may have changed while it was read; run `check` on the same inputs."
+            ) from None
+        raise

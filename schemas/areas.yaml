@@ -1,0 +1,27 @@
+schema_type: polars_dataframe
+api: polars
+name: areas
+description: A row is an area that the PES could have drawn
+columns:
+  area:
+    description: The area's id
+    dtype: String
+    unique: true
+  district:
+    description: The district's name or code
+    dtype: String
+  stratum:
+    description: The sampling stratum
+    dtype: String
+    required: false
+  sampled:
+    description: Whether it was drawn
+    dtype: Int64
+    required: false
+    isin: [0, 1]
+  probability:
+    description: The exact inclusion probability
+    dtype: Float64
+    required: false
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 1

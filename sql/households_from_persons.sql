@@ -1,0 +1,16 @@
+-- A row is a household, made from its people. One that is split over places comes out twice.
+SELECT
+    subject.household_id,
+    min(subject.district) AS district,
+    count(*)::DOUBLE AS residents,
+    subject.area,
+    min(subject.stratum) AS stratum,
+    subject.round,
+    min(subject.weight) AS weight,
+    min(subject.position) AS position,
+    NULL::VARCHAR AS unreadable
+FROM subject
+LEFT JOIN spellings AS districts ON subject.district = districts.spelling
+LEFT JOIN spellings AS strata ON subject.stratum = strata.spelling
+WHERE subject.household_id IS NOT NULL
+GROUP BY subject.household_id, districts.folded, strata.folded, subject.area, subject.round
