@@ -145,15 +145,18 @@ def loss_claims(allocation: Allocation, k: int) -> SeatClaims:
     return claims[room_to_move(allocation)[0][donor] > k]
 
 
-def gain_claims(allocation: Allocation, k: int) -> SeatClaims:
-    """Return the claims that show each district to have gained at most ``k`` seats."""
+def gain_claims(allocation: Allocation, k: int, *, growing: bool = False) -> SeatClaims:
+    """Return the claims that show each district to have gained at most ``k`` seats.
+
+    With ``growing`` the house itself may gain up to ``k`` seats, as an alliance's may.
+    """
     donor, recipient = _pairs(allocation)
     won = _cells_won(allocation)
     claims = SeatClaims(donor, won[donor], recipient, won[recipient] + k + 1, recipient)
-    return claims[room_to_move(allocation)[1][recipient] > k]
+    return claims if growing else claims[room_to_move(allocation)[1][recipient] > k]
 
 
-def seat_claims(allocation: Allocation, tolerance: int = 0) -> SeatClaims:
+def seat_claims(allocation: Allocation, tolerance: int = 0, *, growing: bool = False) -> SeatClaims:
     """Return claims that together put every district within ``tolerance`` seats.
 
     At tolerance 0 they hold exactly when the seats are right. ``tests/test_assertions.py``
@@ -161,4 +164,5 @@ def seat_claims(allocation: Allocation, tolerance: int = 0) -> SeatClaims:
     """
     if tolerance == 0:
         return loss_claims(allocation, 0)
-    return SeatClaims.join([loss_claims(allocation, tolerance), gain_claims(allocation, tolerance)])
+    gains = gain_claims(allocation, tolerance, growing=growing)
+    return SeatClaims.join([loss_claims(allocation, tolerance), gains])

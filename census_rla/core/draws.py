@@ -17,6 +17,11 @@ def sha256(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def generator(seed: str | None, purpose: str = "") -> np.random.Generator:
+    """Return a generator for simulations only: its draws may change with NumPy's version."""
+    return np.random.default_rng(int(sha256(f"{seed or 0},{purpose}"), 16))
+
+
 def seed_from_ids(ids: Iterable[str]) -> str:
     """Return the seed that a sample gives itself: the hash of its sorted ids, one to a line."""
     return sha256("\n".join(sorted(ids)))

@@ -36,7 +36,9 @@ class Totals:
             variance = np.einsum("ki,kij,kj->k", claims.weights, block, claims.weights)
         else:
             weights = claims.matrix(len(self.estimate))
-            variance = np.einsum("kj,kj->k", np.einsum("ki,ij->kj", weights, self.covariance), weights)
+            variance = np.einsum(
+                "kj,kj->k", np.einsum("ki,ij->kj", weights, self.covariance), weights
+            )
         missing = (self.undefined[claims.members] & (claims.weights != 0)).any(axis=1)
         error = np.sqrt(np.where(missing | (variance <= 0), np.nan, variance))
         return np.asarray(stdtr(max(self.freedom, 1), -margins / error))

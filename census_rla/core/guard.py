@@ -39,7 +39,9 @@ def spread(listed: Ints, drawn: Ints) -> tuple[float, float]:
     tails = []
     for group in np.argsort(listed, kind="stable")[:-1]:
         if listed[group]:
-            tails.append(_hypergeometric_tails(total, int(listed[group]), sample, int(drawn[group])))
+            tails.append(
+                _hypergeometric_tails(total, int(listed[group]), sample, int(drawn[group]))
+            )
         total, sample = total - int(listed[group]), sample - int(drawn[group])
     if not tails:
         return 1.0, 1.0

@@ -9,6 +9,11 @@ from census_rla.core.errors import InputError, listing, suggestion
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 # Greek capitals drop their accents, and Turkish has two capitals for i.
 _LOST_WITH_CASE = re.compile("(?<=[α-ω])\u0301|(?<=i)\u0307")
+_TOTAL = re.compile(
+    r"\W*(((grand|national|sub) ?)?(totals?|totale|totaal|totalt|summe|suma|gesamt|insgesamt"
+    r"|razem|toplam|итого|всего|συνολο|סה\W?כ|合计|合計)([ _].*|\W*)"
+    r"|sum|all|all districts|ensemble|.* total)"
+)
 
 
 def tidy(name: str) -> str:
@@ -27,6 +32,11 @@ def natural(name: str) -> tuple[list[str | int], str]:
     """Return a sort key that puts "Ward 2" before "Ward 10"."""
     parts = re.split(r"([0-9]{1,30})", fold(name))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], fold(name)
+
+
+def is_total(name: str) -> bool:
+    """Whether a name labels a total."""
+    return bool(_TOTAL.fullmatch(fold(name)))
 
 
 def find(name: str, known: Sequence[str], what: str) -> int:

@@ -87,7 +87,11 @@ class OneShotTest:
             start = GAMMA * units.probability / np.maximum(bound, 1e-300)
             some = bound > 0
             sides = _by_side(
-                units.district[some], start[some], start[some], (units.count * bound)[some], districts
+                units.district[some],
+                start[some],
+                start[some],
+                (units.count * bound)[some],
+                districts,
             )
             self._write_offs.append(sides[sign::2])
         guesses = _by_side(
@@ -191,5 +195,10 @@ class Wager:
 
     def log_evidence(self, sample: Differences) -> Floats:
         """Return log E of the mixture, by claim."""
-        shares = np.log([share for _, share in MIXTURE])
-        return np.asarray(np.logaddexp.reduce(self.log_values(sample) + shares, axis=1))
+        return mixed(self.log_values(sample))
+
+
+def mixed(log_values: Floats) -> Floats:
+    """Return log E of the mixture from log E(λ), whose last axis runs over the bets."""
+    shares = np.log([share for _, share in MIXTURE])
+    return np.asarray(np.logaddexp.reduce(log_values + shares, axis=-1))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from census_rla.core.errors import InputError, flag, suggestion
+from census_rla.core.seats import method_name
 
 MAX_DISTRICTS = 2_000
 MAX_SEATS = 100_000
@@ -101,13 +102,10 @@ class Settings:
     delta: float = 1e-10
 
     def __post_init__(self) -> None:
-        from census_rla.core.seats import method_name
-
-        method = self.method
         checked = {
             "gmax": whole("gmax", self.gmax, 1, MAX_GMAX),
             "seats": whole("seats", self.seats, 1, MAX_SEATS),
-            "method": method_name(",".join(map(str, as_list(method)))),
+            "method": method_name(",".join(map(str, as_list(self.method)))),
             "min_seats": whole("min_seats", self.min_seats, 0),
             "base_seats": whole("base_seats", self.base_seats, 0),
             "risk_limit": share("risk_limit", self.risk_limit, zero=False, one=False),

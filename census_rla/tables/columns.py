@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from census_rla.core.errors import InputError, listing
 from census_rla.core.names import fold, tidy
-from census_rla.tables.options import Reading
+from census_rla.tables.reading import Reading
 from census_rla.tables.resources import schema
 
 # Only ever used to suggest a flag: a guessed column could be the wrong one.
@@ -95,7 +95,9 @@ class Layout:
             and (role.required or f"{self.table}.{name}" in self.reading.column)
         ]
 
-    def resolve(self, file: str, header: Sequence[str], warnings: list[str]) -> dict[str, list[int]]:
+    def resolve(
+        self, file: str, header: Sequence[str], warnings: list[str]
+    ) -> dict[str, list[int]]:
         """Like ``find``, but refuse a header that lacks a role or has one twice."""
         found = self.find(header)
         used = {i for positions in found.values() for i in positions}
@@ -130,7 +132,9 @@ class Layout:
         shared = mapping.removeprefix(f"{self.table}.") if not self._mapped(role) else mapping
         return f"--column {shared}" if re.fullmatch(r"[\w.=]+", shared) else f'--column "{shared}"'
 
-    def _explain(self, file: str, header: Sequence[str], spare: list[str], missing: list[str]) -> str:
+    def _explain(
+        self, file: str, header: Sequence[str], spare: list[str], missing: list[str]
+    ) -> str:
         wanted = listing(f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing)
         lacks = f"{file} has no column for {wanted}, which the {self.table} table needs."
         # Without a header, the first row is a household's.

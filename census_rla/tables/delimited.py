@@ -51,7 +51,7 @@ def open_delimited(path: Path, file: str, layout: Layout, warnings: list[str]) -
 
 
 def _open(path: Path, encoding: str) -> io.TextIOWrapper:
-    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[type-var]
+    return io.TextIOWrapper(open_bytes(path), encoding=encoding)
 
 
 def _undecodable(file: str, encoding: str) -> InputError:
@@ -60,7 +60,9 @@ def _undecodable(file: str, encoding: str) -> InputError:
     )
 
 
-def _blocks(path: Path, file: str, encoding: str, separator: str, skip: int) -> Iterator[pl.DataFrame]:
+def _blocks(
+    path: Path, file: str, encoding: str, separator: str, skip: int
+) -> Iterator[pl.DataFrame]:
     with _open(path, encoding) as stream:
         done = sum(1 for _ in itertools.islice(stream, skip))
         try:
@@ -70,7 +72,9 @@ def _blocks(path: Path, file: str, encoding: str, separator: str, skip: int) -> 
                 else:
                     lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
                     block = pl.DataFrame({"cells": lines.str.split(separator)})
-                    block = block.with_columns(pl.int_range(done + 1, done + 1 + len(lines)).alias(ROW))
+                    block = block.with_columns(
+                        pl.int_range(done + 1, done + 1 + len(lines)).alias(ROW)
+                    )
                     done += len(lines)
                 yield block
         except UnicodeError:
@@ -94,7 +98,8 @@ def _quoted(
             rows.append(next(reader))
             # Two stray quotes would swallow the rows between them.
             swallowed = reader.line_num > start + 1 and any(
-                "\n" in cell and cell.count(separator) >= max(len(rows[-1]) - 1, 1) * cell.count("\n")
+                "\n" in cell
+                and cell.count(separator) >= max(len(rows[-1]) - 1, 1) * cell.count("\n")
                 for cell in rows[-1]
             )
         except csv.Error:

@@ -1,6 +1,5 @@
 """The districts of a run: one index for every spelling, and the published figures."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,15 +7,10 @@ from fractions import Fraction
 import polars as pl
 
 from census_rla.core.errors import listing
-from census_rla.core.names import fold, natural, tidy
+from census_rla.core.names import fold, is_total, natural, tidy
 from census_rla.core.settings import MAX_DISTRICTS
 from census_rla.tables.extracts import Extracts
 from census_rla.tables.table import Table
-
-_TOTAL = re.compile(
-    r"\W*((grand|national|sub) ?)?(totals?|totale|totaal|totalt|sum|summe|suma|all|all districts"
-    r"|gesamt|insgesamt|ensemble|razem|toplam|итого|всего|συνολο|סה\W?כ|合计|合計)( .*|\W*)"
-)
 
 
 @dataclass(frozen=True)
@@ -32,11 +26,15 @@ class Districts:
     label: str
 
 
-def refuse_totals(extracts: Extracts, table: Table, rows: pl.DataFrame, key: str, counts: list[str]) -> None:
+def refuse_totals(
+    extracts: Extracts, table: Table, rows: pl.DataFrame, key: str, counts: list[str]
+) -> None:
     """Refuse a row that is the total of the others, by its name or by its figures."""
-    named = pl.Series([bool(_TOTAL.fullmatch(fold(name or ""))) for name in rows[key]], dtype=pl.Boolean)
+    named = pl.Series([is_total(name or "") for name in rows[key]], dtype=pl.Boolean)
     remedy = "Remove it: it would be counted twice."
-    extracts.problems.add_rows(table, "position", rows["position"].filter(named), "with a total", remedy)
+    extracts.problems.add_rows(
+        table, "position", rows["position"].filter(named), "with a total", remedy
+    )
     if not counts or named.any():
         return
     sizes = rows.select(pl.sum_horizontal(counts)).to_series()
@@ -81,11 +79,17 @@ class DistrictIndex:
         rows = pl.DataFrame({"district": []}, schema={"district": pl.String})
         if listed:
             rows = listed.rows.order("position").pl().drop_nulls("district")
-            refuse_totals(extracts, listed, rows, "district", ["population"] * listed.has("population"))
+            refuse_totals(
+                extracts, listed, rows, "district", ["population"] * listed.has("population")
+            )
             refuse_respelled(extracts, listed, rows, "district")
 
         # A name is shown as the districts table spells it, or else as the census mostly does.
-        names = {fold(name): name for name in map(self._shown.get("districts", {}).get, rows["district"]) if name}
+        names = {
+            fold(name): name
+            for name in map(self._shown.get("districts", {}).get, rows["district"])
+            if name
+        }
         for name in ("census", "frame", "areas"):
             if name in tables and not listed:
                 usage = tables[name].summary.group_by("district").agg(pl.col("row_count").sum())

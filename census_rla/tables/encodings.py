@@ -78,9 +78,17 @@ def _guess(text: bytes) -> str:
     runs = re.findall(rb"[\x80-\xff]+", text)
     alphabetic = sum(len(run) for run in runs if len(run) > 2) * 2 > sum(map(len, runs))
     pages = [page for page in (_OTHER if alphabetic else _LATIN) if _decodes(text, page)]
-    if not alphabetic and "cp1252" in pages and not re.search(rb"[a-z][\x8c\x9c\x9f\xa5\xb3\xb9]", text):
+    if (
+        not alphabetic
+        and "cp1252" in pages
+        and not re.search(rb"[a-z][\x8c\x9c\x9f\xa5\xb3\xb9]", text)
+    ):
         return "cp1252"
-    if "cp1255" in pages and min(b"".join(runs)) >= 0xE0 and not re.search("[ךםןףץ][א-ת]", text.decode("cp1255")):
+    if (
+        "cp1255" in pages
+        and min(b"".join(runs)) >= 0xE0
+        and not re.search("[ךםןףץ][א-ת]", text.decode("cp1255"))
+    ):
         return "cp1255"
     if "cp1253" in pages:
         words = re.findall(r"[^\W\d_]{3,}", text.decode("cp1253"))

@@ -13,7 +13,7 @@ import duckdb
 import polars as pl
 
 from census_rla.core.errors import InputError
-from census_rla.tables.options import Resources
+from census_rla.tables.reading import Resources
 from census_rla.tables.resources import query
 
 Relation = duckdb.DuckDBPyRelation
@@ -49,7 +49,8 @@ class Database:
 
     def fetch(self, name: str, **parameters: Any) -> pl.DataFrame:
         """Run ``sql/NAME.sql``."""
-        return self.connection.execute(query(name), parameters).pl()
+        rows: pl.DataFrame = self.connection.sql(query(name), params=parameters or None).pl()
+        return rows
 
     def scan(self, paths: list[Path]) -> Relation:
         """Return Parquet files as they are, with each row's file and row number."""
@@ -94,15 +95,17 @@ def open_database(resources: Resources) -> Iterator[Database]:
         config |= {name: value for name, value in limits.items() if value is not None}
         with duckdb.connect(config=config) as connection:
             try:
-                connection.execute("SET enable_progress_bar = false")
-                connection.execute(query("macros"))
+                connection.execute("SET enable_progress_bar = false").complete()
+                connection.execute(query("macros")).complete()
                 yield Database(connection, folder, resources.threads or os.cpu_count() or 1)
             finally:
                 connection.interrupt()
 
 
 @contextmanager
-def explained(file: str | None = None, also: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+def explained(
+    file: str | None = None, also: tuple[type[BaseException], ...] = ()
+) -> Iterator[None]:
     """Replace a library's error, which may quote a row, with its cause and remedy.
 
     With ``file``, failures that are not about resources are blamed on that file; ``also`` names
@@ -112,7 +115,9 @@ def explained(file: str | None = None, also: tuple[type[BaseException], ...] = (
         yield
     except (InputError, KeyboardInterrupt):
         raise
-    except (duckdb.Error, OSError, MemoryError, RuntimeError, *also) as error:
+    except BaseException as error:
+        if not isinstance(error, (duckdb.Error, OSError, MemoryError, RuntimeError, *also)):
+            raise
         text = str(error).lower()
         if "query interrupted" in text or isinstance(error, duckdb.InterruptException):
             raise KeyboardInterrupt from None

@@ -25,7 +25,9 @@ from census_rla.tables.grid import (
 Sheet = Callable[[], Iterator[list[str]]]
 
 
-def open_excel(path: Path, file: str, wanted: str | None, layout: Layout, stack: ExitStack) -> Opened:
+def open_excel(
+    path: Path, file: str, wanted: str | None, layout: Layout, stack: ExitStack
+) -> Opened:
     """Find the sheet that holds the table, and its header."""
     with path.open("rb") as stream:
         legacy = stream.read(2) != b"PK"

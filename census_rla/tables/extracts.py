@@ -10,8 +10,9 @@ from census_rla.core.progress import announce
 from census_rla.tables.columns import Layout
 from census_rla.tables.engine import Database, open_database
 from census_rla.tables.fingerprint import fingerprint
-from census_rla.tables.options import Reading, Resources, Source, roles
+from census_rla.tables.locate import portable
 from census_rla.tables.problems import Problems
+from census_rla.tables.reading import Reading, Resources, Source, roles
 from census_rla.tables.table import Table, open_table, paths_of
 from census_rla.tables.validate import validate
 
@@ -35,7 +36,12 @@ class Extracts:
         self.warnings: list[str] = []
 
     def read(self, wanted: Mapping[str, tuple[Sequence[str], Sequence[str]]]) -> None:
-        """Open and validate those wanted tables that were given.
+        """Open and validate those wanted tables that were given."""
+        self.open(wanted)
+        self.validate()
+
+    def open(self, wanted: Mapping[str, tuple[Sequence[str], Sequence[str]]]) -> None:
+        """Find the columns of those wanted tables that were given.
 
         Each table comes with the optional roles that are needed, and those to leave unread.
         """
@@ -43,8 +49,13 @@ class Extracts:
             if name in self.inputs.sources:
                 layout = Layout(name, self.inputs.reading, need, skip)
                 with self.collecting(name):
-                    self.tables[name] = open_table(self.db, self.inputs.sources[name], layout, self.warnings)
+                    self.tables[name] = open_table(
+                        self.db, self.inputs.sources[name], layout, self.warnings
+                    )
         self.stop_on_problems()
+
+    def validate(self) -> None:
+        """Hold the open tables to their schemas."""
         for name, table in list(self.tables.items()):
             with self.collecting(name):
                 del self.tables[name]
@@ -60,7 +71,9 @@ class Extracts:
         """Refuse a --column that no table follows: it is most likely a slip."""
         for role, name in self.inputs.reading.column.items():
             concerned = [
-                t for t in self.tables.values() if role in roles(t.name) and role not in t.layout.skipped
+                t
+                for t in self.tables.values()
+                if role in roles(t.name) and role not in t.layout.skipped
             ]
             if concerned and not any(role in table.layout.followed for table in concerned):
                 table = concerned[0]
@@ -83,12 +96,17 @@ class Extracts:
         if not self.tolerant:
             self.problems.refuse(self.warnings)
 
+    @property
+    def synthetic(self) -> bool:
+        """Whether any file carries the mark that ``synthesize`` gives its files."""
+        return any(part.synthetic for table in self.tables.values() for part in table.parts)
+
     def describe(self) -> dict[str, dict[str, Any]]:
         """Return each table's path, rows and fingerprint."""
         announce("Fingerprinting the inputs")
         described = {}
         for name, table in self.tables.items():
-            paths = paths_of(self.inputs.sources[name])
+            paths = list(map(portable, paths_of(self.inputs.sources[name])))
             described[name] = {
                 "path": paths[0] if len(paths) == 1 else paths or None,
                 "rows": table.row_count,

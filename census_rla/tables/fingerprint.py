@@ -4,7 +4,8 @@ import hashlib
 from pathlib import Path
 
 from census_rla.core.draws import sha256
-from census_rla.tables.locate import File
+from census_rla.options import PathLike
+from census_rla.tables.locate import File, portable
 
 
 def _digest(path: Path) -> str:
@@ -18,3 +19,8 @@ def fingerprint(files: list[File]) -> str:
         return _digest(files[0].path)
     ordered = sorted(files, key=lambda file: file.name)
     return sha256("".join(f"{_digest(file.path)}  {file.name}\n" for file in ordered))
+
+
+def describe_file(path: PathLike) -> dict[str, str | None]:
+    """Return the path and fingerprint of a file that is not a table."""
+    return {"path": portable(path), "rows": None, "sha256": _digest(Path(path))}

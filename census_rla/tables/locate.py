@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from census_rla.core.errors import InputError, listing, plural, suggestion
-from census_rla.tables.options import PathLike
+from census_rla.options import PathLike
 
 _FORMATS = {
     "parquet": (".parquet", ".parq", ".pq"),
@@ -37,6 +37,14 @@ def split_sheet(source: PathLike) -> tuple[str, str | None]:
     return (match[1], match[2]) if match and not os.path.exists(text) else (text, None)  # noqa: PTH110
 
 
+def portable(path: PathLike, start: PathLike = ".") -> str:
+    """Return a path relative to ``start`` where it can be, with forward slashes."""
+    try:
+        return Path(os.path.relpath(Path(path).expanduser(), start)).as_posix()
+    except ValueError:  # on another drive
+        return Path(path).absolute().as_posix()
+
+
 def locate(source: PathLike, warnings: list[str]) -> list[File]:
     """Return the files that a path names, in a fixed order."""
     text, sheet = split_sheet(source)
@@ -51,7 +59,9 @@ def locate(source: PathLike, warnings: list[str]) -> list[File]:
         matches = [Path(match) for match in glob.glob(text, recursive=True)]  # noqa: PTH207
         if not matches:
             nearby = [p.name for p in root.parent.iterdir()] if root.parent.is_dir() else []
-            raise InputError(f"{text}: no such file.{suggestion(root.name, nearby)} Check the path.")
+            raise InputError(
+                f"{text}: no such file.{suggestion(root.name, nearby)} Check the path."
+            )
         found = [p for match in matches for p in (_walk(match) if match.is_dir() else [match])]
         while glob.has_magic(str(root)):
             root = root.parent

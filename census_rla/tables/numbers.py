@@ -12,9 +12,9 @@ import polars as pl
 from census_rla.core.errors import InputError
 from census_rla.tables.columns import Role
 
-_YES_OR_NO = {word: "1" for word in ("true", "t", "yes", "y")} | {
-    word: "0" for word in ("false", "f", "no", "n")
-}
+_YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y"), "1") | dict.fromkeys(
+    ("false", "f", "no", "n"), "0"
+)
 
 
 @dataclass

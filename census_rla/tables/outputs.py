@@ -10,8 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from census_rla.core.errors import InputError
+from census_rla.options import PathLike
 from census_rla.tables.locate import split_sheet
-from census_rla.tables.options import PathLike, Source
+from census_rla.tables.reading import Source
 from census_rla.tables.table import paths_of
 
 
@@ -33,7 +34,9 @@ class Outputs:
                 len(place.parts) == len(given.parts) and place.match(str(given))
                 for place in (real, *real.parents)
             )
-            deep = "**" in given.parts and fnmatch.fnmatch(str(real), str(given).replace("**" + os.sep, ""))
+            deep = "**" in given.parts and fnmatch.fnmatch(
+                str(real), str(given).replace("**" + os.sep, "")
+            )
             same = os.path.exists(given) and os.path.exists(real) and real.samefile(given)  # noqa: PTH110
             if same or matches or deep or real.is_relative_to(given):
                 raise InputError(f"{target} is an input, or lies inside one. Write somewhere else.")
@@ -57,23 +60,24 @@ class Outputs:
         self.file(target, private=private).write_bytes(text.encode())
 
     def csv(
-        self, target: PathLike, frames: Iterable[pl.DataFrame], *, private: bool = False, inert: bool = True
+        self, target: PathLike, frames: Iterable[pl.DataFrame], *, private: bool = False
     ) -> None:
-        """Write CSV that Excel reads as UTF-8. With ``inert``, no text can run as a formula."""
+        """Write CSV that Excel reads as UTF-8, with an apostrophe before any seeming formula."""
         text = pl.col(pl.String)
         formula = text.str.contains(r"^[=+\-@\t\r]") & ~text.str.contains(r"^-[0-9.]+$")
         with self.file(target, private=private).open("wb") as stream:
             for number, frame in enumerate(frames):
-                if inert:
-                    frame = frame.with_columns(pl.when(formula).then("'" + text).otherwise(text).name.keep())
-                    frame = frame.rename(lambda name: f"'{name}" if name[:1] in "=+-@" else name)
+                frame = frame.with_columns(
+                    pl.when(formula).then("'" + text).otherwise(text).name.keep()
+                )
+                frame = frame.rename(lambda name: f"'{name}" if name[:1] in "=+-@" else name)
                 first = number == 0
                 stream.write(frame.write_csv(include_header=first, include_bom=first).encode())
 
 
 @contextmanager
 def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
-    """Write files in a block. If it fails or is interrupted, nothing is left and nothing is lost."""
+    """Write files in a block. If it fails or is interrupted, nothing is left or lost."""
     outputs = Outputs(inputs)
     try:
         yield outputs

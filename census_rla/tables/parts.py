@@ -22,6 +22,7 @@ from census_rla.tables.grid import ROW, Opened
 from census_rla.tables.locate import File
 from census_rla.tables.typed import open_object, open_parquet, open_statistical
 
+SYNTHETIC_MARK = b"census_rla.synthetic"
 _READER_ERRORS = (Exception, pl.exceptions.PanicException)
 # Columns of these names would hide the ones by which DuckDB numbers files and rows.
 _RESERVED = {"file_row_number", "file_index"}
@@ -48,6 +49,7 @@ class Part:
     types: tuple[str, ...]
     district_labels: dict[str, str] = field(default_factory=dict)
     digest: str | None = None
+    synthetic: bool = False
 
 
 def _kind(arrow_type: Any) -> str:
@@ -89,7 +91,8 @@ def read_file(db: Database, file: File, name: str, layout: Layout, warnings: lis
             pieces = _pieces(found, header, dict(enumerate(zip(opened.header, kinds))), folders)
             if _scannable(pieces, layout):
                 types = tuple(f"{c.name} {c.type}" for c in parquet.schema_arrow)
-                return Part(name, file.path, pieces, folders, staged=False, types=types)
+                synthetic = SYNTHETIC_MARK in (parquet.metadata.metadata or {})
+                return Part(name, file.path, pieces, folders, False, types, synthetic=synthetic)
         return _stage(db, name, opened, header, found, folders, layout)
 
 
@@ -130,12 +133,13 @@ def _scannable(pieces: dict[str, tuple[Piece, ...]], layout: Layout) -> bool:
 
 
 def _key_text(values: pl.Series) -> pl.Series:
-    """Undo what a spreadsheet does to an id: 7.0 is 7, and 1.2E+15 has lost its digits."""
-    if not values.str.contains_any([".", ","]).any():
+    """Undo what spreadsheets do to text: 7.0 is 7, '=x is =x, and 1.2E+15 has lost digits."""
+    if not values.str.contains_any([".", ",", "'"]).any():
         return values
     value = pl.col(values.name)
     rounded = value.str.contains(r"^\s*[0-9][.,][0-9]+[Ee][+-][0-9]+\s*$")
     whole = value.str.replace(r"^\s*([0-9]+)[.,]0{1,2}\s*$", "$1")
+    whole = whole.str.replace(r"^'([=+@-])", "$1")
     return values.to_frame().select(pl.when(~rounded).then(whole)).to_series()
 
 
@@ -150,7 +154,9 @@ def _stage(
     digest: "hashlib._Hash | None" = None,
 ) -> Part:
     """Copy the wanted columns to the private folder, batch by batch."""
-    wanted = sorted({i for positions in found.values() for i in positions if i < len(opened.header)})
+    wanted = sorted(
+        {i for positions in found.values() for i in positions if i < len(opened.header)}
+    )
     numeric = {at[0]: layout.role(r) for r, at in found.items() if layout.role(r).kind != "text"}
     evidence = {role: numbers.Evidence() for role in numeric.values()}
     path, rows = db.scratch(".parquet"), 0
@@ -196,5 +202,5 @@ def _stage(
         staged=True,
         types=tuple(f"{column.name} {column.type}" for column in table.schema),
         district_labels=opened.labels.get(district[0], {}) if len(district) == 1 else {},
-        digest=digest and digest.hexdigest(),
+        digest=digest.hexdigest() if digest else None,
     )

@@ -39,6 +39,7 @@ class Population:
 
 def wanted_tables(design: str, *, survey: bool) -> dict[str, tuple[list[str], list[str]]]:
     """Return the tables that a design reads, with the roles it needs and those it ignores."""
+    tables: dict[str, tuple[list[str], list[str]]]
     if design == "cluster":
         tables = {"census": (["area"], []), "pes": (["area"], []), "areas": ([], [])}
     else:
@@ -58,14 +59,11 @@ class Linker:
         self.gmax = gmax
         self.index = DistrictIndex(extracts)
         self.strata = self._strata()
-        if "census" in self.tables:
-            frame = self.tables.get("frame")
-            self.db.bind(
-                census=self.tables["census"].rows,
-                frame=frame.rows if frame else self.db.relation("empty_frame"),
-            )
-            joined = self.db.relation("households_of_both" if frame else "households_of_census")
-            self.db.bind(households=joined)
+        for name in ("census", "frame"):
+            table = self.tables.get(name)
+            self.db.bind(**{name: table.rows if table else self.db.relation("no_households")})
+        joined = "households_of_both" if "frame" in self.tables else "households_of_census"
+        self.db.bind(households=self.db.relation(joined))
         for name in ("census", "pes"):
             if name in self.tables and gmax is not None and not cap:
                 self._refuse_large(self.tables[name], gmax)
@@ -104,7 +102,7 @@ class Linker:
         """Count the households by district, stratum and size."""
         announce("Counting households")
         cells = self.db.fetch("cells")
-        if "frame" in self.tables:
+        if "frame" in self.tables and "census" in self.tables:
             self._check_frame(cells, design)
         cells = (
             self.placed(cells, "frame", "census")
@@ -120,7 +118,9 @@ class Linker:
     def _check_frame(self, cells: pl.DataFrame, design: str) -> None:
         census, frame = self.tables["census"], self.tables["frame"]
         both = cells.filter("in_census", "in_frame")
-        differ = self.index.number("district", "census") != self.index.number("frame_district", "frame")
+        differ = self.index.number("district", "census") != self.index.number(
+            "frame_district", "frame"
+        )
         if len(moved := both.filter(differ).select("district", "frame_district").unique()):
             self.db.bind(wanted=moved)
             ids = self.db.keep(self.db.relation("moved_households"))
@@ -141,7 +141,9 @@ class Linker:
                 f"{frame.label} shares no household_id with {census.label}. Use the same ids in "
                 "both, or --design cluster, which needs no link.",
             )
-        unplaced = census.has("stratum") and not frame.has("stratum") and not cells["in_census"].all()
+        unplaced = (
+            census.has("stratum") and not frame.has("stratum") and not cells["in_census"].all()
+        )
         if design == "stratified" and unplaced:
             self.problems.add(
                 "frame",
@@ -172,7 +174,9 @@ class Linker:
         )
         if listed is None:
             unknown = pl.lit(None, dtype=pl.Float64)
-            return totals.with_columns(in_frame=True, sampled=unknown, probability=unknown).sort("area")
+            return totals.with_columns(in_frame=True, sampled=unknown, probability=unknown).sort(
+                "area"
+            )
         rows = listed.rows.pl().with_columns(own_stratum=pl.col("stratum").is_not_null())
         rows = self.placed(rows, "areas").join(totals, on="area", how="full", coalesce=True)
         self.problems.add_rows(
@@ -192,7 +196,9 @@ class Linker:
             "Store the codes as text, spelled alike in both tables.",
         )
         if len(empty) == listed.distinct:
-            message = f"{listed.label} shares no area with {census.label}. Use the same codes in both."
+            message = (
+                f"{listed.label} shares no area with {census.label}. Use the same codes in both."
+            )
             self.problems.add("areas", message)
         elif len(empty) and census.has("stratum") and not listed.has("stratum"):
             self.problems.add(

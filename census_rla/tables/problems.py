@@ -35,7 +35,9 @@ class Problems:
         """Record a problem with a table as a whole."""
         self.found.append(Problem(table, message))
 
-    def add_rows(self, table: Table, key: str | Expression, keys: Keys, cause: str, remedy: str) -> None:
+    def add_rows(
+        self, table: Table, key: str | Expression, keys: Keys, cause: str, remedy: str
+    ) -> None:
         """Record the rows whose ``key`` is one of ``keys``, if there are any."""
         if isinstance(keys, pl.Series) and keys.is_empty():
             return

@@ -42,11 +42,15 @@ def _fetch(linker: Linker, committed: pl.DataFrame | None, *, link: bool) -> pl.
     db.bind(pes=linker.tables["pes"].rows, committed=nothing if committed is None else committed)
     db.bind(surveyed=db.keep(db.relation("sample")))
     rows = db.fetch("linked_sample", link=link).drop_nulls("household_id")
-    return linker.placed(rows, "frame", "census").with_columns(linker.index.number("pes_district", "pes"))
+    return linker.placed(rows, "frame", "census").with_columns(
+        linker.index.number("pes_district", "pes")
+    )
 
 
 def _refuse(linker: Linker, table: str, rows: pl.DataFrame, cause: str, remedy: str) -> None:
-    linker.problems.add_rows(linker.tables[table], "household_id", rows["household_id"], cause, remedy)
+    linker.problems.add_rows(
+        linker.tables[table], "household_id", rows["household_id"], cause, remedy
+    )
 
 
 def link_households(linker: Linker, committed: pl.DataFrame | None) -> Survey:
@@ -72,13 +76,19 @@ def link_households(linker: Linker, committed: pl.DataFrame | None) -> Survey:
 
     if committed is not None:
         extra = rows.filter(in_pes, ~pl.col("is_committed"))
-        _refuse(linker, "pes", extra, "with a household that the commitment did not draw", _NOT_DRAWN)
+        _refuse(
+            linker, "pes", extra, "with a household that the commitment did not draw", _NOT_DRAWN
+        )
         extra = rows.filter("is_marked", ~pl.col("is_committed"))
         if frame:
-            _refuse(linker, "frame", extra, "marked as sampled, but not drawn", "Correct the column.")
+            _refuse(
+                linker, "frame", extra, "marked as sampled, but not drawn", "Correct the column."
+            )
     elif frame and frame.has("sampled"):
         extra = rows.filter(in_pes, "in_frame", ~pl.col("is_marked"))
-        _refuse(linker, "pes", extra, "with a household that the frame marks as not sampled", _NOT_DRAWN)
+        _refuse(
+            linker, "pes", extra, "with a household that the frame marks as not sampled", _NOT_DRAWN
+        )
     elif pes.layout.persons:
         _ask_for_flags(linker)
     if frame and frame.has("responded"):
@@ -87,7 +97,9 @@ def link_households(linker: Linker, committed: pl.DataFrame | None) -> Survey:
         _ask_for_flags(linker)
 
     other_round = rows.filter(pl.col("pes_round") != pl.col("drawn_round"))
-    _refuse(linker, "pes", other_round, "in another round than it was drawn in", "Correct the round.")
+    _refuse(
+        linker, "pes", other_round, "in another round than it was drawn in", "Correct the round."
+    )
     rows = rows.with_columns(round=pl.coalesce("drawn_round", "pes_round"))
     if frame and (rows["round"] > 1).any():
         unplaced = rows.filter(pl.col("round").is_null(), ~in_pes)
@@ -144,7 +156,12 @@ def _refuse_padded_twins(linker: Linker) -> None:
 
 
 def link_areas(
-    linker: Linker, areas: pl.DataFrame, committed: pl.Series | None, *, nonresponse: str, link: bool
+    linker: Linker,
+    areas: pl.DataFrame,
+    committed: pl.Series | None,
+    *,
+    nonresponse: str,
+    link: bool,
 ) -> Survey:
     """Place each PES household in its area. ``link`` also looks it up in the census."""
     pes, listed = linker.tables["pes"], linker.tables.get("areas")

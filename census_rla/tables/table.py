@@ -16,8 +16,8 @@ from census_rla.core.progress import announce
 from census_rla.tables.columns import Layout, Role
 from census_rla.tables.engine import Database, Relation, explained
 from census_rla.tables.locate import File, locate
-from census_rla.tables.options import Source
 from census_rla.tables.parts import Part, Piece, read_file, read_object
+from census_rla.tables.reading import Source
 
 # A row's position is its file's number times this, plus its row number.
 FILE_STRIDE = 2**40
@@ -99,7 +99,8 @@ def open_table(db: Database, source: Source, layout: Layout, warnings: list[str]
         stored = (part.staged, part.types, tuple(part.pieces.items()))
         groups.setdefault(stored, []).append(number)
     columns = {
-        role: role if role in layout.roles else f"votes_{i}" for i, role in enumerate(parts[0].pieces)
+        role: role if role in layout.roles else f"votes_{i}"
+        for i, role in enumerate(parts[0].pieces)
     }
     with explained(label):
         scans = [_Scan(db, parts, numbers, layout) for numbers in groups.values()]
@@ -196,7 +197,9 @@ class _Scan:
                     for value in (self._text(piece), self._folder(piece.folder))
                 ]
                 both = text[0].alias("in_file"), text[1].alias("in_folder")
-                self._db.bind(subject=self._scan().project(*both, self._position().alias("position")))
+                self._db.bind(
+                    subject=self._scan().project(*both, self._position().alias("position"))
+                )
                 numeric = self._layout.role(role).kind != "text" or piece.kind != "text"
                 same = (lambda value: _number(value, value)) if numeric else fold
                 conflicts = [
@@ -208,7 +211,8 @@ class _Scan:
                     raise InputError(
                         f"{table.label}: in {plural(sum(n for _, n in conflicts), 'row')} the "
                         f"column {piece.folder} contradicts the folder's name (first at "
-                        f"{table.where([min(conflicts)[0]])}). Move the rows, or correct the column."
+                        f"{table.where([min(conflicts)[0]])}). Move the rows, or correct the "
+                        "column."
                     )
 
 

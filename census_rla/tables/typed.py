@@ -15,7 +15,9 @@ _BATCH = 500_000
 
 
 class _Frames(Batches):
-    def __init__(self, header: list[str], read: Callable[[list[str]], Iterable[pl.DataFrame]]) -> None:
+    def __init__(
+        self, header: list[str], read: Callable[[list[str]], Iterable[pl.DataFrame]]
+    ) -> None:
         self._header, self._read = header, read
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
@@ -51,7 +53,9 @@ def _open_arrow(schema: Any, batches: Callable[[list[str]], Iterable[Any]]) -> O
 
 def open_parquet(parquet: Any) -> Opened:
     """Stream an open ``pyarrow.parquet.ParquetFile``."""
-    return _open_arrow(parquet.schema_arrow, lambda names: parquet.iter_batches(_BATCH, columns=names))
+    return _open_arrow(
+        parquet.schema_arrow, lambda names: parquet.iter_batches(_BATCH, columns=names)
+    )
 
 
 def open_statistical(path: Path) -> Opened:

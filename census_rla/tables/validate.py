@@ -88,18 +88,24 @@ def _check_values(table: Table, problems: Problems) -> None:
             fit = values.is_finite() & (values.abs() < 2**53)
             fit = fit if kind == "number" else fit & (values % 1 == 0)
             unfit[column] = ~fit.fill_null(True)
-            values = values.set(unfit[column], 1.0).cast(pl.Float64 if kind == "number" else pl.Int64)
+            values = values.set(unfit[column], 1.0).cast(
+                pl.Float64 if kind == "number" else pl.Int64
+            )
         typed[column] = values
 
     failures = pl.DataFrame(schema={"column": pl.String, "check": pl.String, "index": pl.Int32})
     try:
-        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+        with config_context(
+            validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA
+        ):
             DataFrameSchema(rules).validate(pl.DataFrame(typed), lazy=True)
     except SchemaErrors as errors:
         failures = errors.failure_cases
     for role, column in table.columns.items():
         failed = failures.filter(pl.col("column") == column).partition_by("check", as_dict=True)
-        faults = {str(check): summary[column].gather(rows["index"]) for (check,), rows in failed.items()}
+        faults = {
+            str(check): summary[column].gather(rows["index"]) for (check,), rows in failed.items()
+        }
         if column in unfit:
             faults["dtype"] = summary[column].filter(unfit[column])
         for check, values in sorted(faults.items()):
@@ -173,5 +179,7 @@ def _check_unique(db: Database, table: Table, problems: Problems) -> None:
             )
         cause = f"with a repeated {role}"
         if table.layout.persons:
-            cause = "where one household's people are in different districts, areas, strata or rounds"
+            cause = (
+                "where one household's people are in different districts, areas, strata or rounds"
+            )
         problems.add_rows(table, role, repeated.project("row_key"), cause, remedy)

@@ -1,6 +1,5 @@
 """How tables are to be read, and with what resources."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,13 +7,13 @@ from typing import Any
 
 from census_rla.core.errors import InputError, suggestion
 from census_rla.core.settings import as_list, choice, whole
+from census_rla.options import PathLike
 from census_rla.tables.resources import schema
 
 TABLES = ("census", "pes", "frame", "areas", "districts", "batches", "recount", "parties")
 
 # A path, a polars or pandas frame, a DuckDB relation, or a list of paths.
 Source = Any
-PathLike = str | os.PathLike[str]
 
 
 def roles(table: str) -> list[str]:

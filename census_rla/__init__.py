@@ -1,0 +1,51 @@
+"""Risk-limiting audits of the seats that a census gives.
+
+Only the names in ``__all__``, here and in ``census_rla.elections``, are public. They are loaded on
+first use, because the libraries behind them take a second or two.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from census_rla.core.errors import InputError
+from census_rla.core.version import __version__
+
+if TYPE_CHECKING:
+    from census_rla.api import (
+        apportion,
+        check,
+        plan,
+        report,
+        sample,
+        save,
+        simulate,
+        synthesize,
+        verify,
+    )
+
+__all__ = [
+    "InputError",
+    "__version__",
+    "apportion",
+    "check",
+    "plan",
+    "report",
+    "sample",
+    "save",
+    "simulate",
+    "synthesize",
+    "verify",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        from importlib import import_module
+
+        if name == "elections":
+            return import_module("census_rla.elections")
+        if name not in __all__:
+            raise AttributeError(f"module 'census_rla' has no attribute {name!r}")
+        return getattr(import_module("census_rla.api"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "elections"]

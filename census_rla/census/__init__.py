@@ -1,0 +1,1 @@
+"""The census audit: sampler, tests, seat ranges, estimate, plans and synthetic data."""

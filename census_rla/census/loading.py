@@ -1,0 +1,98 @@
+"""From a call's tables to the population and the survey."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from census_rla.census.commitment import Commitment, draw_units
+from census_rla.core.settings import Settings, require
+from census_rla.tables.config import Call
+from census_rla.tables.extracts import Extracts, open_extracts
+from census_rla.tables.population import Linker, Population, wanted_tables
+from census_rla.tables.survey import Survey, link_areas, link_households
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What an audit keeps of its files."""
+
+    population: Population
+    survey: Survey
+    inputs: dict[str, dict[str, Any]]
+    synthetic: bool
+    warnings: list[str]
+
+
+def settings_of(call: Call, command: str) -> Settings:
+    """Return the test's settings, three of which have no default."""
+    require(command, **call.pick("gmax", "seats", "method"))
+    return call.build(Settings)
+
+
+def read_census(
+    extracts: Extracts, design: str, gmax: int | None, over_gmax: str, *, survey: bool
+) -> Linker:
+    """Read and check the tables that a design uses."""
+    unused = "frame" if design == "cluster" else "areas"
+    if unused in extracts.inputs.sources:
+        extracts.warnings.append(f"--{unused} is ignored: --design {design} has no use for it.")
+    extracts.read(wanted_tables(design, survey=survey))
+    linker = Linker(extracts, gmax, cap=over_gmax == "cap")
+    extracts.stop_on_problems()
+    return linker
+
+
+def load(call: Call, settings: Settings) -> Loaded:
+    """Read an audit's tables, holding them to the commitment if there is one."""
+    path = call.get("commitment")
+    commitment = Commitment.read(path) if path else None
+    with open_extracts(call.inputs()) as extracts:
+        seed = call.seed or ""
+        if commitment:
+            require("--commitment", seed=call.get("seed"))
+            # Settings first: a changed one could cause some other, less telling refusal.
+            known = {name: {"sha256": digest} for name, digest in commitment.inputs.items()}
+            commitment.require_same(
+                Commitment.make(known, settings, extracts.inputs.reading, seed, []), path
+            )
+        linker = read_census(
+            extracts, settings.design, settings.gmax, settings.over_gmax, survey=True
+        )
+        inputs = extracts.describe()
+        if commitment:
+            commitment.require_same(
+                Commitment.make(inputs, settings, extracts.inputs.reading, seed, []), path
+            )
+            if "census" not in commitment.inputs:
+                extracts.warnings.append("The commitment covers the frame, but not the census.")
+        population = linker.population(settings.design)
+        extracts.stop_on_problems()
+        drawn = None
+        if commitment:
+            drawn = draw_units(linker, population, settings.design, seed, commitment.rounds)
+        if population.areas is None:
+            survey = link_households(
+                linker, None if drawn is None else drawn.select("household_id", "round")
+            )
+        else:
+            survey = link_areas(
+                linker,
+                population.areas,
+                None if drawn is None else drawn["area"],
+                nonresponse=settings.nonresponse,
+                link=settings.subsampled or extracts.tables["pes"].has("weight"),
+            )
+            _warn_of_unlisted_areas(extracts, committed=commitment is not None)
+        extracts.stop_on_problems()
+        return Loaded(population, survey, inputs, extracts.synthetic, extracts.warnings)
+
+
+def _warn_of_unlisted_areas(extracts: Extracts, *, committed: bool) -> None:
+    areas = extracts.tables.get("areas")
+    assumed = ["no area is missing from the census"] * (areas is None)
+    if not committed and not (areas and areas.has("sampled")):
+        assumed.append("the PES found someone in every sampled area")
+    if assumed:
+        extracts.warnings.append(
+            f"The audit assumes that {', and that '.join(assumed)}. Give --areas, with a sampled "
+            "column, to show it."
+        )

@@ -1,0 +1,265 @@
+"""From the linked PES to evidence: one function for each design."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from census_rla.census import design_checks
+from census_rla.census.evidence import Evidence, UnequalDesign, Voided
+from census_rla.census.model import Census, area_reach
+from census_rla.census.sampler import discrepancies, order_draws, with_policy
+from census_rla.core.arrays import Floats
+from census_rla.core.errors import plural
+from census_rla.core.oneshot import Differences
+from census_rla.core.settings import Settings
+from census_rla.tables.population import Population
+from census_rla.tables.survey import Survey
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A sample as the audit uses it.
+
+    Attributes
+    ----------
+    households
+        The PES households that count.
+    units
+        The sampled units: district, stratum, probability, and ``weighted``, the unit's census
+        minus PES times its weight.
+    evidence
+        None where the design carries no guarantee.
+    obstacle
+        Why there is no guarantee, or why it is void, and what would give one.
+    """
+
+    households: pl.DataFrame
+    units: pl.DataFrame
+    evidence: Evidence | None
+    obstacle: str | None = None
+    draws: pl.DataFrame | None = None
+
+
+def obstacle_to_guarantee(settings: Settings) -> str | None:
+    """Say why these settings can give no risk, and what would."""
+    if settings.selection in ("systematic", "other"):
+        how = "systematic selection" if settings.selection == "systematic" else "this selection"
+        return (
+            f"The test's proof does not cover {how}. Simple random, Poisson or conditional "
+            "Poisson selection within strata would give a guarantee."
+        )
+    if settings.subsampled:
+        return _SUBSAMPLED
+    if settings.design == "cluster" and settings.max_area_error is None:
+        return (
+            "Without a bound on how wrong an area can be, a few unsampled areas could hide a "
+            "whole seat. Stating --max-area-error before the PES is seen would give a guarantee."
+        )
+    return None
+
+
+_SUBSAMPLED = (
+    "The test's proof does not cover subsampling within areas. Recounting every household of "
+    "each sampled area would give a guarantee."
+)
+
+
+def observe(
+    census: Census, population: Population, survey: Survey, seed: str, warnings: list[str]
+) -> Observed:
+    """Check the sample against its design, and make it ready for the test."""
+    settings = census.settings
+    households = with_policy(survey.households, settings).with_columns(census.stratum_number())
+    # One value stands for a non-respondent in the estimate: under `worst`, the census count.
+    stand_in = pl.col("census" if settings.nonresponse == "worst" else "low")
+    households = households.with_columns(counted=pl.col("pes").fill_null(stand_in))
+    if settings.design == "simple":
+        return _simple(census, households, survey, seed, warnings)
+    if later := len(households.filter(pl.col("round") > 1)):
+        warnings.append(
+            f"Only round 1 is used, leaving out {plural(later, 'household')}: this design's "
+            "probabilities must be fixed before any PES count is seen."
+        )
+    households = households.filter(pl.col("round") == 1)
+    if settings.design == "stratified":
+        return _stratified(census, population, households, survey, warnings)
+    return _cluster(census, population, households, survey, warnings)
+
+
+def _weight(settings: Settings) -> pl.Expr:
+    """A unit's weight in the estimate: the PES's own only where the design does not give it."""
+    unknown = settings.selection in ("systematic", "other")
+    return pl.coalesce(pl.col("weight") if unknown else None, 1 / pl.col("probability"))
+
+
+def _with_rates(census: Census, units: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
+    """Give the sampled units their probability, and return that of all units too."""
+    rates = np.bincount(units["stratum"].to_numpy(), minlength=len(census.strata)) / np.maximum(
+        census.listed, 1
+    )
+    own = pl.Series(rates).gather(units["stratum"])
+    if census.settings.selection == "srs":
+        return units.with_columns(probability=own), rates[census.units.stratum]
+    given = pl.when(pl.col("probability") > 0).then("probability").otherwise(own)
+    return units.with_columns(probability=given), np.nan_to_num(census.units.probability)
+
+
+def _simple(
+    census: Census, households: pl.DataFrame, survey: Survey, seed: str, warnings: list[str]
+) -> Observed:
+    units = households.with_columns(stratum=0, probability=len(households) / max(census.frame, 1))
+    units = units.with_columns(
+        weighted=(pl.col("census") - pl.col("counted")) * _weight(census.settings)
+    )
+    if obstacle := obstacle_to_guarantee(census.settings):
+        return Observed(households, units, None, obstacle)
+    design_checks.guard_simple(census, households, survey.area_sizes, warnings)
+    draws = order_draws(census, households, seed)
+    return Observed(households, units, discrepancies(census, draws), draws=draws)
+
+
+def _stratified(
+    census: Census,
+    population: Population,
+    households: pl.DataFrame,
+    survey: Survey,
+    warnings: list[str],
+) -> Observed:
+    units, probability = _with_rates(census, households)
+    units = units.with_columns(
+        weighted=(pl.col("census") - pl.col("counted")) * _weight(census.settings)
+    )
+    if obstacle := obstacle_to_guarantee(census.settings):
+        return Observed(households, units, None, obstacle)
+    if len(units):
+        design_checks.check_probabilities(census, population, households, warnings)
+        design_checks.guard_stratified(census, households, survey.area_sizes, warnings)
+        design_checks.check_weights(units["weight"], units["probability"], warnings)
+    groups = units.group_by(
+        "district",
+        "probability",
+        largest=pl.col("census") - pl.col("low"),
+        smallest=pl.col("census") - pl.col("high"),
+    ).len("count")
+    groups = groups.sort(pl.all()).cast(dict.fromkeys(["count", "largest", "smallest"], pl.Float64))
+    sample = Differences(**{name: groups[name].to_numpy() for name in groups.columns})
+    _warn_of_unsampled(census, probability, warnings)
+    return Observed(households, units, UnequalDesign(census, probability).observe(sample))
+
+
+def _warn_of_unsampled(census: Census, probability: Floats, warnings: list[str]) -> None:
+    never = census.units.in_frame & (probability == 0)
+    if never.any() and probability.any():
+        warnings.append(
+            f"{plural(int(census.units.count[never].sum()), 'frame unit')} in "
+            f"{plural(len(set(census.units.stratum[never])), 'stratum', 'strata')} had no chance "
+            "of being sampled. The test assumes the worst of them, and the estimate leaves them "
+            "out."
+        )
+
+
+def area_differences(
+    counted: Floats, low: Floats, high: Floats, settings: Settings
+) -> tuple[Floats, Floats, int]:
+    """Return census minus PES at its largest and smallest, and the areas that break the bound."""
+    reach = area_reach(counted, settings)
+    broken = (counted - high > reach) | (low - counted > reach)
+    return np.minimum(counted - low, reach), np.maximum(counted - high, -reach), int(broken.sum())
+
+
+def _cluster(
+    census: Census,
+    population: Population,
+    households: pl.DataFrame,
+    survey: Survey,
+    warnings: list[str],
+) -> Observed:
+    settings = census.settings
+    if population.areas is None or survey.sampled_areas is None:
+        raise ValueError("the cluster design needs areas")
+    sums = households.group_by("area").agg(
+        pl.col("low", "high", "pes").sum(),
+        found=pl.len(),
+        absent=pl.col("pes").null_count(),
+        weight=pl.col("weight").sort().mean(),
+    )
+    listed = population.areas.filter(pl.col("area").is_in(survey.sampled_areas.implode()))
+    listed = (
+        listed.with_columns(census.stratum_number()).join(sums, on="area", how="left").sort("area")
+    )
+    listed = listed.with_columns(pl.col("low", "high", "pes", "found", "absent").fill_null(0))
+    units, probability = _with_rates(census, listed)
+
+    seen = units["found"].sum() / max(int(units["households"].sum()), 1)
+    heavy = (units["weight"] * units["probability"]).drop_nulls().to_numpy()
+    subsampled = settings.subsampled or bool(len(heavy) and np.median(heavy) > 1.25 and seen < 0.8)
+    total = pl.col("low")
+    if settings.nonresponse == "worst":  # non-respondents stand in at their area's mean size
+        total = pl.col("pes") + pl.col("absent") * pl.col("residents") / pl.col("households").clip(
+            1
+        )
+    units = units.with_columns(difference=pl.col("residents") - total)
+    weighted = pl.col("difference") * _weight(settings)
+    units = (
+        _within_areas(units, households) if subsampled else units.with_columns(weighted=weighted)
+    )
+    observed = Observed(households, units, None, obstacle_to_guarantee(settings))
+    if subsampled and not observed.obstacle:
+        return replace(
+            observed, obstacle=f"The weights show a subsample of each area. {_SUBSAMPLED}"
+        )
+    if len(households) and seen < 0.6 and not subsampled:
+        warnings.append(
+            f"The PES has {seen:.0%} as many households as the census in its areas. If only part "
+            "of each area was visited, add --subsampled."
+        )
+    if observed.obstacle:
+        return observed
+
+    if len(units):
+        design_checks.check_probabilities(census, population, listed, warnings)
+        rated = households.select("area", "weight").join(
+            units.select("area", "probability"), on="area"
+        )
+        design_checks.check_weights(rated["weight"], rated["probability"], warnings)
+    _warn_of_unsampled(census, probability, warnings)
+    counted, low, high = (units[name].to_numpy() * 1.0 for name in ("residents", "low", "high"))
+    largest, smallest, broken = area_differences(counted, low, high, settings)
+    if broken:
+        reason = (
+            f"In {plural(broken, 'sampled area')} the PES is further from the census than "
+            f"--max-area-error {settings.max_area_error:g} allows. The assumption is false, so "
+            "nothing is confirmed. Raising it now that the PES has been seen would void the "
+            "guarantee."
+        )
+        return replace(observed, evidence=Voided(census), obstacle=reason)
+    sample = Differences(
+        units["district"].to_numpy(),
+        units["probability"].to_numpy(),
+        np.ones(len(units)),
+        largest,
+        smallest,
+    )
+    return replace(observed, evidence=UnequalDesign(census, probability).observe(sample))
+
+
+def _within_areas(units: pl.DataFrame, households: pl.DataFrame) -> pl.DataFrame:
+    """Weight each area's difference where only some of its households were visited."""
+    even = (
+        pl.col("households").clip(lower_bound=pl.col("found"))
+        / pl.col("found")
+        / pl.col("probability")
+    )
+    rows = households.drop("probability").join(units.select("area", even.alias("even")), on="area")
+    weight = pl.coalesce("weight", "even")
+    sums = rows.group_by("area").agg(
+        census_part=(weight * pl.col("census")).sort().sum(),
+        pes_part=(weight * pl.col("counted")).sort().sum(),
+    )
+    # Households that are linked to the census give a far tighter comparison than area totals.
+    linked = households["in_census"].sum() >= 0.8 * len(households)
+    census = pl.col("census_part") if linked else pl.col("residents") / pl.col("probability")
+    units = units.join(sums, on="area", how="left", maintain_order="left")
+    units = units.with_columns(weighted=census.fill_null(0) - pl.col("pes_part").fill_null(0))
+    return units.with_columns(difference=pl.col("weighted") * pl.col("probability"))

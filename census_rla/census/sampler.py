@@ -1,0 +1,61 @@
+"""The paper's sampler: from a simple random sample to draws in order."""
+
+import numpy as np
+import polars as pl
+
+from census_rla.census.evidence import Draws
+from census_rla.census.model import Census
+from census_rla.core.draws import hash_order, interleave, seed_from_ids, words
+from census_rla.core.names import fold
+from census_rla.core.settings import Settings
+
+
+def with_policy(households: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Cut sizes to gmax, and add the PES count at its ``low`` and ``high`` under the policy."""
+    fallback = {
+        "zero": (pl.lit(0), pl.lit(0)),
+        "census": (pl.col("census"), pl.col("census")),
+        "worst": (pl.lit(0), pl.lit(settings.gmax)),
+    }[settings.nonresponse]
+    capped = households.with_columns(pl.col("census", "pes").clip(upper_bound=settings.gmax))
+    pes = pl.col("pes")
+    return capped.with_columns(low=pes.fill_null(fallback[0]), high=pes.fill_null(fallback[1]))
+
+
+def own_seed(households: pl.DataFrame) -> str:
+    """Return the seed that the first round gives itself."""
+    first = households.filter(pl.col("round") == pl.col("round").min())
+    return seed_from_ids(first["household_id"].sort().to_list())
+
+
+def order_draws(census: Census, households: pl.DataFrame, seed: str) -> pl.DataFrame:
+    """Return the draws: the surveyed households round by round, and some outside the frame."""
+    order = hash_order(seed, "order", households["household_id"].to_list())
+    columns = ["household_id", "district", "census", "pes", "low", "high"]
+    surveyed = households[order].sort("round", maintain_order=True).select(columns)
+
+    cells = census.cells
+    outside = np.flatnonzero(~cells.in_frame)
+    if not len(outside):
+        return surveyed
+    folded = [fold(name) for name in census.names]
+    outside = np.array(
+        sorted(outside, key=lambda c: (folded[cells.district[c]], cells.residents[c]))
+    )
+    ends = np.cumsum(cells.count[outside])
+    picks = interleave(words(seed, "outside"), census.frame, int(ends[-1]), len(surveyed))
+    chosen = outside[np.searchsorted(ends, picks[picks >= 0], side="right")]
+    zeros = np.zeros(len(chosen), dtype=np.int64)
+    others = pl.DataFrame(
+        {"district": cells.district[chosen], "census": cells.residents[chosen]}
+    ).with_columns(pes=zeros, low=zeros, high=zeros)
+    places = np.concatenate([np.flatnonzero(picks < 0), np.flatnonzero(picks >= 0)])
+    return pl.concat([surveyed, others], how="diagonal")[np.argsort(places)]
+
+
+def discrepancies(census: Census, draws: pl.DataFrame) -> Draws:
+    """Keep what the test needs of the draws."""
+    largest, smallest = ((draws["census"] - draws[end]).to_numpy() for end in ("low", "high"))
+    rows = np.flatnonzero((largest != 0) | (smallest != 0))
+    district = draws["district"].to_numpy()[rows]
+    return Draws(census, len(draws), rows + 1, district, largest[rows] * 1.0, smallest[rows] * 1.0)

@@ -1,0 +1,93 @@
+"""A synthetic census from district totals alone, as a histogram."""
+
+import numpy as np
+import polars as pl
+from scipy.special import softmax
+
+from census_rla.core.arrays import Floats, Ints
+from census_rla.core.errors import InputError
+from census_rla.core.settings import Settings
+from census_rla.tables.districts import Districts
+from census_rla.tables.population import Population
+
+# The shares of households of 0 to 10 residents in Karov and Naor's simulations.
+SIZE_SHARES = (
+    0.0100,
+    0.2859,
+    0.3437,
+    0.1495,
+    0.1222,
+    0.0550,
+    0.0213,
+    0.0075,
+    0.0030,
+    0.0015,
+    0.0004,
+)
+AREA_SIZE = 100
+
+
+def whole_shares(weights: Floats | Ints, total: int) -> Ints:
+    """Split a whole number in proportion to the weights, by largest remainders."""
+    exact = total * (weights / weights.sum()) if weights.sum() else weights * 0.0
+    counts = np.floor(exact).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
+def size_counts(districts: Districts, district: int, gmax: int) -> Ints:
+    """Return a district's households by size, adding up exactly to its population.
+
+    Where the number of households is given, the shares are tilted to fit it.
+    """
+    people, households = districts.population[district] or 0, districts.households[district]
+    shares = np.array(SIZE_SHARES[: gmax + 1])
+    sizes = np.arange(len(shares))
+    if households is None:
+        households = max(round(people * shares.sum() / (shares @ sizes)), -(-people // sizes[-1]))
+    elif people > households * sizes[-1]:
+        raise InputError(
+            f"{districts.label}: {districts.names[district]} has too few households for its "
+            f"population: synthetic ones hold at most {sizes[-1]} people. Correct the figure."
+        )
+    elif households:
+        low, high = -30.0, 30.0
+        for _ in range(60):
+            tilt = (low + high) / 2
+            tilted = softmax(np.log(shares) + tilt * sizes)
+            low, high = (tilt, high) if tilted @ sizes < people / households else (low, tilt)
+        shares = tilted
+    counts = whole_shares(shares, int(households))
+    while short := people - int(counts @ sizes):
+        step = 1 if short > 0 else -1
+        source = int(np.argmax(counts[:-1])) if step > 0 else 1 + int(np.argmax(counts[1:]))
+        moved = min(abs(short), counts[source])
+        counts[source] -= moved
+        counts[source + step] += moved
+    return counts
+
+
+def population_from_totals(districts: Districts, settings: Settings, area_size: int) -> Population:
+    """Return the histogram, and under the cluster design areas of equal size."""
+    cells, areas = [], []
+    for s, name in enumerate(districts.names):
+        counts = size_counts(districts, s, settings.gmax)
+        place = {
+            "district": pl.lit(s, dtype=pl.Int64),
+            "stratum": pl.lit(name),
+            "in_frame": pl.lit(True),
+            "probability": pl.lit(None, dtype=pl.Float64),
+        }
+        cell = pl.DataFrame({"size": np.arange(len(counts)), "households": counts})
+        cells.append(cell.with_columns(**place, in_census=True).filter(pl.col("households") > 0))
+        if settings.design == "cluster" and counts.sum():
+            households = whole_shares(
+                np.ones(max(1, round(counts.sum() / area_size))), counts.sum()
+            )
+            residents = whole_shares(households, districts.population[s] or 0)
+            areas.append(
+                pl.DataFrame({"households": households, "residents": residents}).with_columns(
+                    **place
+                )
+            )
+    return Population(districts, pl.concat(cells), pl.concat(areas) if areas else None)

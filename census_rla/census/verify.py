@@ -1,0 +1,159 @@
+"""The ``verify`` command: rerun a stored report, and name whatever differs."""
+
+import glob
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from census_rla.census.audit import Report
+from census_rla.core.errors import InputError, plural
+from census_rla.core.settings import as_list
+from census_rla.core.version import __version__
+from census_rla.options import PathLike, ReportOptions, flags_of
+from census_rla.results import Result
+from census_rla.tables.config import Call, read_json
+from census_rla.tables.engine import explained
+from census_rla.tables.fingerprint import fingerprint
+from census_rla.tables.locate import locate
+
+# Logarithms may differ in their last digits from one platform to the next.
+_TOLERANCE = 1e-9
+_WORDING = ("summary", "assumptions", "diagnosis", "note")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Verification(Result):
+    """Whether a report was reproduced, and if not, the inputs or figures that differ."""
+
+    verified: bool
+    differences: tuple[str, ...]
+
+
+def verify(path: PathLike, call: Call, run: Callable[[Call], Report]) -> Verification:
+    """Check a report's inputs by their fingerprints, then ``run`` it again and compare."""
+    stored = read_json(
+        path, "report", "settings", "inputs", "risk", "households", "districts", "assertions"
+    )
+    settings, inputs = stored["settings"], stored["inputs"]
+    known = flags_of(ReportOptions)
+    if not (
+        isinstance(settings, dict)
+        and isinstance(inputs, dict)
+        and all(name in known and isinstance(entry, dict) for name, entry in inputs.items())
+    ):
+        raise InputError(
+            f"{path} has been altered, and cannot be rerun. Use the file that `report` wrote."
+        )
+    # A stored file decides what is read, and never what is written.
+    options = {
+        k: v for k, v in settings.items() if k in known and known[k].kind not in ("path", "table")
+    }
+    options |= call.pick("memory_limit", "threads", "temp_dir")
+    options["synthetic"] = stored.get("synthetic")
+    if settings.get("seed_source") == "sample":
+        options["seed"] = None
+
+    differences = []
+    for name, entry in inputs.items() if not settings.get("example") else ():
+        options[name], same = _find(name, entry, Path(path).parent, call.get(name))
+        if not same:
+            differences.append(
+                f"The {name} input, {', '.join(options[name])}, is not the one the report used: "
+                "its SHA-256 differs."
+            )
+        if name == "commitment":
+            options[name] = options[name][0]
+    if not differences:
+        try:
+            rerun = run(Call(ReportOptions, options)).to_dict()
+        except InputError as error:
+            if "--temp-dir" in str(error) or "--memory-limit" in str(error):
+                raise
+            differences.append(f"The stored settings are refused on these inputs: {error}")
+        else:
+            # Wording may change between releases, and paths when files move.
+            ignored = {
+                "version",
+                "warnings",
+                "path",
+                *(_WORDING if stored.get("version") != __version__ else ()),
+            }
+            differences += _compare(stored, rerun, "", ignored)
+    verdict = f"VERIFIED: {path} has the same inputs and figures as a fresh run."
+    if differences:
+        verdict = (
+            f"NOT VERIFIED: {path} differs from a fresh run in {plural(len(differences), 'place')}."
+        )
+    synthetic = bool(stored.get("synthetic"))
+    return Verification(
+        synthetic=synthetic,
+        summary=(verdict, *["The report is from synthetic data."] * synthetic),
+        verified=not differences,
+        differences=tuple(differences),
+    )
+
+
+def _places(recorded: list[str], folder: Path) -> Iterator[list[str]]:
+    """Yield where the files may be now: beside the report, as recorded, or under a moved folder."""
+    parts = [PurePosixPath(path).parts for path in recorded]
+    starts = [folder, Path(), *list(folder.absolute().parents)[:2]]
+    for dropped in range(min(map(len, parts))):
+        for start in starts:
+            paths = [str(start.joinpath(*path[dropped:])) for path in parts]
+            files = (path.partition("#")[0] if ".xls" in path else path for path in paths)
+            if all(Path(file).exists() or glob.glob(file, recursive=True) for file in files):  # noqa: PTH207
+                yield paths
+
+
+def _find(name: str, entry: dict[str, Any], folder: Path, given: Any) -> tuple[Any, bool]:
+    """Return an input's source, and whether it has the recorded fingerprint."""
+    if entry.get("path") is None:
+        if given is None:
+            raise InputError(
+                f"The report read its {name} table from memory. Pass it to verify() as {name}."
+            )
+        return given, True  # its fingerprint is compared with the other figures
+    recorded = [str(path) for path in as_list(entry["path"])]
+    first = None
+    for paths in _places(recorded, folder) if given is None else [list(map(str, as_list(given)))]:
+        with explained(paths[0]):
+            if fingerprint([file for path in paths for file in locate(path, [])]) == entry.get(
+                "sha256"
+            ):
+                return paths, True
+        first = first or paths
+    if first is None:
+        raise InputError(
+            f"The report's {name} input, {', '.join(recorded)}, cannot be found. Give --{name}."
+        )
+    return first, False
+
+
+def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(rerun, dict):
+        for key in (key for key in stored if key not in ignored):
+            yield from _compare(
+                stored[key], rerun.get(key), f"{where}.{key}" if where else key, ignored
+            )
+    elif isinstance(stored, list) and isinstance(rerun, list):
+        if len(stored) != len(rerun):
+            yield (
+                f"{where}: the report has {len(stored):,} entries, and a fresh run {len(rerun):,}."
+            )
+            return
+        for number, (old, new) in enumerate(zip(stored, rerun)):
+            label = new.get("name") or new.get("district") if isinstance(new, dict) else None
+            yield from _compare(old, new, f"{where}[{label or number}]", ignored)
+    elif stored != rerun and not (
+        isinstance(stored, float)
+        and isinstance(rerun, float)
+        and math.isclose(stored, rerun, rel_tol=_TOLERANCE)
+    ):
+        secret = where.endswith("seed")
+        yield (
+            f"{where} differs."
+            if secret
+            else f"{where}: the report has {stored}, and a fresh run {rerun}."
+        )

@@ -1,0 +1,1 @@
+"""Flags and audit.toml → one function call → one view."""

@@ -1,0 +1,99 @@
+"""The argument parser, built from ``census_rla.options``."""
+
+import argparse
+from typing import Any, NoReturn
+
+from census_rla.core.errors import InputError, flag, suggestion
+from census_rla.core.version import __version__
+from census_rla.options import COMMANDS, GROUPS, Flag, Terminal, flags_of
+
+# The flags that choose a view or an exit code, and so are not keywords of the functions.
+_VIEW_FLAGS = {
+    "report": ("district", "all_assertions", "fail_above"),
+    "apportion": ("out",),
+    "election results": ("all_assertions", "out"),
+    "election simulate": ("all_assertions", "out"),
+    "election draw": ("out",),
+    "election audit": ("all_assertions", "fail_above", "out"),
+}
+
+
+def view_flags(command: str) -> dict[str, Flag]:
+    """Return a command's flags that only the command line has."""
+    return {name: flags_of(Terminal)[name] for name in ("json", *_VIEW_FLAGS.get(command, ()))}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _add(group: Any, name: str, spec: Flag) -> None:
+    if spec.kind == "switch":
+        group.add_argument(flag(name), action="store_true", default=None, help=spec.help)
+        return
+    group.add_argument(
+        flag(name),
+        type={"int": int, "float": float}.get(spec.kind, str),
+        metavar=spec.value,
+        help=spec.help,
+        action="extend" if spec.kind == "table" else "append" if spec.repeat else "store",
+        nargs="+" if spec.kind == "table" else None,
+    )
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="census-rla",
+        description="Risk-limiting audits of the seats that a census gives.",
+        epilog="Try `census-rla report --gmax 15`, which runs a synthetic example.",
+    )
+    parser.add_argument("--version", action="version", version=f"census_rla {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    elections = None
+    for command, options in COMMANDS.items():
+        if command.startswith("election ") and elections is None:
+            about = "audit an election with ALPHA or Batchcomp"
+            parent = commands.add_parser("election", help=about, description=about)
+            parent.set_defaults(parser=parent)
+            elections = parent.add_subparsers(title="commands", metavar="COMMAND")
+        sub = (elections or commands).add_parser(
+            command.split()[-1],
+            help=options.__doc__,
+            description=options.__doc__,
+            usage=f"%(prog)s {'REPORT.json ' * (command == 'verify')}[options]",
+            epilog="Every flag can stand in audit.toml, with underscores. Defaults are in brackets."
+            * (command != "verify"),
+            allow_abbrev=False,
+        )
+        sub.set_defaults(command=command, parser=sub)
+        if command == "verify":
+            sub.add_argument(
+                "report", metavar="REPORT.json", help="a report that --json or --out wrote"
+            )
+        left = flags_of(options) | view_flags(command)
+        for group in GROUPS:
+            if flags_of(group).keys() <= left.keys():
+                section = sub.add_argument_group(group.__doc__)
+                for name in flags_of(group):
+                    _add(section, name, left.pop(name))
+        for name, spec in left.items():
+            _add(sub, name, spec)
+    parser.set_defaults(command=None, parser=parser)
+    return parser
+
+
+def parse(arguments: list[str] | None) -> tuple[str, dict[str, Any]]:
+    """Return the command, and the flags that were given."""
+    namespace, unknown = _build().parse_known_args(arguments)
+    given = {name: value for name, value in vars(namespace).items() if value is not None}
+    parser, command = given.pop("parser"), given.pop("command", None)
+    if unknown:
+        known = [flag(name) for name in vars(namespace)]
+        word = unknown[0].partition("=")[0]
+        raise InputError(
+            f"{word} is not known here.{suggestion(word, known)} See `{parser.prog} --help`."
+        )
+    if command is None:
+        raise InputError(f"a command is needed.\n\n{parser.format_help()}")
+    return command, given

@@ -1,0 +1,66 @@
+"""Run one parsed command, show its result, and choose the exit code."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from census_rla import api, elections
+from census_rla.census.audit import Report
+from census_rla.cli.parser import view_flags
+from census_rla.cli.spinner import spinner
+from census_rla.core.settings import as_list, share
+from census_rla.core.wording import risk_text
+from census_rla.results import Result
+from census_rla.tables.config import read_config
+from census_rla.views import report, tables, terminal
+from census_rla.views.blocks import Block, Heading, Paragraph
+
+_CONFIG = "audit.toml"
+
+
+def run(command: str, options: dict[str, Any]) -> int:
+    """Return 0 if the command ran, 1 for an exceeded risk or a difference, 2 for problems found."""
+    if command != "verify" and "config" not in options and Path(_CONFIG).is_file():
+        options["config"] = _CONFIG
+    flags = view_flags(command)
+    view = read_config(options["config"], flags) if "config" in options else {}
+    view |= {name: options.pop(name) for name in flags if name in options}
+    fail_above = share("fail_above", view["fail_above"]) if "fail_above" in view else None
+    group, _, name = command.rpartition(" ")
+    with spinner():
+        result: Result = getattr(elections if group else api, name)(**options)
+        api.save(result, *as_list(view.get("out")))
+
+    everything, districts = view.get("all_assertions", False), as_list(view.get("district"))
+    blocks: list[Block]
+    if not isinstance(result, Report):
+        blocks = tables.blocks_of(result, everything=everything)
+    elif districts:
+        blocks = report.reviews(result, districts)
+    else:
+        blocks = report.overview(result, all_assertions=everything)
+    if view.get("json"):
+        print(result.to_json())
+    else:
+        # A report that goes to a file keeps its warnings with it.
+        if result.warnings and isinstance(result, Report) and not sys.stdout.isatty():
+            blocks += [Heading("Warnings"), *(Paragraph(line, "item") for line in result.warnings)]
+        terminal.show(blocks, sys.stdout)
+    sys.stdout.flush()
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return _exit_code(result, fail_above)
+
+
+def _exit_code(result: Result, fail_above: float | None) -> int:
+    if not getattr(result, "ok", True):
+        print("error: the tables have problems, which are listed in the output.", file=sys.stderr)
+        return 2
+    risk = getattr(result, "risk", None)
+    if fail_above is not None and (risk is None or risk > fail_above):
+        print(
+            f"The risk ({risk_text(risk)}) does not pass --fail-above {fail_above:g}.",
+            file=sys.stderr,
+        )
+        return 1
+    return 0 if getattr(result, "verified", True) else 1

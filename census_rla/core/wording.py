@@ -1,0 +1,46 @@
+"""Figures as text, rounded toward safety."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, Decimal
+
+
+def risk_text(risk: float | None) -> str:
+    """Write a risk rounded up to three digits. Only a certain claim gives "0"."""
+    if risk is None:
+        return "none"
+    if 0 < risk < 1e-6:
+        return "<0.000001"
+    exact = Decimal(repr(float(risk)))
+    unit = Decimal(1).scaleb(max(exact.adjusted() - 2, -6))
+    return f"{exact.quantize(unit, ROUND_CEILING).normalize():f}"
+
+
+def percent(share: float) -> str:
+    """Write a share as a percentage with up to three digits."""
+    return f"{Decimal(f'{100 * share:.3g}'):f}%"
+
+
+def figure(value: float | None, *, signed: bool = False) -> str:
+    """Write a number with thousands separators, and decimals only where it is small."""
+    if value is None:
+        return "n/a"
+    sign = "+" if signed and value else ""
+    if abs(value) >= 1000 or value == int(value):
+        return f"{value + 0:{sign},.0f}"
+    return f"{value:{sign}.3g}" if abs(value) < 100 else f"{value:{sign}.0f}"
+
+
+def differences(
+    names: Sequence[str], published: Sequence[int | None], found: Sequence[int]
+) -> list[str]:
+    """Describe each figure that is not the published one."""
+    return [
+        f"{name} {got:,} against {given:,} ({got - given:+,})"
+        for name, given, got in zip(names, published, found)
+        if given is not None and given != got
+    ]
+
+
+def seats_text(count: int) -> str:
+    """Write "one seat" or "2 seats"."""
+    return "one seat" if count == 1 else f"{count} seats"

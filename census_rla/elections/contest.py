@@ -1,0 +1,167 @@
+"""Contests: who wins, and the claims that together say so."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from census_rla.core.assertions import seat_claims
+from census_rla.core.errors import InputError
+from census_rla.core.seats import Allocation, SeatRule, allocate
+
+Group = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Σ weight · votes > 0, or ≥ 0 if not ``strict``, with exact weights by party."""
+
+    name: str
+    kind: str
+    weights: tuple[Fraction, ...]
+    strict: bool = True
+
+    def total(self, votes: Sequence[int]) -> Fraction:
+        """Return M, the weighted sum of the votes."""
+        return sum((weight * count for weight, count in zip(self.weights, votes)), Fraction(0))
+
+    def holds(self, votes: Sequence[int]) -> bool:
+        """Whether the claim is true of these votes."""
+        total = self.total(votes)
+        return total > 0 or (total == 0 and not self.strict)
+
+    def margin(self, votes: Sequence[int]) -> int:
+        """Return the fewest ballots that, changed, would use the claim's margin up."""
+        swing = max(*self.weights, Fraction(0)) - min(*self.weights, Fraction(0))
+        return max(math.ceil(self.total(votes) / swing), 0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Seats by party, the parties in any tie, and each level at which seats were handed out."""
+
+    seats: list[int]
+    tied: list[int]
+    levels: list[tuple[list[Group], Allocation]]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """An election's rules. ``kind`` is "list", "plurality" or "supermajority"."""
+
+    kind: str
+    parties: tuple[str, ...]
+    seats: int
+    method: str
+    threshold: Fraction
+    partners: Mapping[int, int]
+
+    def passes(self, votes: Sequence[int]) -> list[bool]:
+        """Mark the parties with at least the threshold's share of the valid votes."""
+        needed = self.threshold * sum(votes)
+        return [count >= needed for count in votes]
+
+    def outcome(
+        self, votes: Sequence[int], official: Sequence[int | None] | None = None
+    ) -> Outcome:
+        """Count the votes. ``official`` seats settle a tie, which is named all the same."""
+        everyone = range(len(votes))
+        official = official or [None] * len(votes)
+        if not sum(votes):
+            raise InputError("There are no valid votes, so there is no outcome. Check the batches.")
+        if self.kind == "supermajority":
+            return Outcome([int(passed) for passed in self.passes(votes)], [], [])
+        if self.kind == "plurality":
+            ranked = sorted(everyone, key=lambda p: (-votes[p], not official[p]))
+            last = votes[ranked[self.seats - 1]]
+            tie = any(votes[p] == last for p in ranked[self.seats :])
+            winners = ranked[: self.seats]
+            return Outcome(
+                [int(p in winners) for p in everyone],
+                [p for p in everyone if tie and votes[p] == last],
+                [],
+            )
+
+        above = [p for p, passed in enumerate(self.passes(votes)) if passed]
+        if not above:
+            raise InputError("No party reaches --threshold, so no seats can be given. Check it.")
+        groups = sorted({tuple(sorted({p, self.partners.get(p, p)} & set(above))) for p in above})
+        levels = [(groups, self._allocate(groups, self.seats, votes, official))]
+        seats = [0] * len(votes)
+        for group, won in zip(groups, levels[0][1].seats):
+            shares = [won] * len(group)
+            if len(group) > 1 and any(votes[p] for p in group):
+                partners: list[Group] = [(p,) for p in group]
+                levels.append((partners, self._allocate(partners, won, votes, official)))
+                shares = levels[-1][1].seats
+            for party, count in zip(group, shares):
+                seats[party] = count
+        tied = {p for members, allocation in levels for g in allocation.tied for p in members[g]}
+        return Outcome(seats, sorted(tied), levels)
+
+    def _allocate(
+        self, groups: list[Group], seats: int, votes: Sequence[int], official: Sequence[int | None]
+    ) -> Allocation:
+        known = [[official[p] for p in group] for group in groups]
+        wanted = [None if None in won else sum(filter(None, won)) for won in known]
+        return allocate(
+            SeatRule(self.method, seats), [sum(votes[p] for p in group) for group in groups], wanted
+        )
+
+    def claims(
+        self, votes: Sequence[int], outcome: Outcome, tolerance: int = 0, *, relaxed: bool = False
+    ) -> Iterator[Claim]:
+        """Yield claims that together confirm the outcome, or each party's seats to a tolerance.
+
+        ``relaxed`` gives each move-seat claim in the paper's weaker form, under the same name,
+        and leaves out those that then cannot fail.
+        """
+        names = self.parties
+        if self.kind == "plurality":
+            for a in (p for p, won in enumerate(outcome.seats) if won):
+                for b in (p for p, won in enumerate(outcome.seats) if not won):
+                    weights = self._weights({a: Fraction(1), b: Fraction(-1)})
+                    yield Claim(f"{names[a]} beats {names[b]}", "plurality", weights)
+            return
+        passed = self.passes(votes)
+        for party, above in enumerate(passed) if self.threshold else ():
+            if above or self.kind == "list" or not any(passed):
+                side, sign = ("above", 1) if above else ("below", -1)
+                weights = tuple(sign * ((p == party) - self.threshold) for p in range(len(names)))
+                yield Claim(
+                    f"{names[party]} is {side} the threshold",
+                    f"{side} threshold",
+                    weights,
+                    not above,
+                )
+        for level, (groups, allocation) in enumerate(outcome.levels):
+            moves = seat_claims(allocation, tolerance, growing=level > 0)
+            labels = [" + ".join(sorted(names[p] for p in group)) for group in groups]
+            for a, i, b, j in zip(
+                *(
+                    c.tolist()
+                    for c in (moves.donor, moves.donor_seat, moves.recipient, moves.recipient_seat)
+                )
+            ):
+                name = (
+                    f"{labels[a]} seat {i} → {labels[b]} seat {j}"
+                    if tolerance
+                    else f"{labels[a]} → {labels[b]}"
+                )
+                i, j = i - relaxed, j + relaxed
+                if i > allocation.rule.outright:
+                    donor, recipient = _move_weights(allocation.rule, i, j)
+                    terms = dict.fromkeys(groups[a], donor) | dict.fromkeys(groups[b], recipient)
+                    yield Claim(name, "move seat", self._weights(terms))
+
+    def _weights(self, terms: Mapping[int, Fraction]) -> tuple[Fraction, ...]:
+        return tuple(terms.get(p, Fraction(0)) for p in range(len(self.parties)))
+
+
+def _move_weights(
+    rule: SeatRule, donor_seat: int, recipient_seat: int
+) -> tuple[Fraction, Fraction]:
+    """Return weights in the ratio 1/d(i) to −1/d(j). An irrational ratio is rounded to be safe."""
+    square = Fraction(rule.squared_divisor(recipient_seat)) / rule.squared_divisor(donor_seat)
+    scale = square.denominator * 10**40
+    return Fraction(math.isqrt(int(square * scale**2)), scale), Fraction(-1)

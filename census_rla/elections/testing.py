@@ -1,0 +1,105 @@
+"""ALPHA, ALPHA-batch and Batchcomp: the sequential test with each one's A, η and U."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from census_rla.core.arrays import Floats, Ints, risk_from
+from census_rla.core.assertions import Assertions
+from census_rla.core.sequential import RunningTest
+from census_rla.elections.contest import Claim
+
+# Draws as counted by hand, and as reported: a row each, with a column per party and the invalid.
+Chunk = tuple[Ints, Ints]
+_CHUNK = 512
+
+
+@dataclass(frozen=True)
+class Progress:
+    """By claim: the risk, and the draws and ballots at which it was confirmed (−1 if never)."""
+
+    risks: Floats
+    draws: Ints
+    ballots: Ints
+
+
+class BallotTest:
+    """One of the three tests, set up for an election's reported batches and claims.
+
+    A ballot's assorter is a = ½ + w / (2 |min w|), with w = 0 for an invalid one. ALPHA bets on
+    it, ALPHA-batch on its mean over a batch, and Batchcomp on the gap between that mean and the
+    reported one. A ``delta`` of 0 gives Batchcomp's simplified form.
+    """
+
+    def __init__(
+        self, name: str, claims: list[Claim], reported: Ints, delta: float, risk_limit: float
+    ) -> None:
+        self.name, self._delta, self.risk_limit = name, delta, risk_limit
+        weights = np.array([[*map(float, claim.weights), 0.0] for claim in claims]).reshape(
+            -1, reported.shape[1]
+        )
+        self.assertions = Assertions.from_matrix(weights)
+        least = -weights.min(axis=1, keepdims=True)
+        # A claim without a negative weight cannot fail; any scale serves it.
+        self._assorters = 0.5 + weights / (2 * np.where(least > 0, least, 1.0))
+        self._certain = least[:, 0] == 0
+        sizes = reported.sum(axis=1)
+        self.total = int(sizes.sum())
+        totals = reported.sum(axis=0) * 1.0
+        self._mean = self._assorters @ totals / self.total
+        # A reported tie is never confirmed short of a full recount.
+        self._hopeless = self.assertions.worst(totals, totals) <= 0
+        self._best = (self._assorters @ (reported[sizes > 0] / sizes[sizes > 0, None]).T).max(
+            axis=1
+        )
+
+    def run(self, chunks: Iterable[Chunk], *, stop: bool = True) -> Progress:
+        """Test the draws in order. With ``stop``, a claim is dropped once it is confirmed."""
+        scale = 2 * (self._best - (self._mean - 0.5))
+        if self.name == "batchcomp":
+            guess, ceiling = self._best / scale, (self._best + self._delta) / scale
+            test = RunningTest(self.total, guess, ceiling, adaptive=False, all_in=self._delta == 0)
+        else:
+            test = RunningTest(self.total, self._mean, self._assorters.max(axis=1), adaptive=True)
+        evidence = np.where(self._certain, np.inf, 0.0)
+        draws = np.where(self._certain, 0, -1)
+        ballots, drawn, seen = draws.copy(), 0, 0
+        rows = np.flatnonzero(~self._certain & ~self._hopeless)
+        for counted, reported in chunks:
+            if not len(rows):
+                break
+            sizes = reported.sum(axis=1)
+            if self.name == "batchcomp":
+                gap = self._assorters[rows] @ (counted - reported).T / sizes
+                values = np.maximum(self._best[rows, None] + gap, 0) / scale[rows, None]
+            else:
+                values = self._assorters[rows] @ counted.T / sizes
+            best = test.feed(rows, values, sizes * 1.0)
+            evidence[rows] = best[:, -1]
+            fresh = (risk_from(best[:, -1]) <= self.risk_limit) & (draws[rows] < 0)
+            first = (risk_from(best[fresh]) <= self.risk_limit).argmax(axis=1)
+            draws[rows[fresh]], ballots[rows[fresh]] = (
+                drawn + first + 1,
+                seen + np.cumsum(sizes)[first],
+            )
+            drawn, seen = drawn + len(sizes), seen + int(sizes.sum())
+            rows = rows[draws[rows] < 0] if stop else rows
+        return Progress(risk_from(evidence), draws, ballots)
+
+
+def in_chunks(counted: Ints, reported: Ints) -> Iterator[Chunk]:
+    """Cut draws into pieces that stay in the processor's cache."""
+    for start in range(0, len(counted), _CHUNK):
+        yield counted[start : start + _CHUNK], reported[start : start + _CHUNK]
+
+
+def random_ballots(rng: np.random.Generator, totals: Ints) -> Iterator[Chunk]:
+    """Yield ballots one by one in random order, without ever holding them all."""
+    left, kinds, size = totals.copy(), np.eye(len(totals), dtype=np.int64), 256
+    while left.any():
+        taken = rng.multivariate_hypergeometric(left, min(size, int(left.sum())))
+        left -= taken
+        size = min(2 * size, 8192)
+        ballots = kinds[rng.permutation(np.repeat(np.arange(len(left)), taken))]
+        yield ballots, ballots

@@ -1,0 +1,170 @@
+"""audit.toml, and the settings of one call once flags and file are merged."""
+
+import json
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from census_rla.core.errors import InputError, suggestion
+from census_rla.core.settings import as_list
+from census_rla.core.version import FORMAT
+from census_rla.options import COMMANDS, Flag, PathLike, Terminal, flags_of
+from census_rla.tables.encodings import detect_encoding
+from census_rla.tables.engine import explained
+from census_rla.tables.extracts import Inputs
+from census_rla.tables.reading import Reading, Resources
+from census_rla.tables.table import paths_of
+
+_T = TypeVar("_T")
+_WANTED = {
+    "int": "a whole number",
+    "float": "a number",
+    "switch": "true or false",
+    "text": "text in quotes",
+}
+
+
+def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
+    """Return the settings among ``flags`` that a file has. Other commands' keys are passed over."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"--config {path}: no such file. Check the path.")
+    with explained(str(path), (UnicodeError,)):
+        encoding = detect_encoding(file, str(path), None, [])
+        text = file.read_text(encoding=encoding).lstrip("\ufeff").rstrip("\x1a")
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with text in straight quotes, "
+            "a point for decimals, and / in paths."
+        ) from None
+    known = {name for options in (*COMMANDS.values(), Terminal) for name in flags_of(options)}
+    settings = {}
+    for written, value in document.items():
+        key = written.lower().replace("-", "_")
+        if key not in known - {"config"}:
+            hint = suggestion(key, known) or " The keys are the flags, with underscores."
+            raise InputError(f"{path}: {written} is not a setting.{hint}")
+        if key in settings:
+            raise InputError(f"{path}: {key} is set twice. Keep one.")
+        if key in flags:
+            settings[key] = _convert(file, key, value, flags[key])
+    return settings
+
+
+def _convert(file: Path, key: str, value: Any, flag: Flag) -> Any:
+    if flag.kind in ("table", "path"):
+        paths = as_list(value)
+        if (
+            not paths
+            or not all(isinstance(p, str) and p.strip() for p in paths)
+            or (len(paths) > 1 and not flag.repeat)
+        ):
+            raise InputError(f"{file}: {key} must be a path in quotes.")
+        if any(re.search(r"[\x00-\x1f]", path) for path in paths):
+            raise InputError(
+                f"{file}: the path of {key} has a backslash that TOML reads as an escape. "
+                "Write / instead, or use single quotes."
+            )
+        paths = [str(file.parent / Path(p.strip().replace("\\", "/")).expanduser()) for p in paths]
+        return paths if len(paths) > 1 else paths[0]
+    if isinstance(value, str) and flag.kind in ("int", "float", "switch"):
+        with suppress(ValueError):  # refused below
+            value = json.loads(value.lower())
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    fits = {
+        "int": number and math.isfinite(value) and value == int(value),
+        "float": number,
+        "switch": isinstance(value, bool),
+        "text": isinstance(value, str)
+        or (number and isinstance(value, int))
+        or (flag.repeat and isinstance(value, list | dict)),
+    }
+    if not fits.get(flag.kind, True):
+        raise InputError(f"{file}: {key} must be {_WANTED[flag.kind]}.")
+    return str(value) if flag.kind == "text" and number else value
+
+
+def config_text(heading: str, settings: Mapping[str, Any]) -> str:
+    """Write settings as TOML, leaving out those that are empty."""
+
+    def value(item: Any) -> str:
+        if isinstance(item, Mapping):
+            return "{ " + ", ".join(f"{value(k)} = {value(v)}" for k, v in item.items()) + " }"
+        return json.dumps(item, ensure_ascii=False)
+
+    lines = [f"{k} = {value(v)}" for k, v in settings.items() if v not in (None, (), [], {})]
+    return "\n".join([*(f"# {line}" for line in heading.splitlines()), *lines, ""])
+
+
+def read_json(path: PathLike, what: str, *keys: str) -> dict[str, Any]:
+    """Read a stored report, plan or commitment, which must have the given keys."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file. Check the path.")
+    with explained(str(path), (ValueError,)):
+        stored = json.loads(Path(path).read_bytes())  # in UTF-16 too, as PowerShell redirects it
+    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
+        raise InputError(f"{path} is not a {what} of census_rla. Name the file that it wrote.")
+    if stored["format"] > FORMAT:
+        raise InputError(f"{path} has format {stored['format']}. Install a newer census_rla.")
+    if lacking := [key for key in keys if key not in stored]:
+        raise InputError(
+            f"{path} is not a whole {what}: it has no {lacking[0]}. Name the right file."
+        )
+    return stored
+
+
+class Call:
+    """The settings of one command: keywords first, then those of ``config``."""
+
+    def __init__(self, options: Any, given: Mapping[str, Any]) -> None:
+        self._flags = flags_of(options)
+        for name in given:
+            if name not in self._flags:
+                raise TypeError(f"unexpected keyword {name}.{suggestion(name, self._flags)}")
+        self.explicit = {name: value for name, value in given.items() if value is not None}
+        config = self.explicit.get("config")
+        self.values = (read_config(config, self._flags) if config else {}) | self.explicit
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """Return a setting, or ``default`` if it was not given."""
+        return self.values.get(name, default)
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        """Return these settings by name, None where not given."""
+        return {name: self.get(name) for name in names}
+
+    def build(self, kind: type[_T]) -> _T:
+        """Make a dataclass from the settings that are named like its fields."""
+        names = (item.name for item in fields(kind))  # type: ignore[arg-type]
+        return kind(**{name: self.values[name] for name in names if name in self.values})
+
+    @property
+    def seed(self) -> str | None:
+        """The seed as text, if one was given."""
+        seed = self.get("seed")
+        if seed is not None and not str(seed).strip():
+            raise InputError("--seed is empty. Give some text, or leave the flag out.")
+        return None if seed is None else str(seed)
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        """The tables that were given."""
+        return {k: v for k, v in self.values.items() if self._flags[k].kind == "table"}
+
+    @property
+    def protected(self) -> tuple[str, ...]:
+        """The paths that no output may replace."""
+        others = [self.get(name) for name in ("config", "plan", "commitment")]
+        sources = [*self.tables.values(), *others]
+        return tuple(str(Path(p).expanduser().absolute()) for s in sources for p in paths_of(s))
+
+    def inputs(self) -> Inputs:
+        """Return the tables, with how to read them."""
+        return Inputs(self.tables, self.build(Reading), self.build(Resources))

@@ -1,0 +1,1 @@
+"""Terminal, page, workbook and plots. They read results and compute nothing."""

@@ -1,0 +1,75 @@
+"""``--out``: the format follows from the extension."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+
+from census_rla.census.audit import Report
+from census_rla.census.simulate import Simulation
+from census_rla.core.errors import InputError
+from census_rla.core.progress import announce
+from census_rla.elections.commands import ElectionDraw, ElectionSimulation
+from census_rla.options import PathLike
+from census_rla.results import Result
+from census_rla.tables.outputs import Outputs
+from census_rla.views.page import report_page, simulation_page
+from census_rla.views.plots import plot
+from census_rla.views.sheets import sheets_of, write_workbook
+
+_FOLDER = ""
+
+
+def _extension(target: PathLike) -> str:
+    is_folder = Path(target).is_dir() or str(target).endswith(("/", "\\"))
+    return _FOLDER if is_folder else Path(target).suffix.lower()
+
+
+def check_targets(
+    kind: type[Result], targets: Iterable[PathLike], protected: Iterable[str]
+) -> None:
+    """Refuse, before any work is done, a file that could not or must not be written."""
+    known = [".json", ".xlsx"]
+    known += [".html"] * issubclass(kind, Report) + [".csv"] * issubclass(kind, ElectionDraw)
+    known += [".html", ".png", ".svg"] * issubclass(kind, Simulation | ElectionSimulation)
+    for target in targets:
+        Outputs(protected).check(target)
+        if _extension(target) not in (*known, _FOLDER):
+            raise InputError(
+                f"--out {target}: that format is not available here. End the name in "
+                f"{', '.join(known)}, or name a folder for CSV files."
+            )
+
+
+def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None:
+    """Write a result to targets that ``check_targets`` has passed."""
+    for target in targets:
+        announce(f"Writing {target}")
+        extension = _extension(target)
+        if extension == ".json":
+            outputs.text(target, result.to_json() + "\n")
+        elif extension == ".xlsx":
+            write_workbook(sheets_of(result), outputs.file(target))
+        elif extension == _FOLDER:
+            for name, sheet in sheets_of(result).items():
+                outputs.csv(Path(target) / f"{name}.csv", [sheet])
+        elif isinstance(result, Report):
+            outputs.text(target, report_page(result))
+        elif isinstance(result, ElectionDraw):
+            _write_recount_sheet(result, target, outputs)
+        elif isinstance(result, Simulation | ElectionSimulation) and extension == ".html":
+            outputs.text(target, simulation_page(result))
+        elif isinstance(result, Simulation | ElectionSimulation):
+            outputs.file(target).write_bytes(plot(result, extension[1:]))
+
+
+def _write_recount_sheet(result: ElectionDraw, target: PathLike, outputs: Outputs) -> None:
+    """Write the draws with empty counts, to be filled in and given back as --recount."""
+    if Path(target).exists():
+        raise InputError(
+            f"{target} exists, and may hold hand counts. Write the new sheet elsewhere."
+        )
+    blanks = (
+        pl.lit(None, dtype=pl.Int64).alias(name) for name in ["invalid", *result.parties["party"]]
+    )
+    outputs.csv(target, [result.fetch.select("batch").with_columns(blanks)])
