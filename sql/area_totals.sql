@@ -1,10 +1,20 @@
 -- A row is an area's part of the census within one district and stratum, sizes cut to gmax.
+WITH totals AS (
+    SELECT
+        area,
+        district,
+        stratum,
+        count(*) AS households,
+        sum(least(size, $gmax)) AS residents
+    FROM households
+    WHERE in_census AND in_frame
+    GROUP BY area, district, stratum
+)
+
 SELECT
-    area,
+    area::VARCHAR AS area,
     district,
     stratum,
-    count(*) AS households,
-    coalesce(sum(least(size, $gmax)), 0)::BIGINT AS residents
-FROM households
-WHERE in_census AND in_frame
-GROUP BY area, district, stratum
+    households,
+    coalesce(as_count(residents), 0) AS residents
+FROM totals

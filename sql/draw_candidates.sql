@@ -11,9 +11,9 @@ WITH tickets AS (
 )
 
 SELECT
-    tickets.household_id,
+    tickets.household_id::VARCHAR AS household_id,
     tickets.district,
-    tickets.area,
+    tickets.area::VARCHAR AS area,
     wanted.stratum,
     tickets.ticket
 FROM tickets

@@ -5,7 +5,7 @@ SELECT
     NULL::VARCHAR AS frame_district,
     stratum,
     area,
-    as_count(residents) AS size,
+    residents AS size,
     TRUE AS in_census,
     TRUE AS in_frame,
     NULL::DOUBLE AS probability

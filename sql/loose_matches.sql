@@ -1,7 +1,7 @@
 -- A row is a frame id that the census lacks, unless leading zeros or letter case are ignored.
 WITH unmatched AS MATERIALIZED (
     SELECT
-        household_id,
+        household_id::VARCHAR AS household_id,
         in_frame
     FROM households
     WHERE in_census != in_frame

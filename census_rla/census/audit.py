@@ -216,7 +216,8 @@ def _district_table(
     needed: list[int | None] = [None] * census.size
     if evidence:
         announce("Finding the seat ranges")
-        low, high = map(pl.Series, seat_ranges(evidence))
+        confirmed = assertions["risk"].to_numpy() <= census.settings.risk_limit
+        low, high = map(pl.Series, seat_ranges(evidence, claims, confirmed))
         spare = _spare(census, claims)
         for s in np.flatnonzero(risks.to_numpy() > census.settings.risk_limit):
             thinnest = own[s][np.argsort(spare[own[s]])[:3]]

@@ -79,7 +79,7 @@ def load(call: Call, settings: Settings) -> Loaded:
                 population.areas,
                 None if drawn is None else drawn["area"],
                 nonresponse=settings.nonresponse,
-                link=settings.subsampled or extracts.tables["pes"].has("weight"),
+                link=settings.subsampled,
             )
             _warn_of_unlisted_areas(extracts, committed=commitment is not None)
         extracts.stop_on_problems()

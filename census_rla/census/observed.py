@@ -14,7 +14,7 @@ from census_rla.core.errors import plural
 from census_rla.core.oneshot import Differences
 from census_rla.core.settings import Settings
 from census_rla.tables.population import Population
-from census_rla.tables.survey import Survey
+from census_rla.tables.survey import WHOLE_AREAS, Survey
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ def _cluster(
 
     seen = units["found"].sum() / max(int(units["households"].sum()), 1)
     heavy = (units["weight"] * units["probability"]).drop_nulls().to_numpy()
-    subsampled = settings.subsampled or bool(len(heavy) and np.median(heavy) > 1.25 and seen < 0.8)
+    subsampled = settings.subsampled or bool(len(heavy) and np.median(heavy) > 1.25 and seen < WHOLE_AREAS)
     total = pl.col("low")
     if settings.nonresponse == "worst":  # non-respondents stand in at their area's mean size
         total = pl.col("pes") + pl.col("absent") * pl.col("residents") / pl.col("households").clip(

@@ -132,7 +132,7 @@ class _Planner:
         self._tuned = "expected_disagreement" not in call.values
 
     def runs(self, claims: SeatClaims) -> int:
-        default = 1000 if len(claims) <= 200 else 200
+        default = 2000 if len(claims) <= 200 else 200
         return whole("runs", default if self._runs is None else self._runs, 1, 1_000_000)
 
     def _searches(self, settings: Settings) -> list[tuple[Search, SeatClaims]]:

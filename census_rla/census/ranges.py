@@ -1,10 +1,14 @@
 """Seat ranges: how far each district's seats could be from the census', one by one."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from census_rla.census.evidence import Evidence
-from census_rla.core.arrays import Ints
+from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import SeatClaims, gain_claims, loss_claims, room_to_move
+from census_rla.core.seats import Allocation
 
 _CLAIM_BUDGET = 30_000
 
@@ -18,28 +22,43 @@ def ladder(room: int, claims_per_step: int, tolerance: int) -> list[int]:
     if room * claims_per_step <= _CLAIM_BUDGET:
         return list(range(room))
     close = max(3, _CLAIM_BUDGET // (2 * claims_per_step))
-    steps = {*range(close), tolerance, *(close * 3**power for power in range(12))}
+    steps = {*range(close), tolerance, tolerance + 1, *(close * 3**power for power in range(12))}
     return sorted(step for step in steps if step < room)
 
 
-def seat_ranges(evidence: Evidence) -> tuple[Ints, Ints]:
-    """Return the fewest and the most seats that the sample leaves possible for each district."""
+def _steps(allocation: Allocation, tolerance: int) -> Iterator[tuple[SeatClaims, int, int]]:
+    """Yield each step's claims, their side (0 for losses), and the k that a failure leaves."""
+    per_step = max(len(loss_claims(allocation, 0)), 1)
+    for side, (claims, room) in enumerate(
+        zip((loss_claims, gain_claims), room_to_move(allocation))
+    ):
+        steps = ladder(int(room.max()), per_step, tolerance)
+        for k, following in zip(steps, [*steps[1:], int(room.max())]):
+            if k != tolerance:
+                yield claims(allocation, k), side, following
+
+
+def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tuple[Ints, Ints]:
+    """Return the fewest and the most seats that the sample leaves possible for each district.
+
+    ``tested`` is the audit's own claims, whose results are the step at its tolerance.
+    """
     census = evidence.census
-    allocation = census.allocation
-    reach = []
-    for side, room in zip((loss_claims, gain_claims), room_to_move(allocation)):
-        per_step = max(len(side(allocation, 0)), 1)
-        steps = ladder(int(room.max()), per_step, census.settings.tolerance)
-        following = np.array([*steps[1:], room.max()])
-        moved = np.zeros(census.size, dtype=np.int64)
-        together = max(1, 1_000_000 // per_step)
-        for start in range(0, len(steps), together):
-            parts = [side(allocation, k) for k in steps[start : start + together]]
-            claims = SeatClaims.join(parts)
-            beyond = np.repeat(following[start : start + together], [len(part) for part in parts])
-            for rows, block in claims.blocks(allocation):
-                failed = ~evidence.confirms(block)
-                np.maximum.at(moved, claims.subject[rows][failed], beyond[rows][failed])
-        reach.append(np.minimum(moved, room))
-    seats = np.array(allocation.seats)
-    return seats - reach[0], seats + reach[1]
+    allocation, tolerance = census.allocation, census.settings.tolerance
+    moved = np.zeros((2, census.size), dtype=np.int64)
+    failed = tested[~confirmed]
+    for side, district in enumerate((failed.donor, failed.recipient)):
+        moved[side, district[(district == failed.subject) | (tolerance == 0)]] = tolerance + 1
+
+    # Claims about one pair of districts are cheapest to test together, whatever their step.
+    steps, together = _steps(allocation, tolerance), max(1, 1_000_000 // max(len(tested), 1))
+    while batch := list(itertools.islice(steps, together)):
+        parts, sides, following = zip(*batch)
+        claims = SeatClaims.join(list(parts))
+        step = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        for rows, block in claims.blocks(allocation):
+            unconfirmed = ~evidence.confirms(block)
+            at, subject = step[rows][unconfirmed], claims.subject[rows][unconfirmed]
+            np.maximum.at(moved, (np.array(sides)[at], subject), np.array(following)[at])
+    lost, gained = np.minimum(moved, room_to_move(allocation))
+    return allocation.seats - lost, allocation.seats + gained

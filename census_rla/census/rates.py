@@ -5,12 +5,13 @@ their proportions are kept: ``plan`` finds the size by running the real test.
 """
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
+from scipy.special import expit, log_ndtr
 
 from census_rla.census.worlds import Worlds
 from census_rla.core.arrays import Floats
@@ -23,8 +24,6 @@ _MOST_VARIABLES = 600
 
 def best_rates(worlds: Worlds, claims: Assertions, power: float) -> Floats | None:
     """Return a rate for each stratum, or None where there are too many to optimise."""
-    from scipy.optimize import minimize
-
     census, units = worlds.census, worlds.census.units
     fall, rise = census.bounds
     rows = pl.DataFrame(
@@ -78,11 +77,11 @@ def best_rates(worlds: Worlds, claims: Assertions, power: float) -> Floats | Non
     noise = (weights**2 * square) @ member
     cost = (count * households) @ member
     goal = -math.log(census.settings.risk_limit * 0.9)
-    # Several claims must pass at once, so each gets a little more than the overall power.
+    # Several claims must pass at once, so each starts with a little more than the overall power.
     quantile = max(NormalDist().inv_cdf(1 - (1 - power) / 3), 0.0)
 
-    def terms(point: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each claim's evidence over the goal, and its slopes in log rate and log bet."""
+    def moments(point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return each claim's mean evidence and its spread, each followed by its slopes."""
         rate, bet = np.exp(point[:groups]), np.exp(point[groups:])
         stake = bet[:, None] * bounds
         excess = (stake / rate[group] - GAMMA) / _SMOOTHING
@@ -91,16 +90,28 @@ def best_rates(worlds: Worlds, claims: Assertions, power: float) -> Floats | Non
         parts = bet[:, None] ** 2 * noise / rate
         variance = parts.sum(axis=1)
         spread = np.sqrt(variance + 1e-12)
-        value = bet * margins - written_off.sum(axis=1) - variance / 2 - quantile * spread
-        by_rate = (steep - written_off) @ member + parts * (1 + quantile / spread)[:, None] / 2
-        by_bet = bet * margins - steep.sum(axis=1) - variance - quantile * variance / spread
-        # Far from the optimum, evidence is measured on a logarithmic scale.
-        scale = np.hypot(goal, value)
-        return np.arcsinh(value / goal) - np.arcsinh(1), by_rate / scale[:, None], by_bet / scale
+        by_rate = (steep - written_off) @ member + parts / 2
+        by_bet = bet * margins - steep.sum(axis=1) - variance
+        return (
+            bet * margins - written_off.sum(axis=1) - variance / 2,
+            np.column_stack([by_rate, np.diag(by_bet)]),
+            spread,
+            np.column_stack([-parts / 2, np.diag(variance)]) / spread[:, None],
+        )
 
-    def slopes(point: Floats) -> Floats:
-        _, by_rate, by_bet = terms(point)
-        return np.column_stack([by_rate, np.diag(by_bet)])
+    def each(point: Floats) -> tuple[Floats, Floats]:
+        """How far every claim's low quantile is above the goal, on a logarithmic scale."""
+        mean, mean_slopes, spread, spread_slopes = moments(point)
+        value, slopes = mean - quantile * spread, mean_slopes - quantile * spread_slopes
+        return np.arcsinh(value / goal) - np.arcsinh(1), slopes / np.hypot(goal, value)[:, None]
+
+    def together(point: Floats) -> tuple[Floats, Floats]:
+        """How far the log chance that all claims pass is above that of the power."""
+        mean, mean_slopes, spread, spread_slopes = moments(point)
+        score = (mean - goal) / spread
+        slopes = (mean_slopes - score[:, None] * spread_slopes) / spread[:, None]
+        hazard = np.exp(-(score**2) / 2 - log_ndtr(score)) / math.sqrt(2 * math.pi)
+        return np.array([log_ndtr(score).sum() - math.log(power)]), (hazard @ slopes)[None, :]
 
     def size(point: Floats) -> tuple[float, Floats]:
         parts = (cost + 1) * np.exp(point[:groups])
@@ -111,20 +122,35 @@ def best_rates(worlds: Worlds, claims: Assertions, power: float) -> Floats | Non
     start = (
         np.maximum(((bets[:, None] * bounds).max(axis=0)[:, None] * member).max(axis=0), 1e-9) * 1.2
     )
-    first = np.log(np.concatenate([start, bets]))
-    enough: Any = {"type": "ineq", "fun": lambda point: terms(point)[0], "jac": slopes}
-    found = minimize(
-        size,
-        first,
-        jac=True,
-        method="SLSQP",
-        bounds=[(x - 4, x + 4) for x in first],
-        constraints=enough,
-        options={"maxiter": 150, "ftol": 1e-6},
-    )
-    usable = np.isfinite(found.x).all() and terms(found.x)[0].min() > -0.05
+    point = np.log(np.concatenate([start, bets]))
+    for constraint in (each, together) if noise.any() else (each,):
+        point = _minimise(size, constraint, point)
     rates = np.zeros(len(census.strata))
-    rates[places["stratum"].to_numpy()] = (np.exp(found.x[:groups]) if usable else start)[
-        places["group"].to_numpy()
-    ]
+    rates[places["stratum"].to_numpy()] = np.exp(point[:groups])[places["group"].to_numpy()]
     return rates
+
+
+def _minimise(
+    size: Callable[[Floats], tuple[float, Floats]],
+    constraint: Callable[[Floats], tuple[Floats, Floats]],
+    start: Floats,
+) -> Floats:
+    """Return the least point that meets the constraint, or ``start`` if the solver finds none."""
+    from scipy.optimize import minimize
+
+    enough: Any = {
+        "type": "ineq",
+        "fun": lambda x: constraint(x)[0],
+        "jac": lambda x: constraint(x)[1],
+    }
+    with np.errstate(all="ignore"):
+        found = minimize(
+            size,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(x - 4, x + 4) for x in start],
+            constraints=enough,
+            options={"maxiter": 150, "ftol": 1e-6},
+        )
+        return found.x if constraint(found.x)[0].min() > -0.05 else start

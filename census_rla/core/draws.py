@@ -29,8 +29,11 @@ def seed_from_ids(ids: Iterable[str]) -> str:
 
 def hash_order(seed: str, purpose: str, ids: Sequence[str]) -> Ints:
     """Return the indexes of ``ids`` in the order of SHA-256("seed,purpose,id")."""
-    prefix = f"{seed},{purpose},"
-    digests = b"".join([hashlib.sha256((prefix + name).encode()).digest() for name in ids])
+    start, digests = hashlib.sha256(f"{seed},{purpose},".encode()).copy, bytearray()
+    for name in ids:
+        digest = start()
+        digest.update(name.encode())
+        digests += digest.digest()
     heads = np.frombuffer(digests, dtype=">u8")[::4]
     order = np.argsort(heads)
     if (np.diff(heads[order]) == 0).any():

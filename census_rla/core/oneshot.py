@@ -11,10 +11,11 @@ functions, one for each sign of w, which this module calls its two sides.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from census_rla.core.arrays import Floats, Ints
+from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 
 GAMMA = 0.99
@@ -45,18 +46,23 @@ class Differences:
     smallest: Floats
 
 
-def _by_side(
-    district: Ints, for_positive: Floats, for_negative: Floats, mass: Floats, size: int
-) -> list[tuple[Floats, Floats]]:
-    """Return each side's distinct values in increasing order, and the mass on each."""
-    side = np.concatenate([2 * district, 2 * district + 1])
-    value, mass = np.concatenate([for_positive, for_negative]), np.concatenate([mass, mass])
-    order = np.lexsort((mass, value, side))
-    side, value, mass = side[order], value[order], mass[order]
-    first = np.flatnonzero((np.diff(side, prepend=-1) != 0) | (np.diff(value, prepend=0.5) != 0))
-    side, value, mass = side[first], value[first], np.add.reduceat(mass, first)
-    edges = np.searchsorted(side, np.arange(2 * size + 1))
-    return [(value[a:b], mass[a:b]) for a, b in zip(edges[:-1], edges[1:], strict=True)]  # noqa: RUF007
+def _tally(group: Ints, value: Floats, mass: Floats, groups: int) -> list[tuple[Floats, Floats]]:
+    """Return each group's distinct values in increasing order, and the mass on each."""
+    values, rank = np.unique(value, return_inverse=True)
+    keys, cell = np.unique(group * len(values) + rank, return_inverse=True)
+    sums = totals(cell, mass, len(keys))
+    edges = np.searchsorted(keys, np.arange(groups + 1) * len(values))
+    return [(values[keys[a:b] % max(len(values), 1)], sums[a:b]) for a, b in pairwise(edges)]
+
+
+def _by_side(sample: Differences, districts: int, *, coarse: bool = False) -> list[tuple[Floats, Floats]]:
+    """Tally each side's overstatements per unit of weight, divided by π."""
+    side = np.concatenate([2 * sample.district, 2 * sample.district + 1])
+    value = np.concatenate([sample.largest, -sample.smallest]) / np.tile(sample.probability, 2)
+    if coarse:  # about 3% is exact enough for choosing a bet
+        mantissa, exponent = np.frexp(value)
+        value = np.ldexp(np.round(mantissa * 32) / 32, exponent)
+    return _tally(side, value, np.tile(sample.count, 2), 2 * districts)
 
 
 def _log_product(stakes: Floats, values: Floats, counts: Floats) -> Floats:
@@ -69,12 +75,6 @@ def _log_product(stakes: Floats, values: Floats, counts: Floats) -> Floats:
     return result
 
 
-def _coarse(values: Floats) -> Floats:
-    """Round to about 3%, which is enough for choosing a bet."""
-    mantissa, exponent = np.frexp(values)
-    return np.asarray(np.ldexp(np.round(mantissa * 32) / 32, exponent))
-
-
 class OneShotTest:
     """The test for one design. ``expected`` holds the differences that the bets are chosen for."""
 
@@ -83,24 +83,12 @@ class OneShotTest:
         # A unit is written off from the stake λ·|w| = γπ/b on, and then by b for each further
         # unit of stake. So each side's λ·X is piecewise linear.
         self._write_offs = []
-        for sign, bound in enumerate((units.fall, units.rise)):
-            start = GAMMA * units.probability / np.maximum(bound, 1e-300)
+        for bound in (units.fall, units.rise):
             some = bound > 0
-            sides = _by_side(
-                units.district[some],
-                start[some],
-                start[some],
-                (units.count * bound)[some],
-                districts,
-            )
-            self._write_offs.append(sides[sign::2])
-        guesses = _by_side(
-            expected.district,
-            _coarse(expected.largest / expected.probability),
-            _coarse(-expected.smallest / expected.probability),
-            expected.count,
-            districts,
-        )
+            start = GAMMA * units.probability[some] / bound[some]
+            slope = (units.count * bound)[some]
+            self._write_offs.append(_tally(units.district[some], start, slope, districts))
+        guesses = _by_side(expected, districts, coarse=True)
         starts = np.concatenate([start for sides in self._write_offs for start, _ in sides])
         self._least_stake = float(starts[starts > 0].min(initial=1.0)) / 1024
         octaves = np.log2(_LARGEST_STAKE / self._least_stake)
@@ -181,13 +169,7 @@ class Wager:
 
     def log_values(self, sample: Differences) -> Floats:
         """Return log E(λ), by claim and bet."""
-        seen = _by_side(
-            sample.district,
-            sample.largest / sample.probability,
-            -sample.smallest / sample.probability,
-            sample.count,
-            self.districts,
-        )
+        seen = _by_side(sample, self.districts)
         result = self.start.copy()
         for side, rows, stakes in self.groups:
             result[rows] += _log_product(stakes.ravel(), *seen[side]).reshape(stakes.shape)

@@ -2,6 +2,7 @@
 
 Grouping by id is the slowest thing a database can be asked here. Sorting 64-bit hashes is many
 times quicker, and equal ids have equal hashes, so only ids whose hash repeats need comparing.
+Quicker still is to find that integer ids were exported in order, as they often are.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -9,11 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 from duckdb import ColumnExpression
+from duckdb.sqltypes import BIGINT
 from numpy.typing import NDArray
 
 from census_rla.tables.engine import Database, Relation
 
 RUN = 2_000_000
+_MOST_BREAKS = 1_000
 _BUCKETS = 256
 _EDGES = np.arange(_BUCKETS, dtype=np.uint64) * np.uint64(2**64 // _BUCKETS)
 
@@ -21,11 +24,29 @@ _EDGES = np.arange(_BUCKETS, dtype=np.uint64) * np.uint64(2**64 // _BUCKETS)
 def repeated_ids(db: Database, rows: Relation, column: str) -> Relation | None:
     """Return each id that repeats (``row_key``) and its ``row_count``, or None if none does."""
     db.bind(subject=rows.project(ColumnExpression(column).alias("row_key")))
+    if rows.project(column).types[0] == BIGINT and _in_order(db):
+        return None
     hashes = _repeated_hashes(db)
     if not len(hashes):
         return None
     db.bind(wanted=pl.DataFrame({"id_hash": hashes}))
     return db.keep(db.relation("repeated_ids"))
+
+
+def _in_order(db: Database) -> bool:
+    """Whether the ids fall into a few increasing stretches, no two of which overlap."""
+    firsts, lasts = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+    with db.keeping_order(), db.relation("ids").to_arrow_reader(RUN // 4) as batches:
+        for batch in filter(len, batches):
+            ids = batch.column(0).to_numpy()
+            breaks = np.flatnonzero(ids[1:] <= ids[:-1])
+            if len(breaks) > _MOST_BREAKS:
+                return False
+            firsts.append(ids[np.append(0, breaks + 1)])
+            lasts.append(ids[np.append(breaks, -1)])
+    first, last = np.concatenate(firsts), np.concatenate(lasts)
+    order = np.argsort(first)
+    return bool((first[order][1:] > last[order][:-1]).all())
 
 
 def _repeated_hashes(db: Database) -> NDArray[np.uint64]:

@@ -52,6 +52,13 @@ class Database:
         rows: pl.DataFrame = self.connection.sql(query(name), params=parameters or None).pl()
         return rows
 
+    @contextmanager
+    def keeping_order(self) -> Iterator[None]:
+        """Have scans return rows in the order of their files, which costs some speed."""
+        self.connection.execute("SET preserve_insertion_order = true").complete()
+        yield
+        self.connection.execute("SET preserve_insertion_order = false").complete()
+
     def scan(self, paths: list[Path]) -> Relation:
         """Return Parquet files as they are, with each row's file and row number."""
         # DuckDB would expand wildcards in a file's own name.

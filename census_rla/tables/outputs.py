@@ -86,6 +86,8 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
         outputs.folders.clear()
     except OSError as error:
         target = error.filename2 or next(reversed(outputs.pending), None) or error.filename
+        if target is None:
+            raise
         raise InputError(
             f"{target} cannot be written: {error.strerror or 'the disk may be full'}. Free some "
             "space, close any program that holds the file, or change --out."

@@ -57,6 +57,7 @@ def _kind(arrow_type: Any) -> str:
     if types.is_dictionary(arrow_type):
         arrow_type = arrow_type.value_type
     tests = {
+        "unsigned": types.is_uint64,
         "integer": types.is_integer,
         "double": types.is_float64,
         "float": types.is_floating,

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import polars as pl
+from duckdb.sqltypes import BIGINT, VARCHAR
 
 from census_rla.core.errors import FIXED_BEFOREHAND
 from census_rla.core.names import fold, tidy
 from census_rla.core.progress import announce
 from census_rla.tables.districts import DistrictIndex, Districts
 from census_rla.tables.extracts import Extracts
-from census_rla.tables.table import Table
+from census_rla.tables.table import Table, recast
 
 CELL_KEYS = ("district", "stratum", "size", "in_census", "in_frame", "probability")
 COMPOSITE_KEY = (
@@ -59,9 +60,14 @@ class Linker:
         self.gmax = gmax
         self.index = DistrictIndex(extracts)
         self.strata = self._strata()
+        # DuckDB would join text to integers by casting, so that "007" matched 7.
+        linked = [table for table in self.tables.values() if table.has("household_id")]
+        self.id_type = BIGINT if all(t.is_integer("household_id") for t in linked) else VARCHAR
+        for table in linked:
+            table.rows = recast(table.rows, "household_id", self.id_type)
+        nobody = recast(self.db.relation("no_households"), "household_id", self.id_type)
         for name in ("census", "frame"):
-            table = self.tables.get(name)
-            self.db.bind(**{name: table.rows if table else self.db.relation("no_households")})
+            self.db.bind(**{name: self.tables[name].rows if name in self.tables else nobody})
         joined = "households_of_both" if "frame" in self.tables else "households_of_census"
         self.db.bind(households=self.db.relation(joined))
         for name in ("census", "pes"):
@@ -101,7 +107,7 @@ class Linker:
     def population(self, design: str) -> Population:
         """Count the households by district, stratum and size."""
         announce("Counting households")
-        cells = self.db.fetch("cells")
+        cells = self.db.fetch("cells") if "frame" in self.tables else self._census_cells()
         if "frame" in self.tables and "census" in self.tables:
             self._check_frame(cells, design)
         cells = (
@@ -114,6 +120,20 @@ class Linker:
         )
         areas = self._areas() if design == "cluster" else None
         return Population(self.index.districts, cells, areas)
+
+    def _census_cells(self) -> pl.DataFrame:
+        """Return what sql/cells.sql would, from the summary that validation has already made."""
+        census, size = self.tables["census"], pl.col("residents")
+        return census.summary.select(
+            "district",
+            stratum="stratum" if census.has("stratum") else pl.lit(None, dtype=pl.String),
+            size=pl.when(size.is_between(0, 1e15), size % 1 == 0).then(size).cast(pl.Int64),
+            in_census=True,
+            in_frame=True,
+            probability=pl.lit(None, dtype=pl.Float64),
+            expected=pl.lit(None, dtype=pl.Float64),
+            households="row_count",
+        )
 
     def _check_frame(self, cells: pl.DataFrame, design: str) -> None:
         census, frame = self.tables["census"], self.tables["frame"]
@@ -177,7 +197,11 @@ class Linker:
             return totals.with_columns(in_frame=True, sampled=unknown, probability=unknown).sort(
                 "area"
             )
-        rows = listed.rows.pl().with_columns(own_stratum=pl.col("stratum").is_not_null())
+        rows = (
+            recast(listed.rows, "area", VARCHAR)
+            .pl()
+            .with_columns(own_stratum=pl.col("stratum").is_not_null())
+        )
         rows = self.placed(rows, "areas").join(totals, on="area", how="full", coalesce=True)
         self.problems.add_rows(
             listed,

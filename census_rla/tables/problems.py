@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 from duckdb import ColumnExpression, Expression, StarExpression
+from duckdb.sqltypes import VARCHAR
 
 from census_rla.core.errors import InputError, plural
 from census_rla.tables.engine import Database, Relation
-from census_rla.tables.table import FILE_STRIDE, Table
+from census_rla.tables.table import FILE_STRIDE, IDS, Table, recast
 
 Keys = pl.Series | Relation
 
@@ -42,9 +43,12 @@ class Problems:
         if isinstance(keys, pl.Series) and keys.is_empty():
             return
         expression = ColumnExpression(key) if isinstance(key, str) else key
+        if isinstance(keys, pl.Series):
+            keys = self._db.connection.from_arrow(keys.unique().to_frame("row_key").to_arrow())
+        if isinstance(key, str) and key in IDS:
+            expression, keys = expression.cast(VARCHAR), recast(keys, "row_key", VARCHAR)
         self._db.bind(
-            subject=table.rows.project(StarExpression(), expression.alias("row_key")),
-            wanted=keys.unique().to_frame("row_key") if isinstance(keys, pl.Series) else keys,
+            subject=table.rows.project(StarExpression(), expression.alias("row_key")), wanted=keys
         )
         offending = self._db.keep(self._db.relation("offending_rows"))
         self._db.bind(offending=offending)

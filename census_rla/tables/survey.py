@@ -8,11 +8,14 @@ import polars as pl
 from census_rla.core.errors import FIXED_BEFOREHAND, plural
 from census_rla.core.progress import announce
 from census_rla.tables.population import COMPOSITE_KEY, Linker
+from census_rla.tables.table import recast
 
 _COLUMNS = (
     *("household_id", "district", "stratum", "area", "census", "pes"),
     *("in_census", "round", "weight", "probability"),
 )
+# A PES with less than this share of its areas' households may have visited only part of each.
+WHOLE_AREAS = 0.8
 _NOT_DRAWN = "The PES must be the sample that was drawn, with no substitutes. Remove the rows."
 
 
@@ -39,9 +42,11 @@ def _fetch(linker: Linker, committed: pl.DataFrame | None, *, link: bool) -> pl.
     announce("Linking the PES to the census")
     db = linker.db
     nothing = pl.DataFrame(schema={"household_id": pl.String, "round": pl.Int64})
-    db.bind(pes=linker.tables["pes"].rows, committed=nothing if committed is None else committed)
+    drawn = db.connection.from_arrow((nothing if committed is None else committed).to_arrow())
+    db.bind(pes=linker.tables["pes"].rows, committed=recast(drawn, "household_id", linker.id_type))
     db.bind(surveyed=db.keep(db.relation("sample")))
     rows = db.fetch("linked_sample", link=link).drop_nulls("household_id")
+    rows = rows.cast(dict.fromkeys(["household_id", "area", "pes_area"], pl.String))
     return linker.placed(rows, "frame", "census").with_columns(
         linker.index.number("pes_district", "pes")
     )
@@ -144,7 +149,9 @@ def _refuse_padded_twins(linker: Linker) -> None:
     """Refuse an integer id 1 where another table has "01": it may have lost its zeros."""
     tables = [linker.tables[name] for name in ("census", "frame", "pes") if name in linker.tables]
     for numeric, textual in itertools.permutations(tables, 2):
-        if numeric.ids_are("integer", "double", "float", "decimal") and textual.ids_are("text"):
+        if numeric.ids_are("integer", "unsigned", "double", "float", "decimal") and textual.ids_are(
+            "text"
+        ):
             linker.db.bind(subject=numeric.rows, other=textual.rows)
             linker.problems.add_rows(
                 numeric,
@@ -169,6 +176,9 @@ def link_areas(
         pes_area="area", area_district="district", area_stratum="stratum", sampled="sampled"
     )
     rows = _fetch(linker, None, link=link or nonresponse == "census")
+    visited = areas.filter(pl.col("area").is_in(rows["pes_area"].unique().implode()))
+    if not link and pes.has("weight") and len(rows) < WHOLE_AREAS * visited["households"].sum():
+        rows = _fetch(linker, None, link=True)  # a subsample, which a link lets be estimated well
     rows = rows.join(known, on="pes_area", how="left").with_columns(
         in_census=pl.col("area").eq_missing(pl.col("pes_area")) & pl.col("in_census"),
         round=pl.col("pes_round").fill_null(1),

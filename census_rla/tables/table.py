@@ -6,9 +6,15 @@ from functools import reduce
 from typing import Any
 
 import polars as pl
-from duckdb import CoalesceOperator, ColumnExpression, ConstantExpression, Expression
+from duckdb import (
+    CoalesceOperator,
+    ColumnExpression,
+    ConstantExpression,
+    Expression,
+    StarExpression,
+)
 from duckdb import FunctionExpression as call
-from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR
+from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR, DuckDBPyType
 
 from census_rla.core.errors import InputError, listing, plural
 from census_rla.core.names import fold
@@ -21,12 +27,15 @@ from census_rla.tables.reading import Source
 
 # A row's position is its file's number times this, plus its row number.
 FILE_STRIDE = 2**40
+IDS = ("household_id", "area")
 _EXACT_BELOW = {"double": 2.0**53, "float": 2.0**24, "decimal": 1e38}
 
 
 @dataclass
 class Table:
     """A table's rows: text as VARCHAR, numbers as DOUBLE, and absent roles as NULL.
+
+    Ids that every file stores as integers stay BIGINT, which is several times quicker to join.
 
     ``columns`` maps each role that the table has to its column in ``rows``. Two more columns
     give each row's ``position``, and any text that was ``unreadable`` as a number.
@@ -61,6 +70,10 @@ class Table:
             + (f" of {self.parts[file].file}" if len(self.parts) > 1 else "")
             for file, rows in by_file.items()
         )
+
+    def is_integer(self, column: str) -> bool:
+        """Whether a column of ids is held as integers."""
+        return column in IDS and bool(self.rows.project(column).types[0] == BIGINT)
 
     def ids_are(self, *kinds: str) -> bool:
         """Whether some file stores the household id as one of these kinds."""
@@ -103,13 +116,30 @@ def open_table(db: Database, source: Source, layout: Layout, warnings: list[str]
         for i, role in enumerate(parts[0].pieces)
     }
     with explained(label):
+        integers = [
+            role
+            for role in IDS
+            if all([p.kind for p in part.pieces.get(role, ())] == ["integer"] for part in parts)
+        ]
         scans = [_Scan(db, parts, numbers, layout) for numbers in groups.values()]
         table = Table(
-            layout, label, parts, files, _union([scan.rows(columns) for scan in scans]), columns
+            layout,
+            label,
+            parts,
+            files,
+            _union([scan.rows(columns, integers) for scan in scans]),
+            columns,
         )
         for scan in scans:
             scan.check_folders(table)
     return table
+
+
+def recast(rows: Relation, column: str, kind: DuckDBPyType) -> Relation:
+    """Return the rows with one column in another type."""
+    return rows.project(
+        StarExpression(exclude=[column]), ColumnExpression(column).cast(kind).alias(column)
+    )
 
 
 def _union(relations: list[Relation]) -> Relation:
@@ -176,10 +206,13 @@ class _Scan:
                 value = call("unless_missing", value, listed)
         return value
 
-    def rows(self, columns: dict[str, str]) -> Relation:
-        """Return the standard columns."""
+    def rows(self, columns: dict[str, str], integers: list[str]) -> Relation:
+        """Return the standard columns, keeping the ids in ``integers`` as they are."""
+        pieces = self._first.pieces
         values = [
-            self._value(self._layout.role(role), self._first.pieces.get(role, ())).alias(column)
+            ColumnExpression(pieces[role][0].column or "").cast(BIGINT).alias(column)
+            if role in integers
+            else self._value(self._layout.role(role), pieces.get(role, ())).alias(column)
             for role, column in ({name: name for name in self._layout.roles} | columns).items()
         ]
         text = ColumnExpression("unreadable") if self._first.staged else ConstantExpression(None)

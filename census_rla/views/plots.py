@@ -72,7 +72,9 @@ def _risk_by_share(figure: Any, result: Simulation) -> None:
     risk.axhline(limit, color=_GREY, ls=":", label=f"Risk limit {limit:g}")
     risk.set(yscale="log", ylabel="Risk", title="Risk against the share surveyed")
     risk.set_ylim(top=1.2)
-    risk.yaxis.set_major_formatter(lambda value, _: f"{'≤' * (value <= _LOWEST_RISK)}{value:g}")
+    risk.yaxis.set_major_formatter(
+        lambda value, _: f"{'≤' if value <= _LOWEST_RISK else ''}{value:g}"
+    )
     risk.yaxis.set_minor_formatter(NullFormatter())
     risk.legend(loc="lower left")
     confirmed.plot(points["share"], points["confirmed"], "o-", color=_BLUE, ms=4)
