@@ -1,0 +1,65 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from helpers import figures, run, tables
+from hypothesis import settings
+
+from census_rla.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    @property
+    def text(self):
+        return " ".join(self.out.split())
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in an empty folder, 80 columns wide."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def command(*arguments):
+        code = main(list(map(str, arguments)))
+        return Ran(code, *capsys.readouterr())
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def census():
+    return tables()[0]
+
+
+@pytest.fixture(scope="session")
+def pes():
+    return tables()[1]
+
+
+@pytest.fixture(scope="session")
+def clean(census, pes):
+    found = figures(run(census, pes))
+    assert 0 < found["risk"] < 1
+    return found
+
+
+@pytest.fixture
+def files(census, pes, tmp_path):
+    """Write the clean tables, and return the flags that audit them."""
+    census.write_parquet(tmp_path / "census.parquet")
+    pes.write_parquet(tmp_path / "pes.parquet")
+    flags = "--census census.parquet --pes pes.parquet --gmax 6 --seats 7 --method dhondt"
+    return flags.split()

@@ -1,0 +1,114 @@
+"""Small censuses, and ways to run them."""
+
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import census_rla
+from census_rla.census.model import Census
+from census_rla.core.settings import Settings
+from census_rla.tables.districts import Districts
+from census_rla.tables.population import Population
+
+ROOT = Path(__file__).resolve().parents[1]
+RULE = {"gmax": 6, "seats": 7, "method": "dhondt"}
+FLAGS = ["--gmax", "6", "--seats", "7", "--method", "dhondt"]
+
+
+def shared(*parts):
+    path = ROOT.parent.joinpath("shared", "data", *parts)
+    if not path.exists():
+        pytest.skip("the public reference data (../shared/data) is not here")
+    return path
+
+
+def at_most(count, runs, chance):
+    """Whether a count fits a chance of at most this much: its 1-in-10,000 binomial bound."""
+    from scipy.stats import binom
+
+    return count <= binom.ppf(1 - 1e-4, runs, chance)
+
+
+def tables(names=("North", "South", "West"), sizes=(300, 190, 110), sampled=150, seed=1):
+    """Return a synthetic census and a simple random PES with some errors and non-response."""
+    rng = np.random.default_rng(seed)
+    total = sum(sizes)
+    census = pl.DataFrame(
+        {
+            "household_id": 880_000 + np.arange(total),
+            "district": np.repeat(names, sizes),
+            "residents": rng.integers(1, 6, total),
+        }
+    )
+    pes = census[np.sort(rng.choice(total, sampled, replace=False))]
+    row = pl.int_range(pl.len())
+    residents = pl.col("residents") + (row % 25 == 3) - (row % 31 == 4)
+    return census, pes.with_columns(residents=pl.when(row != 70).then(residents))
+
+
+def figures(report):
+    """Return all that a report says, apart from how its files were stored."""
+    plain = report.to_dict()
+    return {key: plain[key] for key in ("risk", "households", "districts", "assertions", "sizes")}
+
+
+def run(census, pes, **options):
+    return census_rla.report(census=census, pes=pes, **RULE | options)
+
+
+def refusal(census, pes, **options):
+    """Return the message with which the tables are refused, which must show no household's id."""
+    with pytest.raises(census_rla.InputError) as caught:
+        run(census, pes, **options)
+    message = str(caught.value)
+    assert "880" not in "".join(word for word in message.split() if "/" not in word)
+    return message
+
+
+def model(households, constants=None, areas=None, **settings):
+    """Build a census from (district, size[, in_census, in_frame, stratum]) rows, without files."""
+    rows = [(*row, *(True, True, str(row[0]))[len(row) - 2 :]) for row in households]
+    count = max(row[0] for row in rows) + 1
+    keys = ["district", "size", "in_census", "in_frame", "stratum"]
+    cells = pl.DataFrame(rows, schema=keys, orient="row").group_by(keys).len("households").sort(keys)
+    cells = cells.cast({"households": pl.Int64}).with_columns(
+        probability=pl.lit(None, dtype=pl.Float64), expected=0.0
+    )
+    unknown = (None,) * count
+    constant = tuple(map(Fraction, constants or [0] * count))
+    districts = Districts(tuple("ABCDEFGHIJKLMNOP"[:count]), unknown, constant, unknown, {}, unknown, "")
+    population = Population(districts, cells, areas)
+    return Census(population, Settings(**settings)), population
+
+
+DIVISORS = {
+    "dhondt": lambda i: i,
+    "sainte-lague": lambda i: 2 * i - 1,
+    "modified-sainte-lague": lambda i: 1.4 if i == 1 else 2 * i - 1,
+    "huntington-hill": lambda i: math.sqrt(i * (i - 1)),
+    "adams": lambda i: i - 1,
+    "dean": lambda i: i * (i - 1) / (i - 0.5),
+    "danish": lambda i: 3 * i - 2,
+}
+
+
+def plain_seats(people, seats, method, min_seats=0, base_seats=0):
+    """Sort the whole table of cells. Returns the seats, or None if the last seat is tied."""
+    seats -= base_seats * len(people)
+    if not sum(people):
+        return None
+
+    def cell(count, i):
+        if method == "hamilton":
+            return float(seats * count / sum(people)) - (i - 1)
+        divisor = DIVISORS[method](i)
+        return math.inf if i <= min_seats or not divisor else count / divisor
+
+    cells = sorted(((cell(p, i), s) for s, p in enumerate(people) for i in range(1, seats + 2)), reverse=True)
+    if seats and math.isclose(cells[seats - 1][0], cells[seats][0], rel_tol=1e-12, abs_tol=1e-12):
+        return None
+    return [base_seats + sum(s == d for _, s in cells[:seats]) for d in range(len(people))]
