@@ -74,13 +74,17 @@ def model(households, constants=None, areas=None, **settings):
     rows = [(*row, *(True, True, str(row[0]))[len(row) - 2 :]) for row in households]
     count = max(row[0] for row in rows) + 1
     keys = ["district", "size", "in_census", "in_frame", "stratum"]
-    cells = pl.DataFrame(rows, schema=keys, orient="row").group_by(keys).len("households").sort(keys)
+    cells = (
+        pl.DataFrame(rows, schema=keys, orient="row").group_by(keys).len("households").sort(keys)
+    )
     cells = cells.cast({"households": pl.Int64}).with_columns(
         probability=pl.lit(None, dtype=pl.Float64), expected=0.0
     )
     unknown = (None,) * count
     constant = tuple(map(Fraction, constants or [0] * count))
-    districts = Districts(tuple("ABCDEFGHIJKLMNOP"[:count]), unknown, constant, unknown, {}, unknown, "")
+    districts = Districts(
+        tuple("ABCDEFGHIJKLMNOP"[:count]), unknown, constant, unknown, {}, unknown, ""
+    )
     population = Population(districts, cells, areas)
     return Census(population, Settings(**settings)), population
 
@@ -108,7 +112,9 @@ def plain_seats(people, seats, method, min_seats=0, base_seats=0):
         divisor = DIVISORS[method](i)
         return math.inf if i <= min_seats or not divisor else count / divisor
 
-    cells = sorted(((cell(p, i), s) for s, p in enumerate(people) for i in range(1, seats + 2)), reverse=True)
+    cells = sorted(
+        ((cell(p, i), s) for s, p in enumerate(people) for i in range(1, seats + 2)), reverse=True
+    )
     if seats and math.isclose(cells[seats - 1][0], cells[seats][0], rel_tol=1e-12, abs_tol=1e-12):
         return None
     return [base_seats + sum(s == d for _, s in cells[:seats]) for d in range(len(people))]

@@ -22,7 +22,9 @@ def every_path(frame, outside, surveyed):
         yield picks, Fraction(count, sum(runs.values()))
 
 
-@pytest.mark.parametrize(("frame", "outside", "surveyed"), [(4, 2, 2), (3, 3, 3), (5, 1, 4), (4, 0, 3)])
+@pytest.mark.parametrize(
+    ("frame", "outside", "surveyed"), [(4, 2, 2), (3, 3, 3), (5, 1, 4), (4, 0, 3)]
+)
 def test_each_draw_is_uniform_over_the_undrawn(frame, outside, surveyed):
     following = defaultdict(Counter)
     paths = list(every_path(frame, outside, surveyed))
@@ -38,7 +40,9 @@ def test_each_draw_is_uniform_over_the_undrawn(frame, outside, surveyed):
 
 
 def test_hashed_order_is_uniform():
-    orders = Counter(tuple(draws.hash_order(str(seed), "order", list("abcd"))) for seed in range(4800))
+    orders = Counter(
+        tuple(draws.hash_order(str(seed), "order", list("abcd"))) for seed in range(4800)
+    )
     assert len(orders) == 24
     assert chisquare(list(orders.values())).pvalue > 1e-4
 
@@ -55,7 +59,10 @@ def test_batches_come_in_proportion_to_size():
 
 def test_the_documented_recipe_gives_the_draws(census, pes, tmp_path):
     """Redo docs/method.md with hashlib alone. A seed must give these draws in every release."""
-    frame = census.filter(pl.col("household_id").is_in(pes["household_id"].implode()) | (pl.col("household_id") % 9 > 0))
+    frame = census.filter(
+        pl.col("household_id").is_in(pes["household_id"].implode())
+        | (pl.col("household_id") % 9 > 0)
+    )
     report = run(census, pes, frame=frame.drop("residents"), draws=tmp_path / "draws.parquet")
     ids = sorted(map(str, pes["household_id"]))
     seed = hashlib.sha256("\n".join(ids).encode()).hexdigest()
@@ -64,7 +71,11 @@ def test_the_documented_recipe_gives_the_draws(census, pes, tmp_path):
     queue = sorted(ids, key=lambda id: hashlib.sha256(f"{seed},order,{id}".encode()).hexdigest())
     homes = {str(id): (district, size) for id, district, size in census.rows()}
     outside = sorted(census.join(frame, on="household_id", how="anti").drop("household_id").rows())
-    stream, left, expected = hashlib.shake_256(f"{seed},outside".encode()).digest(8000), len(frame), []
+    stream, left, expected = (
+        hashlib.shake_256(f"{seed},outside".encode()).digest(8000),
+        len(frame),
+        [],
+    )
     while queue:
         slot = int.from_bytes(stream[8 * len(expected) :][:8], "big") % (left + len(outside))
         if slot < len(outside):
@@ -81,11 +92,15 @@ def test_the_documented_recipe_gives_the_draws(census, pes, tmp_path):
 
 def test_election_orders_follow_their_recipe():
     def word(purpose, i):
-        return int.from_bytes(hashlib.shake_256(f"dice,{purpose}".encode()).digest(8 * i + 8)[-8:], "big")
+        return int.from_bytes(
+            hashlib.shake_256(f"dice,{purpose}".encode()).digest(8 * i + 8)[-8:], "big"
+        )
 
     sizes, expected = [30, 0, 12, 7, 51], []
     for i in range(4):
-        ballots = [batch for batch, size in enumerate(sizes) if batch not in expected for _ in range(size)]
+        ballots = [
+            batch for batch, size in enumerate(sizes) if batch not in expected for _ in range(size)
+        ]
         expected.append(ballots[word("batch", i) % len(ballots)])
     assert draws.batch_order("dice", np.array(sizes)).tolist() == expected
 

@@ -27,7 +27,9 @@ def homes():
 def test_totals_and_errors_agree_with_svy(design):
     census, truth, rng = homes()
     unit = "area" if design == "cluster" else "household_id"
-    rows = census.with_columns(truth=truth, layer=pl.lit("all") if design == "simple" else "stratum")
+    rows = census.with_columns(
+        truth=truth, layer=pl.lit("all") if design == "simple" else "stratum"
+    )
     rows = rows.with_columns(listed=pl.col(unit).n_unique().over("layer"))
     shares = {"all": 0.3, "town": 0.2, "village": 0.35, "farm": 0.5}
     drawn = [
@@ -39,7 +41,10 @@ def test_totals_and_errors_agree_with_svy(design):
     report = run(census, pes, design=design, max_area_error=0.5)
 
     weakest = report.assertions.sort("margin").row(0, named=True)
-    weights = {weakest["donor"]: 1 / weakest["donor_seat"], weakest["recipient"]: -1 / weakest["recipient_seat"]}
+    weights = {
+        weakest["donor"]: 1 / weakest["donor_seat"],
+        weakest["recipient"]: -1 / weakest["recipient_seat"],
+    }
     change = pl.col("residents") - pl.col("truth")
     sample = sample.with_columns(
         **{name: change * (pl.col("district") == name) * 1.0 for name in "ABC"},
@@ -63,12 +68,18 @@ def test_no_p_value_without_a_standard_error():
     census, truth, _ = homes()
     agreeing = run(census, census.filter(pl.col("household_id") % 7 == 0), design="stratified")
     assert agreeing.assertions["estimate"].struct.field("approximate_p").is_null().all()
-    assert agreeing.districts["estimate"].struct.field("note").to_list() == ["no variation was seen"] * 3
+    assert (
+        agreeing.districts["estimate"].struct.field("note").to_list()
+        == ["no variation was seen"] * 3
+    )
 
     pes = census.with_columns(residents=truth).filter(pl.col("area").is_in([0, 1, 60, 61, 100]))
     lonely = run(census.drop("stratum"), pes, design="cluster").districts["estimate"].to_list()
     assert lonely[0]["standard_error"] > 0
-    assert (lonely[2]["standard_error"], lonely[2]["note"]) == (None, "a stratum has one sampled unit")
+    assert (lonely[2]["standard_error"], lonely[2]["note"]) == (
+        None,
+        "a stratum has one sampled unit",
+    )
 
 
 @pytest.mark.parametrize("linked", [True, False])
@@ -80,4 +91,6 @@ def test_a_subsample_of_each_area_is_weighted_and_gives_no_risk(linked):
         report = run(census, table, design="cluster", max_area_error=0.9, **options)
         assert report.risk is None
         assert "subsampling" in report.summary[1]
-        assert report.districts["estimate"].struct.field("difference").to_list() == pytest.approx([-550, -400, -250])
+        assert report.districts["estimate"].struct.field("difference").to_list() == pytest.approx(
+            [-550, -400, -250]
+        )

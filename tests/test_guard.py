@@ -25,7 +25,9 @@ def test_calibrated_with_small_districts(listed):
     found = []
     for drawn in rng.multivariate_hypergeometric(listed, 90, runs):
         hit = drawn > 0
-        few = clumping(listed.sum(keepdims=True), np.array([90]), 0 * drawn[hit], listed[hit], drawn[hit])
+        few = clumping(
+            listed.sum(keepdims=True), np.array([90]), 0 * drawn[hit], listed[hit], drawn[hit]
+        )
         found.append((*spread(listed, drawn), few))
     for level in (0.01, 0.1):
         assert all(at_most(count, runs, level) for count in (np.array(found) <= level).sum(axis=0))
@@ -41,7 +43,9 @@ def test_a_stratified_sample_is_warned_of_then_refused():
     assert "--design stratified" in run(census, taking(260, 195, 145)).warnings[0]
     assert "--design stratified" in refusal(census, taking(200, 200, 200))
     assert run(census, taking(200, 200, 200), design="stratified").risk < 0.05
-    aimed = pl.concat([taking(290, 215, 95).with_columns(round=1), census.tail(40).with_columns(round=2)])
+    aimed = pl.concat(
+        [taking(290, 215, 95).with_columns(round=1), census.tail(40).with_columns(round=2)]
+    )
     assert "Round 2" in refusal(census, aimed)
 
 
@@ -50,4 +54,6 @@ def test_whole_areas_are_refused_as_households(design):
     census, pes = tables(sizes=(3000, 2000, 1000))
     census = census.with_columns(area=pl.col("household_id") // 20)
     assert not run(census, pes, design=design).warnings
-    assert "--design cluster" in refusal(census, census.filter(pl.col("area") % 10 == 0), design=design)
+    assert "--design cluster" in refusal(
+        census, census.filter(pl.col("area") % 10 == 0), design=design
+    )

@@ -23,11 +23,15 @@ CLAIM = Assertions.from_matrix(np.array([[1.0, -0.5]]))
 
 def differences(district, probability, change):
     district, change = np.array(district, dtype=int), np.array(change, dtype=float)
-    return Differences(district, np.array(probability, dtype=float), np.ones(len(change)), change, change)
+    return Differences(
+        district, np.array(probability, dtype=float), np.ones(len(change)), change, change
+    )
 
 
 def test_worked_example():
-    census, _ = model([(0, 3)] * 60 + [(1, 2)] * 40, gmax=4, seats=5, method="dhondt", design="stratified")
+    census, _ = model(
+        [(0, 3)] * 60 + [(1, 2)] * 40, gmax=4, seats=5, method="dhondt", design="stratified"
+    )
     test = UnequalDesign.simple_within_strata(census, np.array([30, 24])).test
     claim = seat_claims(census.allocation).assertions(census.allocation)[:1]
     wager = test.wager(claim, np.array([5.0]), np.array([[0.3, 0.6]]))
@@ -39,8 +43,13 @@ def test_worked_example():
 @pytest.mark.parametrize("guess", [0, 0.1, 0.5])
 def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
     rng = np.random.default_rng(2)
-    homes = [(int(d), int(g), True, True, str(rng.integers(3))) for d, g in rng.integers(0, (3, 6), (900, 2))]
-    census, _ = model(homes, gmax=8, seats=10, method=method, design="stratified", expected_disagreement=guess)
+    homes = [
+        (int(d), int(g), True, True, str(rng.integers(3)))
+        for d, g in rng.integers(0, (3, 6), (900, 2))
+    ]
+    census, _ = model(
+        homes, gmax=8, seats=10, method=method, design="stratified", expected_disagreement=guess
+    )
     design = UnequalDesign.simple_within_strata(census, np.array([30, 60, 100]))
     rates = np.array([30, 60, 100]) / census.listed
     claims = seat_claims(census.allocation).assertions(census.allocation)
@@ -48,9 +57,13 @@ def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
     sample = [(0, rates[0], 5), (1, rates[2], -3), (2, rates[1], 1), (0, rates[1], -1)]
     found = design.observe(differences(*zip(*sample))).log_evidence(claims)
     district, size, pi = np.array([(d, g, rates[int(s)]) for d, g, _, _, s in homes]).T
-    shares = np.array([np.bincount(size[district == d].astype(int)) / (district == d).sum() for d in district])
+    shares = np.array(
+        [np.bincount(size[district == d].astype(int)) / (district == d).sum() for d in district]
+    )
 
-    for w, margin, bet, got in zip(claims.matrix(3), margins, design.test.bets(claims, margins), found):
+    for w, margin, bet, got in zip(
+        claims.matrix(3), margins, design.test.bets(claims, margins), found
+    ):
         weight = w[district.astype(int)]
         bound = np.where(weight > 0, weight * size, -weight * (8 - size))
 
@@ -59,18 +72,27 @@ def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
 
         def expected(lam, weight=weight):
             loss = lam * (weight / pi)[:, None] * (size[:, None] - np.arange(6))
-            return start(lam) + guess * (pi[:, None] * shares * np.log1p(-np.minimum(0.99, loss))).sum()
+            return (
+                start(lam)
+                + guess * (pi[:, None] * shares * np.log1p(-np.minimum(0.99, loss))).sum()
+            )
 
         def e_value(lam, w=w):
-            return math.exp(start(lam)) * math.prod(1 - min(0.99, lam * w[d] * x / p) for d, p, x in sample)
+            return math.exp(start(lam)) * math.prod(
+                1 - min(0.99, lam * w[d] * x / p) for d, p, x in sample
+            )
 
-        mixture = sum(share * e_value(bet / 2**k) for k, share in enumerate((0.9, 0.05, 0.03, 0.02)))
+        mixture = sum(
+            share * e_value(bet / 2**k) for k, share in enumerate((0.9, 0.05, 0.03, 0.02))
+        )
         assert got == pytest.approx(max(math.log(mixture), 0), rel=1e-9, abs=1e-9)
         assert expected(bet) >= 0.995 * max(expected(bet * f) for f in np.geomspace(0.1, 10, 60))
 
 
 def srs(_):
-    for first, second in itertools.product(itertools.combinations(range(4), 2), itertools.combinations(range(4, 8), 1)):
+    for first, second in itertools.product(
+        itertools.combinations(range(4), 2), itertools.combinations(range(4, 8), 1)
+    ):
         yield first + second, 1.0
 
 
@@ -96,7 +118,10 @@ def mean_e(selection, changes, odds):
     units = Units(district, pi, np.ones(8), np.full(8, 2.0), np.full(8, 2.0))
     test = OneShotTest(2, units, differences([], [], []))
     margin = np.array([CLAIM.weights[0, district] @ changes])
-    wagers = test.wager(CLAIM, margin, np.array([[0.05, 0.1, 0.2, 0.24, 0.5, 2.0]])), test.mixture(CLAIM, margin)
+    wagers = (
+        test.wager(CLAIM, margin, np.array([[0.05, 0.1, 0.2, 0.24, 0.5, 2.0]])),
+        test.mixture(CLAIM, margin),
+    )
     means = np.zeros(7)
     for sample, chance in zip(map(list, samples), chances):
         seen = differences(district[sample], pi[sample], changes[sample])
@@ -106,7 +131,12 @@ def mean_e(selection, changes, odds):
 
 def false_claims():
     rng = np.random.default_rng(4)
-    patterns = [[2, 0] * 3 + [-2, 0], [2] + [0] * 7, [1] * 6 + [-1] * 2, *rng.integers(-2, 3, (25, 8))]
+    patterns = [
+        [2, 0] * 3 + [-2, 0],
+        [2] + [0] * 7,
+        [1] * 6 + [-1] * 2,
+        *rng.integers(-2, 3, (25, 8)),
+    ]
     return [np.array(p) for p in patterns if np.dot(p, [1] * 6 + [-0.5] * 2) > 0]
 
 
@@ -165,14 +195,20 @@ def assert_valid(risks):
 
 def stratified(rng, truth, sizes):
     strata = truth["stratum"].to_numpy()
-    return truth[np.concatenate([rng.choice(np.flatnonzero(strata == s), n, replace=False) for s, n in sizes.items()])]
+    return truth[
+        np.concatenate(
+            [rng.choice(np.flatnonzero(strata == s), n, replace=False) for s, n in sizes.items()]
+        )
+    ]
 
 
 @pytest.mark.parametrize("least", [0, 4], ids=["unsampled", "least sampled"])
 def test_error_hidden_in_a_neglected_stratum(least):
     rng, (census, population) = np.random.default_rng(1), build(design="stratified")
     truth, sizes = wrong_truth(range(1400, 1500), 4), {"a": 120, "b": 100, "c": 60, "d": least}
-    assert_valid([overall_risk(census, population, stratified(rng, truth, sizes)) for _ in range(250)])
+    assert_valid(
+        [overall_risk(census, population, stratified(rng, truth, sizes)) for _ in range(250)]
+    )
     right = FRAME.with_columns(pes="census")
     assert overall_risk(census, population, stratified(rng, right, sizes | {"d": 30})) < 0.05
 
@@ -192,14 +228,24 @@ def test_a_second_round_aimed_at_the_errors_is_not_used():
 
 def test_a_poisson_draw_that_takes_a_whole_stratum_is_not_certain():
     """The whole error lies in three households, which the draw takes all of about half the time."""
-    rows = [(0, 5, True, True, "big")] * 41 + [(1, 5, True, True, "big")] * 38 + [(1, 0, True, True, "few")] * 3
+    rows = (
+        [(0, 5, True, True, "big")] * 41
+        + [(1, 5, True, True, "big")] * 38
+        + [(1, 0, True, True, "few")] * 3
+    )
     _, population = model(rows, gmax=5, seats=1, method="dhondt")
     chance = pl.when(pl.col("stratum") == "few").then(0.8).otherwise(0.5)
-    cells = population.cells.with_columns(probability=chance, expected=chance * pl.col("households"))
+    cells = population.cells.with_columns(
+        probability=chance, expected=chance * pl.col("households")
+    )
     population = replace(population, cells=cells)
     census = Census(population, Settings(5, 1, "dhondt", design="stratified", selection="poisson"))
-    homes = pl.DataFrame(rows, schema=["district", "census", "in_census", "listed", "stratum"], orient="row")
-    homes = homes.with_columns(pes=5, round=1, probability=chance, area=pl.lit(None, dtype=pl.String), weight=1 / chance)
+    homes = pl.DataFrame(
+        rows, schema=["district", "census", "in_census", "listed", "stratum"], orient="row"
+    )
+    homes = homes.with_columns(
+        pes=5, round=1, probability=chance, area=pl.lit(None, dtype=pl.String), weight=1 / chance
+    )
     rng, risks, whole = np.random.default_rng(3), [], 0
     for _ in range(300):
         sample = homes.filter(rng.random(len(homes)) < homes["probability"].to_numpy())
@@ -212,14 +258,20 @@ def test_a_poisson_draw_that_takes_a_whole_stratum_is_not_certain():
 
 
 def test_error_hidden_in_a_few_areas_at_their_bound():
-    areas = FRAME.group_by("area", "district", "stratum").agg(households=pl.len().cast(pl.Int64), residents=pl.col("census").sum())
-    areas = areas.with_columns(in_frame=True, probability=pl.lit(None, dtype=pl.Float64)).sort("area")
+    areas = FRAME.group_by("area", "district", "stratum").agg(
+        households=pl.len().cast(pl.Int64), residents=pl.col("census").sum()
+    )
+    areas = areas.with_columns(in_frame=True, probability=pl.lit(None, dtype=pl.Float64)).sort(
+        "area"
+    )
     census, population = build(design="cluster", max_area_error=1.0, areas=areas)
     truth, rng, risks = wrong_truth(range(600, 1100), 2), np.random.default_rng(4), []
 
     def audit(homes, sizes):
         drawn = stratified(rng, areas, sizes)["area"]
-        return overall_risk(census, population, homes.filter(pl.col("area").is_in(drawn.implode())), drawn)
+        return overall_risk(
+            census, population, homes.filter(pl.col("area").is_in(drawn.implode())), drawn
+        )
 
     risks = [audit(truth, {"a": 12, "b": 10, "c": 6, "d": 2}) for _ in range(250)]
     assert min(risks) < 1

@@ -38,7 +38,9 @@ def test_official_seats(file, options):
 
 def test_the_last_us_seat_of_2020(cli):
     path = shared("apportionments", "us_2020.csv")
-    ran = cli("apportion", "--districts", path, "--seats", 435, "--method", "huntington-hill", "--json")
+    ran = cli(
+        "apportion", "--districts", path, "--seats", 435, "--method", "huntington-hill", "--json"
+    )
     states = {row["district"]: row for row in ran.json["districts"]}
     assert (states["New York"]["to_gain"], states["New York"]["gain_from"]) == (89, "Minnesota")
     assert (states["Minnesota"]["to_lose"], states["Minnesota"]["lose_to"]) == (26, "New York")
@@ -52,7 +54,9 @@ def test_a_tie_is_named_and_official_seats_settle_it():
     assert result.ties == ("A", "B")
     assert "A and B tie" in result.warnings[0]
     for official in ([1, 9], [2, 8]):
-        result = census_rla.apportion(districts=totals.with_columns(seats=pl.Series(official)), **rule)
+        result = census_rla.apportion(
+            districts=totals.with_columns(seats=pl.Series(official)), **rule
+        )
         assert (result.districts["seats"].to_list(), result.ties) == (official, ("A", "B"))
 
 
@@ -89,7 +93,9 @@ def test_distances_match_a_count_of_people(people, seats, method):
 
 def test_a_list_of_divisors():
     people = [530, 240, 230]
-    assert allocate(SeatRule("1.4,3,5,7,9", 7), people).seats == plain_seats(people, 7, "modified-sainte-lague")
+    assert allocate(SeatRule("1.4,3,5,7,9", 7), people).seats == plain_seats(
+        people, 7, "modified-sainte-lague"
+    )
     with pytest.raises(census_rla.InputError, match="too few divisors"):
         allocate(SeatRule("1,2,3", 7), people)
 

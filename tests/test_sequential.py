@@ -18,7 +18,13 @@ def paper_risk(households, draws, s1, s2, d1, d2, gmax, constants):
     ``households`` is (state, g_cen) for all of H, and ``draws`` is (state, g_cen, g_pes).
     """
     with localcontext(prec=50):
-        d1, d2, n, half, eps = Decimal(d1), Decimal(d2), len(households), Decimal("0.5"), Decimal("1e-12")
+        d1, d2, n, half, eps = (
+            Decimal(d1),
+            Decimal(d2),
+            len(households),
+            Decimal("0.5"),
+            Decimal("1e-12"),
+        )
         c = 2 * (gmax / d2 + constants[s2] / (n * d2) - constants[s1] / (n * d1))
 
         def a(state, g):
@@ -105,7 +111,9 @@ def test_errors_that_use_up_the_margin_and_then_give_it_back():
 
 def test_a_margin_of_one_in_a_hundred_million():
     total, margin, drawn = 126_505_132, 1.7, 1_265_051
-    found = comparison_evidence(total, np.array([margin]), np.zeros(0, int), np.zeros((1, 0)), np.array([drawn]))
+    found = comparison_evidence(
+        total, np.array([margin]), np.zeros(0, int), np.zeros((1, 0)), np.array([drawn])
+    )
     gap = margin / (total - np.arange(drawn, dtype=np.longdouble))
     expected = np.log1p(gap / (1 - gap) * gap / (gap + 1e-10)).sum()
     assert found[0, 0] == pytest.approx(float(expected), rel=1e-9)
@@ -120,6 +128,10 @@ def test_an_exact_tie_never_gets_risk_zero():
         )
         assert np.isfinite(found).all()
         surer = comparison_evidence(
-            100, margin + 0.01, np.arange(1, errors + 1), np.full((1, errors), 0.1), np.array([errors])
+            100,
+            margin + 0.01,
+            np.arange(1, errors + 1),
+            np.full((1, errors), 0.1),
+            np.array([errors]),
         )
         assert np.isinf(surer).all()

@@ -25,7 +25,9 @@ RULES = [
 
 
 def true_seats(homes, seats, rule):
-    people = [sum(t or 0 for d, _, t in homes if d == s) for s in range(max(h[0] for h in homes) + 1)]
+    people = [
+        sum(t or 0 for d, _, t in homes if d == s) for s in range(max(h[0] for h in homes) + 1)
+    ]
     return plain_seats(people, seats, **rule)
 
 
@@ -41,13 +43,22 @@ def least_wrong(homes, hiding, gmax, seats, rule):
     turn = itertools.cycle(i for i, home in enumerate(homes) if home[0] < 2)
     while true_seats(homes, seats, rule) == before:
         if hiding == "missed":
-            homes.append((1, None, 1) if homes[-1][1:] != (None, 1) and len(homes) % 2 else (1, None, gmax))
+            homes.append(
+                (1, None, 1) if homes[-1][1:] != (None, 1) and len(homes) % 2 else (1, None, gmax)
+            )
             continue
         if hiding == "thin":
             i = next(turn)
-            homes[i] = (*homes[i][:2], int(np.clip(homes[i][2] + (1 if homes[i][0] else -1), 0, gmax)))
+            homes[i] = (
+                *homes[i][:2],
+                int(np.clip(homes[i][2] + (1 if homes[i][0] else -1), 0, gmax)),
+            )
         elif hiding == "extreme":
-            i = next(i for i, (d, _, t) in enumerate(homes) if (d == 1 and t < gmax) or (d == 0 and t and i > 2))
+            i = next(
+                i
+                for i, (d, _, t) in enumerate(homes)
+                if (d == 1 and t < gmax) or (d == 0 and t and i > 2)
+            )
             homes[i] = (*homes[i][:2], homes[i][2] + (1 if homes[i][0] else -1))
         else:
             i = next(i for i, (d, _, t) in enumerate(homes) if d == 0 and t is not None)
@@ -64,7 +75,9 @@ def exact_risks(homes, gmax, seats, rule):
     for order in set(itertools.permutations(kinds)):
         district, change = np.array(order).T
         rows = np.flatnonzero(change)
-        draws = Draws(census, len(homes), rows + 1, district[rows], change[rows] * 1.0, change[rows] * 1.0)
+        draws = Draws(
+            census, len(homes), rows + 1, district[rows], change[rows] * 1.0, change[rows] * 1.0
+        )
         risks.append(risk_from(draws.at(claims, np.arange(1, len(homes) + 1)).min(axis=0)))
     return np.array(risks)
 
@@ -93,9 +106,16 @@ def test_the_bound_is_reached_by_an_exact_tie():
 def survey(homes, census, size, rng):
     """Draw a PES, and put it through the sampler as a report would."""
     frame = [i for i, home in enumerate(homes) if home[2] is not None]
-    rows = [(str(i), homes[i][0], homes[i][1] or 0, homes[i][2], 1) for i in rng.choice(frame, size, replace=False)]
-    pes = pl.DataFrame(rows, schema=["household_id", "district", "census", "pes", "round"], orient="row")
-    return discrepancies(census, order_draws(census, with_policy(pes, census.settings), own_seed(pes)))
+    rows = [
+        (str(i), homes[i][0], homes[i][1] or 0, homes[i][2], 1)
+        for i in rng.choice(frame, size, replace=False)
+    ]
+    pes = pl.DataFrame(
+        rows, schema=["household_id", "district", "census", "pes", "round"], orient="row"
+    )
+    return discrepancies(
+        census, order_draws(census, with_policy(pes, census.settings), own_seed(pes))
+    )
 
 
 def larger():
@@ -111,11 +131,16 @@ def test_by_simulation(rule, hiding):
     homes = least_wrong(larger(), hiding, 5, 11, rule)
     census = build(homes, 5, 11, rule)
     claims = seat_claims(census.allocation)
-    risks = np.array([risk_from(survey(homes, census, 200, rng).of_seats(claims)).max() for _ in range(runs)])
+    risks = np.array(
+        [risk_from(survey(homes, census, 200, rng).of_seats(claims)).max() for _ in range(runs)]
+    )
     for alpha in (0.05, 0.2, 0.5):
         assert at_most((risks <= alpha).sum(), runs, alpha)
     right = build(larger(), 5, 11, rule)
-    assert risk_from(survey(larger(), right, 600, rng).of_seats(seat_claims(right.allocation))).max() < 0.05
+    assert (
+        risk_from(survey(larger(), right, 600, rng).of_seats(seat_claims(right.allocation))).max()
+        < 0.05
+    )
 
 
 @pytest.mark.parametrize("moved", [1, 2])

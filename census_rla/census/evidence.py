@@ -61,7 +61,8 @@ class Draws(Evidence):
     """A simple random sample in the order drawn, of which only the discrepancies are kept.
 
     ``largest`` and ``smallest`` are census minus PES; they differ for a non-respondent under the
-    policy ``worst``. ``position`` counts from 1.
+    policy ``worst``. ``position`` counts from 1. ``round_ends`` is the draws after which earlier
+    rounds ended: stopping there too repeats their arithmetic, so no rounding can raise a risk.
     """
 
     census: Census
@@ -70,9 +71,10 @@ class Draws(Evidence):
     district: Ints
     largest: Floats
     smallest: Floats
+    round_ends: tuple[int, ...] = ()
 
     def log_evidence(self, claims: Assertions) -> Floats:
-        return self.at(claims, np.array([self.drawn]))[:, 0]
+        return self.at(claims, np.array([*self.round_ends, self.drawn]))[:, -1]
 
     def confirms(self, claims: Assertions) -> Bools:
         # The risk never rises with more draws, so a wide margin is settled by the first few.

@@ -193,7 +193,9 @@ def _cluster(
 
     seen = units["found"].sum() / max(int(units["households"].sum()), 1)
     heavy = (units["weight"] * units["probability"]).drop_nulls().to_numpy()
-    subsampled = settings.subsampled or bool(len(heavy) and np.median(heavy) > 1.25 and seen < WHOLE_AREAS)
+    subsampled = settings.subsampled or bool(
+        len(heavy) and np.median(heavy) > 1.25 and seen < WHOLE_AREAS
+    )
     total = pl.col("low")
     if settings.nonresponse == "worst":  # non-respondents stand in at their area's mean size
         total = pl.col("pes") + pl.col("absent") * pl.col("residents") / pl.col("households").clip(

@@ -31,7 +31,7 @@ def own_seed(households: pl.DataFrame) -> str:
 def order_draws(census: Census, households: pl.DataFrame, seed: str) -> pl.DataFrame:
     """Return the draws: the surveyed households round by round, and some outside the frame."""
     order = hash_order(seed, "order", households["household_id"].to_list())
-    columns = ["household_id", "district", "census", "pes", "low", "high"]
+    columns = ["household_id", "district", "census", "pes", "low", "high", "round"]
     surveyed = households[order].sort("round", maintain_order=True).select(columns)
 
     cells = census.cells
@@ -58,4 +58,14 @@ def discrepancies(census: Census, draws: pl.DataFrame) -> Draws:
     largest, smallest = ((draws["census"] - draws[end]).to_numpy() for end in ("low", "high"))
     rows = np.flatnonzero((largest != 0) | (smallest != 0))
     district = draws["district"].to_numpy()[rows]
-    return Draws(census, len(draws), rows + 1, district, largest[rows] * 1.0, smallest[rows] * 1.0)
+    rounds = draws.with_row_index(offset=1).drop_nulls("round").group_by("round")
+    ends = rounds.agg(pl.col("index").max())["index"].sort().to_list()[:-1]
+    return Draws(
+        census,
+        len(draws),
+        rows + 1,
+        district,
+        largest[rows] * 1.0,
+        smallest[rows] * 1.0,
+        tuple(ends),
+    )

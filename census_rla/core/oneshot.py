@@ -55,7 +55,9 @@ def _tally(group: Ints, value: Floats, mass: Floats, groups: int) -> list[tuple[
     return [(values[keys[a:b] % max(len(values), 1)], sums[a:b]) for a, b in pairwise(edges)]
 
 
-def _by_side(sample: Differences, districts: int, *, coarse: bool = False) -> list[tuple[Floats, Floats]]:
+def _by_side(
+    sample: Differences, districts: int, *, coarse: bool = False
+) -> list[tuple[Floats, Floats]]:
     """Tally each side's overstatements per unit of weight, divided by π."""
     side = np.concatenate([2 * sample.district, 2 * sample.district + 1])
     value = np.concatenate([sample.largest, -sample.smallest]) / np.tile(sample.probability, 2)

@@ -190,10 +190,10 @@ def _sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps:
 def _rough(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps: Floats) -> Bools:
     rough = (length > _SMOOTH * (low - np.maximum(margin, 0))) & (margin < low + length)
     far = margin / (low + length)
-    if (far < 2 * eps).any():
+    if (spent := far < 2 * eps).any():
         # With the margin used up, the bet changes its form where η or U starts to follow μ.
         near = margin / low
         rooms = [np.maximum(ceiling + gap, 2 * eps) for gap in (near, far)]
         bends = ((near < eps) != (far < eps)) | ((rooms[0] > 2 * eps) != (rooms[1] > 2 * eps))
-        rough |= bends | (np.abs(rooms[0] - rooms[1]) > _SMOOTH * np.minimum(*rooms))
+        rough |= spent & (bends | (np.abs(rooms[0] - rooms[1]) > _SMOOTH * np.minimum(*rooms)))
     return np.asarray(rough & (length > 2))

@@ -92,7 +92,9 @@ def _guess(text: bytes) -> str:
         return "cp1255"
     if "cp1253" in pages:
         words = re.findall(r"[^\W\d_]{3,}", text.decode("cp1253"))
-        # A Greek word in lower case carries exactly one accent.
+        # A Greek word carries exactly one accent, unless it is in capitals.
+        if words and all(re.fullmatch("[Α-Ω]+|[A-Za-z]+", word) for word in words):
+            return "cp1253"
         accents = [len(re.findall("[άέήίόύώΐΰ]|^[ΆΈΉΊΌΎΏ]", w)) for w in words if not w.isascii()]
         if accents.count(1) > 0.7 * len(accents):
             return "cp1253"

@@ -103,6 +103,8 @@ def open_database(resources: Resources) -> Iterator[Database]:
         with duckdb.connect(config=config) as connection:
             try:
                 connection.execute("SET enable_progress_bar = false").complete()
+                # Parquet statistics leave NaN out, and DuckDB would otherwise trust them.
+                connection.execute("SET parquet_can_have_nan = true").complete()
                 connection.execute(query("macros")).complete()
                 yield Database(connection, folder, resources.threads or os.cpu_count() or 1)
             finally:

@@ -45,8 +45,6 @@ class Outputs:
     def file(self, target: PathLike, *, private: bool = False) -> Path:
         """Return the temporary path to write ``target`` to."""
         path = self.check(target)
-        if path.is_dir():
-            raise InputError(f"{target} is a folder. Give a file's name.")
         for folder in reversed([p for p in path.parents if not p.exists()]):
             folder.mkdir()
             self.folders.append(folder)
@@ -81,6 +79,8 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
     outputs = Outputs(inputs)
     try:
         yield outputs
+        for path in filter(Path.is_dir, outputs.pending):
+            raise InputError(f"{path} is a folder. Give a file's name.")
         for path, partial in outputs.pending.items():
             partial.replace(path)
         outputs.folders.clear()

@@ -43,6 +43,7 @@ class Problems:
         if isinstance(keys, pl.Series) and keys.is_empty():
             return
         expression = ColumnExpression(key) if isinstance(key, str) else key
+        known = isinstance(keys, pl.Series)
         if isinstance(keys, pl.Series):
             keys = self._db.connection.from_arrow(keys.unique().to_frame("row_key").to_arrow())
         if isinstance(key, str) and key in IDS:
@@ -59,6 +60,8 @@ class Problems:
             rows = tuple(position % FILE_STRIDE for position in positions)
             self.found.append(Problem(table.name, message, count, rows))
             self._evidence.append((table, cause, offending))
+        elif known:  # a fault that was seen is refused even if its rows cannot be found again
+            self.add(table.name, f"{table.label} has rows {cause}. {remedy}")
 
     def refuse(self, warnings: list[str]) -> None:
         """Raise every problem found so far, with any warning that may explain them."""
