@@ -292,3 +292,26 @@ def test_the_ons_mock_files(cli):
     ):
         assert obstacle in ran.text
     assert not any(area in ran.out for area in pl.read_csv(Path(paths[1]))["Eaid"])
+
+
+def test_a_slip_in_a_district_name_is_pointed_out(census, pes):
+    assert not run(census, pes).warnings
+    slip = census.join(pes, on="household_id", how="anti")["household_id"][0]
+    slipped = pl.when(pl.col("household_id") == slip).then(pl.lit("North.")).otherwise("district")
+    assert "If it means North" in run(census.with_columns(district=slipped), pes).warnings[0]
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
+    census, pes = tables(("Møre", "Trøndelag", "Østfold"))
+    (tmp_path / "c.csv").write_bytes(census.write_csv().encode().replace(b"re,", b"re\xa0,", 1))
+    assert "mixes UTF-8" in refusal(tmp_path / "c.csv", pes)
+
+
+def test_a_seed_survives_being_saved_again(census, pes, tmp_path):
+    config, expected = tmp_path / "audit.toml", figures(run(census, pes, seed="dé joué"))
+    config.write_text(
+        unicodedata.normalize("NFD", 'seed =\u00a0"dé\u00a0joué "'), encoding="utf-8-sig"
+    )
+    assert figures(run(census, pes, config=config)) == expected
+    config.write_text('seed = "dé joué"', encoding="cp1252")
+    assert "Save it as UTF-8" in refusal(census, pes, config=config)

@@ -110,7 +110,7 @@ def systematic(_):
 
 
 def mean_e(selection, changes, odds):
-    """Return the exact mean of E, at several bets and for the mixture, when the claim just fails."""
+    """Return the exact mean of E, by bet and for the mixture, when the claim just fails."""
     samples, chances = zip(*selection(odds))
     chances = np.array(chances) / sum(chances)
     pi = np.array([sum(c for s, c in zip(samples, chances) if u in s) for u in range(8)])

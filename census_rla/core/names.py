@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from census_rla.core.errors import InputError, listing, suggestion
 
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Greek capitals drop their accents, and Turkish has two capitals for i.
 _LOST_WITH_CASE = re.compile("(?<=[α-ω])\u0301|(?<=i)\u0307")
 _TOTAL = re.compile(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from census_rla.core.errors import InputError, suggestion
+from census_rla.core.names import tidy
 from census_rla.core.settings import as_list
 from census_rla.core.version import FORMAT
 from census_rla.options import COMMANDS, Flag, PathLike, Terminal, flags_of
@@ -35,10 +36,12 @@ def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
     if not file.is_file():
         raise InputError(f"--config {path}: no such file. Check the path.")
     with explained(str(path), (UnicodeError,)):
-        encoding = detect_encoding(file, str(path), None, [])
+        guessed: list[str] = []
+        encoding = detect_encoding(file, str(path), None, guessed)
         text = file.read_text(encoding=encoding).lstrip("\ufeff").rstrip("\x1a")
     try:
-        document = tomllib.loads(text)
+        # Word processors put no-break spaces around the equals sign.
+        document = tomllib.loads(re.sub(r"(?m)^([\w-]+)[ \xa0]*=[ \xa0]*", r"\1 = ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write key = value, with text in straight quotes, "
@@ -51,6 +54,10 @@ def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
         if key not in known - {"config"}:
             hint = suggestion(key, known) or " The keys are the flags, with underscores."
             raise InputError(f"{path}: {written} is not a setting.{hint}")
+        if guessed and key == "seed" and not str(value).isascii():
+            raise InputError(
+                f"{path} is not UTF-8, so its seed could be misread. Save it as UTF-8."
+            )
         if key in settings:
             raise InputError(f"{path}: {key} is set twice. Keep one.")
         if key in flags:
@@ -147,11 +154,11 @@ class Call:
 
     @property
     def seed(self) -> str | None:
-        """The seed as text, if one was given."""
+        """The seed, if one was given, in the form that survives being retyped or saved again."""
         seed = self.get("seed")
         if seed is not None and not str(seed).strip():
             raise InputError("--seed is empty. Give some text, or leave the flag out.")
-        return None if seed is None else str(seed)
+        return None if seed is None else tidy(str(seed))
 
     @property
     def tables(self) -> dict[str, Any]:

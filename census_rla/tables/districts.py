@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fractions import Fraction
 
 import polars as pl
 
-from census_rla.core.errors import listing
+from census_rla.core.errors import listing, plural
 from census_rla.core.names import fold, is_total, natural, tidy
 from census_rla.core.settings import MAX_DISTRICTS
 from census_rla.tables.extracts import Extracts
@@ -103,6 +104,26 @@ class DistrictIndex:
         for table in tables.values():
             self._refuse_unknown(table, listed, ordered)
         self.districts = self._published(ordered, rows, listed)
+        if "census" in tables and not listed:
+            self._warn_of_slips(tables["census"])
+
+    def _warn_of_slips(self, census: Table) -> None:
+        """Point out a tiny district whose name is nearly a large one's."""
+        counts = census.summary.group_by(self.number("district", "census")).agg(
+            pl.col("row_count").sum()
+        )
+        sizes = {self.districts.names[s]: n for s, n in counts.drop_nulls().sort("district").rows()}
+        for name, size in sizes.items():
+            larger = [other for other, n in sizes.items() if n > 100 * size and not other.isdigit()]
+            near = [other for other in larger if fold(other) in fold(name)] or get_close_matches(
+                name, larger, cutoff=0.8
+            )
+            if near:
+                self._extracts.warnings.append(
+                    f"{census.label}: {name}, with {plural(size, 'household')}, is audited as a "
+                    f"district of its own. If it means {near[0]}, correct it. A --districts "
+                    "table catches every such slip."
+                )
 
     def _spellings(self, table: Table) -> dict[str, str]:
         """Return the name for each spelling, which for a labelled code may be its label."""

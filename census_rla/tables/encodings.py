@@ -38,7 +38,7 @@ def detect_encoding(path: Path, file: str, given: str | None, warnings: list[str
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         if 0 in head or head.startswith(b"PK\x03\x04"):
             raise InputError(
-                f"{file} is not a text file, and its name does not tell its format. Give Parquet, "
+                f"{file} holds binary data, so it is damaged or not CSV. Give Parquet, "
                 "CSV, .xlsx, .xls, .sav, .dta, .sas7bdat or .xpt, unpacked or with gzip."
             )
         stream.seek(0)
@@ -51,7 +51,8 @@ def detect_encoding(path: Path, file: str, given: str | None, warnings: list[str
         return given
     found = (match[0] for match in re.finditer(rb"[^,;\t|\r\n]+", block) if not match[0].isascii())
     cells = list(dict.fromkeys(itertools.islice(found, 200_000)))[:500]
-    if sum(_decodes(cell, "utf-8") for cell in cells) * 2 >= len(cells):
+    unusual = [char for char in b" ".join(cells).decode(errors="replace") if not char.isascii()]
+    if 2 * unusual.count("\ufffd") <= len(unusual):
         raise InputError(
             f"{file} mixes UTF-8 with another encoding. Save it again in one, or give --encoding."
         )

@@ -177,7 +177,11 @@ def link_areas(
     )
     rows = _fetch(linker, None, link=link or nonresponse == "census")
     visited = areas.filter(pl.col("area").is_in(rows["pes_area"].unique().implode()))
-    if not link and pes.has("weight") and len(rows) < WHOLE_AREAS * visited["households"].sum():
+    if (
+        not link
+        and pes.has("weight")
+        and len(rows) < WHOLE_AREAS * int(visited["households"].sum())
+    ):
         rows = _fetch(linker, None, link=True)  # a subsample, which a link lets be estimated well
     rows = rows.join(known, on="pes_area", how="left").with_columns(
         in_census=pl.col("area").eq_missing(pl.col("pes_area")) & pl.col("in_census"),
