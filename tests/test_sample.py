@@ -167,3 +167,9 @@ def test_a_frame_alone_and_composite_keys(cli, census):
     assert "Without --census" in ran.err
     pl.read_csv("field/sample.csv").with_columns(residents=3).write_csv("field/pes.csv")
     assert report(cli, "--census", "census.csv", "--json").json["households"]["nonresponse"] == 0
+
+
+def test_an_empty_pes_confirms_nothing_whatever_the_policy(cli, files, pes):
+    cli("sample", *files[:2], *FLAGS, "--size", 300, "--nonresponse", "census", "--out", "field")
+    pes.head(0).write_csv("field/pes.csv")
+    assert report(cli, "--json").json["risk"] == 1

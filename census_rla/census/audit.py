@@ -299,10 +299,11 @@ def _coverage_warnings(households: dict[str, int], policy: str) -> list[str]:
             "are outside the frame, and count as empty. Check that the frame lists every unit "
             "that could have been drawn, not only those that were."
         )
-    if policy == "zero" and households["nonresponse"] > 0.02 * households["surveyed"]:
+    effect = {"zero": "count as empty", "census": "count as agreeing with the census"}.get(policy)
+    if effect and households["nonresponse"] > 0.02 * households["surveyed"]:
         warnings.append(
             f"{plural(households['nonresponse'], 'sampled household')} "
             f"({percent(households['nonresponse'] / households['surveyed'])}) did not respond. "
-            "Under --nonresponse zero they count as empty, in the risk and in the estimate."
+            f"Under --nonresponse {policy} they {effect}, in the risk and in the estimate."
         )
     return warnings

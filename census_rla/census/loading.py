@@ -83,6 +83,10 @@ def load(call: Call, settings: Settings) -> Loaded:
             )
             _warn_of_unlisted_areas(extracts, committed=commitment is not None)
         extracts.stop_on_problems()
+        if not extracts.tables["pes"].row_count:
+            # Whatever was drawn, a survey that returned nothing is evidence of nothing.
+            areas = None if survey.sampled_areas is None else survey.sampled_areas.clear()
+            survey = Survey(survey.households.clear(), areas)
         return Loaded(population, survey, inputs, extracts.synthetic, extracts.warnings)
 
 

@@ -83,6 +83,11 @@ def headline(
     )
     if obstacle:
         lines.append(obstacle)
+    elif len(elsewhere := districts.filter(status="points_elsewhere")):
+        lines.append(
+            f"The PES points to other seats for {listing(elsewhere['district'])}. That rests on "
+            "the survey estimate, which is approximate: a high risk alone never shows a census wrong."
+        )
     elif confirmed:
         lines.append(
             f"If a PES of every household would {wrong}, the chance of getting this confirmation "
@@ -143,7 +148,7 @@ def diagnose(
         )
     if not thin:
         return "disagreements", (
-            "Disagreements cost the confirmation: had every sampled household agreed with the "
+            "Disagreements cost the confirmation: had every sampled household, in any district, agreed with the "
             f"census, this sample would have been enough for {row['weakest']}."
         )
     size = (

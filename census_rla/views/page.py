@@ -107,6 +107,7 @@ def report_page(report: Report) -> str:
         estimates=_estimates(districts),
         weakest=text.assertion_grid(ranked.head(text.WEAKEST)),
         estimate_note=text.ESTIMATE_NOTE,
+        margin_note=text.MARGIN_NOTE,
         survey=text.survey_text(report),
         seed=text.seed_text(report.settings),
         settings=public_settings(report.settings),

@@ -18,6 +18,7 @@ ESTIMATE_NOTE = (
     "Census minus PES, so a negative figure is an undercount. Seats are those that the estimate "
     "would give. Intervals and p-values rest on a normal approximation, and are not risks."
 )
+MARGIN_NOTE = "Margin: how far the seat that is held leads the next one, in the seat rule's own units."
 Row = dict[str, Any]
 
 
@@ -156,7 +157,7 @@ def overview(report: Report, *, all_assertions: bool) -> list[Block]:
             if part
             else "Assertions"
         )
-        blocks += [Heading(title), assertion_grid(shown)]
+        blocks += [Heading(title), assertion_grid(shown), Paragraph(MARGIN_NOTE, "note")]
     estimates = [
         (
             r["district"],
