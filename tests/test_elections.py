@@ -216,7 +216,7 @@ def test_a_full_recount_gives_the_true_outcome(batches):
 
 def test_weaker_guarantees_are_stated(batches):
     full = elections.results(batches=batches, **LIST)
-    assert full.guarantee == "The audit confirms the reported outcome."
+    assert full.guarantee == "The assertions cover the reported outcome."
     skipped = elections.results(batches=batches, **LIST, skip=["elm->oak", "threshold"])
     assert len(skipped.assertions) == len(full.assertions) - 5
     relaxed = elections.results(batches=batches, **LIST, relax="Elm → Oak")

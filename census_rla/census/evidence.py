@@ -18,8 +18,7 @@ from census_rla.core.assertions import Assertions, SeatClaims
 from census_rla.core.oneshot import Differences, OneShotTest, Wager
 from census_rla.core.sequential import comparison_evidence
 
-_CHUNK = 40_000
-_FEW_DISTRICTS = 8
+_CHUNK = 12_000
 
 
 class Evidence:
@@ -104,41 +103,52 @@ class Draws(Evidence):
             holds = claims.worst(census.less(low), census.less(high)) > 0
             evidence[holds & (margins > 0), int(np.searchsorted(stops, census.total)) :] = np.inf
             stops = stops[stops < census.total]
-        for rows, events in self._groups(claims, open_rows, stops[-1]) if len(stops) else ():
-            step = max(1, _CHUNK // (len(events) + len(stops)))
-            for some in (rows[start : start + step] for start in range(0, len(rows), step)):
-                weights = claims[some].matrix(census.size)[:, self.district[events]]
-                errors = weights * np.where(
-                    weights > 0, self.largest[events], self.smallest[events]
-                )
-                evidence[some, : len(stops)] = comparison_evidence(
-                    census.total,
-                    margins[some] / scale[some],
-                    self.position[events],
-                    errors / scale[some, None],
-                    stops,
-                    census.settings.delta,
-                )
+        # One more event, past every stop, pads the shorter rows.
+        position, district = np.append(self.position, census.total + 1), np.append(self.district, 0)
+        largest, smallest = np.append(self.largest, 0), np.append(self.smallest, 0)
+        for rows, events in self._chunks(claims, open_rows, stops) if len(stops) else ():
+            some, where = claims[rows], district[events]
+            if claims.members.shape[1] == 2:
+                weights = (where == some.members[:, :1]) * some.weights[:, :1]
+                weights += (where == some.members[:, 1:]) * some.weights[:, 1:]
+            else:
+                weights = some.matrix(census.size)[:, where[0]]
+            errors = weights * np.where(weights > 0, largest[events], smallest[events])
+            evidence[rows, : len(stops)] = comparison_evidence(
+                census.total,
+                margins[rows] / scale[rows],
+                position[events],
+                errors / scale[rows, None],
+                stops,
+                census.settings.delta,
+            )
         return evidence
 
-    def _groups(self, claims: Assertions, rows: Ints, last: int) -> Iterator[tuple[Ints, Ints]]:
-        """Yield claims about the same districts together, with the discrepancies they can feel."""
-        used = int(np.searchsorted(self.position, last, side="right"))
-        if claims.members.shape[1] != 2 or self.census.size <= _FEW_DISTRICTS:
-            yield rows, np.arange(used)
+    def _chunks(self, claims: Assertions, rows: Ints, stops: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Yield a few claims at a time, with the discrepancies that they can feel.
+
+        A claim about two districts gets its own row of them; claims about all share one row.
+        """
+        used = int(np.searchsorted(self.position, stops[-1], side="right"))
+        if claims.members.shape[1] != 2:
+            step = max(1, _CHUNK // (used + len(stops)))
+            for start in range(0, len(rows), step):
+                yield rows[start : start + step], np.arange(used)[None, :]
             return
-        order = np.argsort(self.district[:used], kind="stable")
-        own = np.split(order, np.searchsorted(self.district[order], np.arange(1, self.census.size)))
-        quiet = np.array([not len(events) for events in own])
-        # A district without discrepancies adds none, so all such districts can share groups.
-        members = np.sort(np.where(quiet[claims.members[rows]], -1, claims.members[rows]), axis=1)
-        own.append(order[:0])
-        pair = members[:, 0] * len(own) + members[:, 1]
-        by_pair = np.argsort(pair, kind="stable")
-        for group in np.split(by_pair, np.flatnonzero(np.diff(pair[by_pair])) + 1):
-            if len(group):
-                a, b = members[group[0]]
-                yield rows[group], np.sort(np.concatenate([own[a], own[b]]), kind="stable")
+        grouped = np.append(np.argsort(self.district[:used], kind="stable"), len(self.position))
+        counts = np.bincount(self.district[:used], minlength=self.census.size)
+        firsts = np.cumsum(counts) - counts
+        lengths = counts[claims.members[rows]].sum(axis=1)
+        order = np.argsort(-lengths, kind="stable")
+        start = 0
+        while start < len(rows):
+            slot = np.arange(lengths[order[start]])
+            some = rows[order[start : start + max(1, _CHUNK // (len(slot) + len(stops)))]]
+            a, b = claims.members[some].T[:, :, None]
+            index = np.where(slot < counts[a], firsts[a], firsts[b] - counts[a]) + slot
+            index[slot >= counts[a] + counts[b]] = used
+            yield some, np.sort(grouped[index], axis=1)
+            start += len(some)
 
     def without_errors(self, drawn: int | None = None) -> "Draws":
         """Return a sample of this or another size in which every household agrees."""

@@ -50,7 +50,6 @@ def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tup
     for side, district in enumerate((failed.donor, failed.recipient)):
         moved[side, district[(district == failed.subject) | (tolerance == 0)]] = tolerance + 1
 
-    # Claims about one pair of districts are cheapest to test together, whatever their step.
     steps, together = _steps(allocation, tolerance), max(1, 1_000_000 // max(len(tested), 1))
     while batch := list(itertools.islice(steps, together)):
         parts, sides, following = zip(*batch)

@@ -76,7 +76,12 @@ def headline(
         f"{exact} of {plural(len(reach), 'district')} {'is' if exact == 1 else 'are'} "
         "confirmed exactly"
     )
-    each += f"; every district is within {seats_text(widest)}" if widest else ""
+    if widest:
+        each += (
+            f"; every district is within {seats_text(widest)}"
+            if widest <= 5
+            else "; some ranges are wide"
+        )
     lines.append(
         f"{each}. That holds for each district on its own, at risk {limit:g}; only the overall "
         "risk covers all of them together."
@@ -86,7 +91,8 @@ def headline(
     elif len(elsewhere := districts.filter(status="points_elsewhere")):
         lines.append(
             f"The PES points to other seats for {listing(elsewhere['district'])}. That rests on "
-            "the survey estimate, which is approximate: a high risk alone never shows a census wrong."
+            "the survey estimate, which is approximate: a high risk alone never shows a census "
+            "wrong."
         )
     elif confirmed:
         lines.append(
@@ -148,7 +154,8 @@ def diagnose(
         )
     if not thin:
         return "disagreements", (
-            "Disagreements cost the confirmation: had every sampled household, in any district, agreed with the "
+            "Disagreements cost the confirmation: had every sampled household, in any district, "
+            "agreed with the "
             f"census, this sample would have been enough for {row['weakest']}."
         )
     size = (

@@ -103,11 +103,12 @@ def comparison_evidence(
     margins
         M/Z for each assertion, below N.
     positions
-        The draws, counted from 1 and increasing, at which some assertion has a discrepancy.
+        The draws, counted from 1, that have a discrepancy: one row for all assertions, or a row
+        for each. Those past the last stop are ignored, and can serve as padding.
     errors
         e/Z, with a row for each assertion and a column for each position.
     stops
-        Increasing numbers of draws after which to read the result.
+        Increasing numbers of draws, below N, after which to read the result.
 
     Returns
     -------
@@ -126,38 +127,36 @@ def comparison_evidence(
     >>> round(float(np.exp(-evidence[0, 0])), 7)
     0.8591401
     """
-    evidence = np.zeros((len(margins), len(stops)))
-    live = stops > 0
-    if not live.any():
-        return evidence
-    # Each stop becomes an event too. An event ends a run of agreeing draws.
-    used = int(np.searchsorted(positions, stops[-1], side="right"))
-    events = np.union1d(positions[:used], stops[live])
-    error = np.zeros((len(margins), len(events)))
-    error[:, np.searchsorted(events, positions[:used])] = errors[:, :used]
+    # Discrepancies and stops are the events. Each ends a run of agreeing draws.
+    positions = np.atleast_2d(positions)
+    keys = np.column_stack([2 * positions, np.tile(2 * stops + 1, (len(positions), 1))])
+    order = np.argsort(keys, axis=1, kind="stable")
+    keys = np.minimum(np.take_along_axis(keys, order, axis=1), 2 * stops[-1] + 1)
+    is_draw, end = 1.0 - (keys & 1), (keys >> 1).astype(float)
+    padded = np.column_stack([errors, np.zeros((len(errors), len(stops)))])
+    error = np.take_along_axis(padded, order, axis=1) * is_draw
+    at = np.nonzero(order >= positions.shape[1])[1].reshape(len(positions), -1)
 
     spent = np.cumsum(error, axis=1)
     margin = margins[:, None] - np.column_stack([np.zeros(len(margins)), spent[:, :-1]])
-    left = (total + 1 - events).astype(float)
-    run = np.diff(events, prepend=0) - 1.0
+    left = total + 1 - end
+    run = np.diff(end, prepend=0, axis=1) - is_draw
     eps = (2 * EPSILON * (1 - margins / total))[:, None]
 
     # U − η₀ rises only when μ comes within ε of η₀, which it does at one end of a run if at all.
     gap = margin / left
-    least_gap = np.minimum(gap, margin / (left + run))
+    least_gap = np.minimum(gap, margin / (left + is_draw + run - 1))
     raised = np.maximum(np.maximum.accumulate(2 * eps - least_gap, axis=1), np.maximum(delta, eps))
     ceiling = np.column_stack([np.maximum(delta, eps), raised[:, :-1]])
 
-    runs = _sum_runs(margin, left + 1, run, np.where(margin > 0, raised, ceiling), eps)
-    steps = _log_factor(1 - gap, gap - error, gap, raised + gap, eps)
+    runs = _sum_runs(margin, left + is_draw, run, np.where(margin > 0, raised, ceiling), eps)
+    steps = _log_factor(1 - gap, gap - error, gap, raised + gap, eps) * is_draw
     path = np.cumsum(np.stack([runs, steps], axis=2).reshape(len(margins), -1), axis=1)
     # Within a run T moves one way, so its peaks lie on this path.
-    at = np.searchsorted(events, stops[live])
-    best = np.maximum(np.maximum.accumulate(path, axis=1)[:, 2 * at + 1], 0.0)
-    slack = _SAFETY * (margins[:, None] + np.cumsum(np.abs(error), axis=1)[:, at])
-    best[margins[:, None] - spent[:, at] - (total - stops[live]) > slack] = np.inf
-    evidence[:, live] = best
-    return evidence
+    best = np.take_along_axis(np.maximum.accumulate(path, axis=1), 2 * at + 1, axis=1)
+    unspent = margins[:, None] - np.take_along_axis(spent, at, axis=1)
+    slack = _SAFETY * (margins + np.abs(error).sum(axis=1))[:, None]
+    return np.where(unspent - (total - stops) > slack, np.inf, np.maximum(best, 0.0))
 
 
 def _sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps: Floats) -> Floats:

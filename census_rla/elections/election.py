@@ -161,20 +161,20 @@ def _choose(
     )
     if not (left_out or relax):
         weakened = (
-            "Weaker guarantee: the audit confirms only" if tolerance else "The audit confirms"
+            "Weaker guarantee: the assertions say only" if tolerance else "The assertions cover"
         )
         return claims, f"{weakened} {goal}."
-    lines = [f"Weaker guarantee: the audit does not confirm {goal}."]
+    lines = [f"Weaker guarantee: the assertions are not enough to confirm {goal}."]
     if left_out:
         lines.append(
-            f"It covers only {listing((c.name for c in claims), 5)}."
+            f"They cover only {listing((c.name for c in claims), 5)}."
             if len(claims) < len(left_out)
-            else f"It leaves {plural(len(left_out), 'assertion')} unchecked: "
+            else f"They leave {plural(len(left_out), 'assertion')} unchecked: "
             f"{listing(left_out, 5)}."
         )
     if relax:
         lines.append(
-            f"For {listing(sorted(relax), 5)}, it rules out only that the first loses two or more "
+            f"For {listing(sorted(relax), 5)}, they rule out only that the first loses two or more "
             "seats while the second gains two or more."
         )
     return claims, " ".join(lines)

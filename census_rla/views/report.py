@@ -18,7 +18,9 @@ ESTIMATE_NOTE = (
     "Census minus PES, so a negative figure is an undercount. Seats are those that the estimate "
     "would give. Intervals and p-values rest on a normal approximation, and are not risks."
 )
-MARGIN_NOTE = "Margin: how far the seat that is held leads the next one, in the seat rule's own units."
+MARGIN_NOTE = (
+    "Margin: how far the seat that is held leads the next one, in the seat rule's own units."
+)
 Row = dict[str, Any]
 
 
