@@ -23,7 +23,16 @@ listed AS (
 )
 
 SELECT
-    surveyed.*,
+    surveyed.household_id,
+    surveyed.pes_district,
+    surveyed.pes,
+    surveyed.pes_round,
+    surveyed.drawn_round,
+    surveyed.pes_area,
+    surveyed.weight,
+    surveyed.in_pes,
+    surveyed.is_committed,
+    surveyed.is_marked,
     coalesce(counted.district, listed.district) AS district,
     coalesce(listed.stratum, counted.stratum) AS stratum,
     counted.area,

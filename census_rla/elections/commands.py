@@ -264,7 +264,7 @@ def audit(**options: Unpack[flags.AuditOptions]) -> ElectionAudit:
         )
     if len(fetch):
         summary.append(
-            f"Fetch {order.count(len(fetch))} more. If the rest is as reported, that will do."
+            f"Fetch another {order.count(len(fetch))}. If the rest is as reported, that will do."
         )
     tables = {
         "parties": parties,

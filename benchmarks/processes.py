@@ -1,0 +1,153 @@
+"""Whole commands, timed from outside."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+Row = tuple[str, str, str, str, str]
+US = Path(__file__).resolve().parents[1] / "examples" / "us"
+PLAIN_QUERIES = """
+import duckdb
+for query in (
+    "SELECT district, residents, count(*) FROM 'census.parquet' GROUP BY ALL",
+    "SELECT * FROM 'pes.parquet' LEFT JOIN 'census.parquet' USING (household_id)",
+    "SELECT household_id FROM 'census.parquet' GROUP BY ALL HAVING count(*) > 1",
+):
+    duckdb.sql(query).to_arrow_table()
+"""
+STAGES = """
+import time
+start = time.perf_counter()
+import census_rla
+from census_rla.core.progress import listener
+listener.set(lambda step: print(time.perf_counter() - start, step))
+census_rla.report(config="audit.toml", memory_limit="2GB", out="report.html")
+print(time.perf_counter() - start, "Done")
+"""
+
+
+def timed(folder: Path, *arguments: str) -> tuple[float, float]:
+    """Run Python once. Returns the seconds, and the peak resident gigabytes."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL
+    ) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{arguments} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def in_turn(repeats: int, *jobs: tuple[Path, list[str]]) -> list[tuple[float, float]]:
+    """Run the jobs one after another, several times. Returns median seconds and peak memory."""
+    rounds = [[timed(folder, *arguments) for folder, arguments in jobs] for _ in range(repeats)]
+    return [
+        (statistics.median(t for t, _ in runs), max(m for _, m in runs)) for runs in zip(*rounds)
+    ]
+
+
+def command(line: str) -> list[str]:
+    return ["-m", "census_rla", *line.split()]
+
+
+def ratio(work: str, measured: float, baseline: float, of: str, target: str) -> Row:
+    return (
+        work,
+        f"{measured:.2f} s",
+        f"{baseline:.2f} s, {of}",
+        f"{measured / baseline:.2f}",
+        target,
+    )
+
+
+def small(work: Path) -> Iterator[Row]:
+    imports = ["-c", "import duckdb, polars, pandera.polars, rich.table"]
+    jobs = imports, command("report --gmax 15"), command("--help"), command("simulate --runs 1000")
+    (base, _), (report, _), (usage, _), (simulate, _) = in_turn(7, *((work, job) for job in jobs))
+    yield ratio("`report` on Cyprus", report, base, "importing the libraries", "1.7")
+    yield ratio("`--help`", usage, base, "importing the libraries", "0.4")
+    yield ratio("`simulate`, 1,000 Cyprus runs", simulate, report, "`report` on Cyprus", "5")
+    ((plan, _),) = in_turn(3, (work, command("plan --design stratified")))
+    yield ratio("`plan`, Cyprus, stratified", plan, report, "`report` on Cyprus", "15")
+
+
+def synthesize(work: Path, name: str, scale: float = 1, design: str = "simple") -> Path:
+    totals = pl.read_csv(US / "districts.csv").drop("seats")
+    totals = totals.with_columns((pl.exclude("district") * scale).round().cast(pl.Int64))
+    totals.write_csv(work / "totals.csv")
+    rule = "--seats 435 --method huntington-hill"
+    timed(
+        work, *command(f"synthesize --districts totals.csv {rule} --design {design} --out {name}")
+    )
+    return work / name
+
+
+def scrambled(simple: Path, work: Path) -> Path:
+    """Copy the tables with ids as text, in no order."""
+    folder = work / "scrambled"
+    folder.mkdir()
+    for name in ("audit.toml", "districts.csv"):
+        (folder / name).write_bytes((simple / name).read_bytes())
+    for name in ("census.parquet", "pes.parquet"):
+        ids = "'H' || (household_id * 2654435761 % 4294967291) AS household_id, district, residents"
+        duckdb.read_parquet(str(simple / name)).project(ids).write_parquet(str(folder / name))
+    return folder
+
+
+def large(work: Path) -> Iterator[Row]:
+    report, plain = command("report --memory-limit 2GB"), ["-c", PLAIN_QUERIES]
+    us = synthesize(work, "simple")
+    others = [synthesize(work, design, design=design) for design in ("stratified", "cluster")]
+    smaller = [synthesize(work, str(scale), scale) for scale in (0.01, 0.1)]
+    found = in_turn(3, (us, plain), *((folder, report) for folder in (us, *others, *smaller)))
+    base, simple, stratified, cluster, hundredth, tenth = (seconds for seconds, _ in found)
+    yield ratio("`report` on the US", simple, base, "three plain queries", "1.0")
+    yield (
+        "Its peak memory",
+        f"{found[1][1]:.2f} GB",
+        f"{found[0][1]:.2f} GB, the same queries",
+        f"{found[1][1] / found[0][1]:.2f}",
+        "3 GB",
+    )
+    yield ratio("The same, stratified", stratified, simple, "the simple design", "1.3")
+    yield ratio("The same, cluster", cluster, simple, "the simple design", "1.3")
+    yield ratio("13 million households", tenth, hundredth, "1.3 million", "10")
+    yield ratio("127 million households", simple, tenth, "13 million", "10")
+
+    lines = subprocess.run(
+        [sys.executable, "-c", STAGES], cwd=us, capture_output=True, text=True, check=True
+    )
+    steps = [
+        (float(line.split()[0]), line.split(maxsplit=1)[1]) for line in lines.stdout.splitlines()
+    ]
+    extras = ("Fingerprinting", "Finding the seat ranges", "Writing")
+    extra = sum(
+        end - start for (start, step), (end, _) in pairwise(steps) if step.startswith(extras)
+    )
+    yield ratio(
+        "Ranges, fingerprints and page",
+        extra,
+        steps[-1][0] - extra,
+        "the rest of the US report",
+        "0.3",
+    )
+
+    text = scrambled(us, work)
+    (base, _), (seconds, memory) = in_turn(3, (text, plain), (text, report))
+    yield ratio(
+        f"The US with unordered text ids ({memory:.2f} GB)",
+        seconds,
+        base,
+        "three plain queries",
+        "1.0",
+    )
