@@ -2,7 +2,7 @@
 
 import sys
 
-from census_rla.cli.main import main
+from census_rla.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

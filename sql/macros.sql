@@ -1,4 +1,6 @@
 -- No rows: the functions that turn a file's columns into checked ones.
+-- noqa: disable=CP05
+-- (sqlfluff takes a macro's parameters for type names.)
 
 -- An id or a name without its padding. The first branch spares plain ASCII the slow path.
 CREATE MACRO clean_text(x) AS (

@@ -65,6 +65,7 @@ TEXT_FORMS = {
         .replace('"a,\nb"', "note", 1)
         .encode()
     ),
+    "plain quotes": lambda text: text.replace("North", '"North"').replace(",\n", ',""\n').encode(),
     "ids as doubles": lambda text: text.replace(",North", ".0,North").encode(),
     "joined files": lambda text: text.replace(
         "\n8803", "\nhousehold_id,district,residents\n8803", 1

@@ -12,7 +12,14 @@ from helpers import ROOT
 def call(*arguments, cwd):
     # uv reads neither pip's certificates nor its index, so it is given the system's trust store.
     environment = {"UV_NATIVE_TLS": "1"} | os.environ
-    ran = subprocess.run(list(map(str, arguments)), cwd=cwd, capture_output=True, encoding="utf-8", env=environment, check=False)
+    ran = subprocess.run(
+        list(map(str, arguments)),
+        cwd=cwd,
+        capture_output=True,
+        encoding="utf-8",
+        env=environment,
+        check=False,
+    )
     assert ran.returncode == 0, ran.stderr
     return ran.stdout
 
@@ -20,7 +27,17 @@ def call(*arguments, cwd):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_install(tmp_path, source):
     if source == "wheel":
-        call(sys.executable, "-m", "build", "--installer", "uv", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        call(
+            sys.executable,
+            "-m",
+            "build",
+            "--installer",
+            "uv",
+            "--outdir",
+            tmp_path,
+            ROOT,
+            cwd=tmp_path,
+        )
         requirement = next(tmp_path.glob("*.whl"))
     elif shutil.which("git") and (ROOT / ".git").exists():
         requirement = f"census-rla @ git+{ROOT.as_uri()}"
@@ -30,8 +47,21 @@ def test_install(tmp_path, source):
     call(sys.executable, "-m", "venv", "--without-pip", "env", cwd=tmp_path)
     call(sys.executable, "-m", "uv", "pip", "install", "--python", "env", requirement, cwd=tmp_path)
 
-    printed = call(scripts / "census-rla", "report", "--gmax", 15, "--out", "r.html", "--out", "r.xlsx", cwd=tmp_path)
+    printed = call(
+        scripts / "census-rla",
+        "report",
+        "--gmax",
+        15,
+        "--out",
+        "r.html",
+        "--out",
+        "r.xlsx",
+        cwd=tmp_path,
+    )
     assert printed.startswith("Synthetic Cyprus example")
     assert "all 56 seats" in printed
-    probe = "from importlib.util import find_spec as f; print(f('sql'), f('schemas'), f('census_rla').origin)"
+    probe = (
+        "from importlib.util import find_spec as f; print(f('sql'), f('schemas'), "
+        "f('census_rla').origin)"
+    )
     assert call(scripts / "python", "-c", probe, cwd=tmp_path).startswith(f"None None {tmp_path}")

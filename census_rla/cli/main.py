@@ -1,26 +1,35 @@
 """The entry point. Heavy libraries load only once the flags have been understood."""
 
+import gc
 import io
 import os
 import signal
 import sys
-import threading
 
 from census_rla.cli.parser import parse
 from census_rla.core.errors import InputError
 
-_INTERRUPTED = 130
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Run a command line, and return its exit code."""
+def program() -> int:
+    """Run as a process of its own."""
+    # The libraries make half a million objects that live to the end. Looking through them for
+    # garbage, again and again and once more at exit, would take a fifth of a small report's time.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows pipes default to a code page that cannot hold every district's name.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    code = main()
+    gc.freeze()
+    return code
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command line, and return its exit code."""
     try:
         command, options = parse(arguments)
         from census_rla.cli.run import run
@@ -40,4 +49,4 @@ def main(arguments: list[str] | None = None) -> int:
         return _INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return _BROKEN_PIPE

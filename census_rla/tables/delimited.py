@@ -63,19 +63,20 @@ def _undecodable(file: str, encoding: str) -> InputError:
 def _blocks(
     path: Path, file: str, encoding: str, separator: str, skip: int
 ) -> Iterator[pl.DataFrame]:
+    # Quotes around a field that holds nothing special can simply be dropped.
+    field = f'("[^"{separator}]*"|[^"{separator}]*)'
+    plain = f"^({field}[{separator}])*{field}$"
     with _open(path, encoding) as stream:
         done = sum(1 for _ in itertools.islice(stream, skip))
         try:
             while text := stream.read(_BLOCK) + stream.readline():
-                if '"' in text:
+                lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
+                if '"' in text and not lines.str.contains(plain).all():
                     block, done = _quoted(file, text, stream, separator, done)
                 else:
-                    lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
-                    block = pl.DataFrame({"cells": lines.str.split(separator)})
-                    block = block.with_columns(
-                        pl.int_range(done + 1, done + 1 + len(lines)).alias(ROW)
-                    )
-                    done += len(lines)
+                    cells = lines.str.replace_all('"', "", literal=True).str.split(separator)
+                    numbers = pl.int_range(done + 1, done + 1 + len(lines), eager=True)
+                    block, done = pl.DataFrame({ROW: numbers, "cells": cells}), done + len(lines)
                 yield block
         except UnicodeError:
             raise _undecodable(file, encoding) from None

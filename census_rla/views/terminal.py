@@ -16,9 +16,14 @@ _WIDEST_TEXT = 100
 _NARROWEST_WORDS = 10
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1, which here means a risk above the limit
+
+
 def show(blocks: Iterable[Block], stream: TextIO) -> None:
     """Print blocks to a stream."""
-    console = Console(
+    console = _Console(
         file=stream,
         markup=False,
         emoji=False,
