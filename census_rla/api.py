@@ -71,8 +71,7 @@ def _report(call: Call) -> Report:
     with writing(result._protected) as outputs:
         write(result, targets, outputs)
         if draws_file is not None:
-            with outputs.file(draws_file, private=True).open("wb") as stream:
-                draws.write_parquet(stream)
+            outputs.parquet(draws_file, [draws], private=True)
     return result
 
 

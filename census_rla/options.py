@@ -146,7 +146,9 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
 class CheckOptions(Census, Survey, Seats, Test, Files, total=False):
     """list every problem of every table, and show what was read"""
 
-    problems: Annotated[PathLike, Flag("path", "FILE", "write the bad rows as CSV; confidential")]
+    problems: Annotated[
+        PathLike, Flag("path", "FILE", "bad rows to .csv or .parquet; confidential")
+    ]
 
 
 class SynthesizeOptions(Seats, Errors, Test, Files, total=False):

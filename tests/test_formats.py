@@ -134,6 +134,9 @@ def test_one_workbook_holds_both_tables(census, pes, clean, tmp_path):
     book["PES"]["D9"] = "#N/A"
     book.save(tmp_path / "both.xlsx")
     assert "not a whole number (row 9)" in refusal(census, tmp_path / "both.xlsx")
+    book["PES"]["D9"] = "=1+2"
+    book.save(tmp_path / "both.xlsx")
+    assert "never calculated" in refusal(census, tmp_path / "both.xlsx")
 
 
 @pytest.mark.parametrize(

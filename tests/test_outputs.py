@@ -182,6 +182,14 @@ def test_verify(cli, files, pes, tmp_path, monkeypatch):
     assert "Give --pes" in cli("verify", path).err
 
 
+def test_verify_checks_a_copy_and_not_its_original(cli, files, pes, tmp_path):
+    cli("report", *files, "--out", "r.json")
+    shutil.copytree(tmp_path, copy := tmp_path.with_name(f"{tmp_path.name}-copy"))
+    assert cli("verify", copy / "r.json").code == 0
+    pes.slice(1).write_parquet(copy / "pes.parquet")
+    assert cli("verify", copy / "r.json").code == 1
+
+
 def test_verify_the_example_and_frames(cli, census, pes):
     cli("report", "--out", "example.json")
     assert cli("verify", "example.json").code == 0

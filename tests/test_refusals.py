@@ -124,6 +124,16 @@ def test_damaged_files(census, pes, tmp_path, name, damage, cause):
     assert cause in message
 
 
+def test_a_row_is_never_listed_as_the_columns(census, pes, tmp_path):
+    people = census.select(pl.format("H{}", "household_id"), "district")
+    people.write_csv(tmp_path / "c.csv", include_header=False)
+    assert "looks like data" in refusal(tmp_path / "c.csv", pes, rows="persons")
+    census.rename(dict(zip(census.columns, ["HV001", "HV024", "HV009"]))).write_csv(
+        tmp_path / "c.csv"
+    )
+    assert "HV001, HV024 and HV009" in refusal(tmp_path / "c.csv", pes)
+
+
 def test_missing_files_and_columns(census, pes, tmp_path):
     census.write_csv(tmp_path / "census.csv")
     assert "Did you mean census.csv" in refusal(tmp_path / "cencus.csv", pes)
@@ -207,6 +217,8 @@ def test_check_lists_every_problem_and_writes_the_rows(cli, census, pes, tmp_pat
         8809999,
     ]
     assert rows["unreadable"][0] == "'=many"
+    census_rla.check(census="census.csv", problems="bad.parquet")
+    assert pl.read_parquet("bad.parquet")["unreadable"].to_list() == ["=many", None, None]
 
 
 def test_check_profiles_clean_tables(cli, files, clean):

@@ -46,14 +46,16 @@ def check(call: Call) -> Check:
         open_extracts(call.inputs(), tolerant=True) as extracts,
         writing(call.protected) as outputs,
     ):
-        if call.get("problems"):
-            outputs.check(call.get("problems"))
+        writers = {".csv": outputs.csv, ".parquet": outputs.parquet}
+        target = call.get("problems") and outputs.check(call.get("problems"))
+        if target and target.suffix.lower() not in writers:
+            raise InputError(f"--problems {target} must end in .csv or .parquet.")
         linker = read_census(extracts, settings.design, gmax, settings.over_gmax, survey=True)
         survey = None
         with extracts.collecting("all"):
             survey = _link(extracts, linker, settings, complete=not lacking)
-        if call.get("problems"):
-            outputs.csv(call.get("problems"), extracts.problems.offending_rows(), private=True)
+        if target:
+            writers[target.suffix.lower()](target, extracts.problems.offending_rows(), private=True)
         found, synthetic = (
             extracts.problems.found,
             extracts.synthetic or bool(call.get("synthetic")),

@@ -5,6 +5,7 @@ plans all test their samples through these classes.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,14 +22,14 @@ from census_rla.core.sequential import comparison_evidence
 _CHUNK = 12_000
 
 
-class Evidence:
+class Evidence(ABC):
     """A sample, ready to test claims."""
 
     census: Census
 
+    @abstractmethod
     def log_evidence(self, claims: Assertions) -> Floats:
         """Return the log of the reciprocal of each claim's risk."""
-        raise NotImplementedError
 
     def confirms(self, claims: Assertions) -> Bools:
         """Return whether each claim's risk is within the limit."""

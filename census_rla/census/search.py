@@ -37,6 +37,8 @@ class Search:
         self._claims = claims.assertions(worlds.census.allocation)
         census = worlds.census
         affordable = _MOST_DISCREPANCIES / max(worlds.discrepancy_rate * census.total, 1)
+        if census.settings.design == "stratified":  # simulated as counts, at any size
+            affordable = 1
         self.limit = int(worlds.listed.sum() * min(affordable, 1))
 
     def trial(self, total: int, runs: int, claims: Assertions | None = None) -> Trial:
@@ -51,7 +53,7 @@ class Search:
         return Trial(sizes, np.array([result.evidence.confirms(claims) for result in results]))
 
     def _doubtful(self, total: int) -> Assertions:
-        """Return the claims that a pilot does not confirm with plenty to spare."""
+        """Return the weakest claims of a pilot, and all that it does not confirm with ease."""
         worlds = self.worlds
         if len(self._claims) <= 50:
             return self._claims
@@ -61,7 +63,8 @@ class Search:
             worlds.run(self._rng, sizes, design).evidence.log_evidence(self._claims)
             for _ in range(8)
         ]
-        return self._claims[~within_limit(np.min(pilot, axis=0) / 3, worlds.census)]
+        least = np.min(pilot, axis=0)
+        return self._claims[~within_limit(least / 3, worlds.census) | (least <= np.sort(least)[20])]
 
     def estimate(self, start: int, power: float, runs: int) -> int | None:
         """Bisect for the smallest total that has the power; None if none within the limit does."""

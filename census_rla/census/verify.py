@@ -16,11 +16,12 @@ from census_rla.results import Result
 from census_rla.tables.config import Call, read_json
 from census_rla.tables.engine import explained
 from census_rla.tables.fingerprint import fingerprint
-from census_rla.tables.locate import locate
+from census_rla.tables.locate import locate, split_sheet
+from census_rla.tables.table import paths_of
 
 # Logarithms may differ in their last digits from one platform to the next.
 _TOLERANCE = 1e-9
-_WORDING = ("summary", "assumptions", "diagnosis", "note")
+_WORDING = ("summary", "warnings", "assumptions", "diagnosis", "note")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,19 +56,11 @@ def verify(path: PathLike, call: Call, run: Callable[[Call], Report]) -> Verific
     if settings.get("seed_source") == "sample":
         options["seed"] = None
 
-    differences = []
-    for name, entry in inputs.items() if not settings.get("example") else ():
-        options[name], same = _find(name, entry, Path(path).parent, call.get(name))
-        if not same:
-            differences.append(
-                f"The {name} input, {', '.join(options[name])}, is not the one the report used: "
-                "its SHA-256 differs."
-            )
-        if name == "commitment":
-            options[name] = options[name][0]
+    sources = {} if settings.get("example") else _sources(inputs, Path(path).parent, call)
+    differences = list(_changed(sources, inputs))
     if not differences:
         try:
-            rerun = run(Call(ReportOptions, options)).to_dict()
+            rerun = run(Call(ReportOptions, options | sources)).to_dict()
         except InputError as error:
             if "--temp-dir" in str(error) or "--memory-limit" in str(error):
                 raise
@@ -76,10 +69,11 @@ def verify(path: PathLike, call: Call, run: Callable[[Call], Report]) -> Verific
             # Wording may change between releases, and paths when files move.
             ignored = {
                 "version",
-                "warnings",
                 "path",
                 *(_WORDING if stored.get("version") != __version__ else ()),
             }
+            for report in (stored, rerun):
+                report["warnings"] = len(as_list(report.get("warnings")))
             differences += _compare(stored, rerun, "", ignored)
     verdict = f"VERIFIED: {path} has the same inputs and figures as a fresh run."
     if differences:
@@ -95,40 +89,63 @@ def verify(path: PathLike, call: Call, run: Callable[[Call], Report]) -> Verific
     )
 
 
-def _places(recorded: list[str], folder: Path) -> Iterator[list[str]]:
-    """Yield where the files may be now: beside the report, as recorded, or under a moved folder."""
+def _relocate(recorded: list[str], folder: Path) -> dict[str, str] | None:
+    """Return where the recorded paths are now, if one move accounts for them all.
+
+    Files beside the report come first, so a copied folder is checked and not its original.
+    """
     parts = [PurePosixPath(path).parts for path in recorded]
-    starts = [folder, Path(), *list(folder.absolute().parents)[:2]]
-    for dropped in range(min(map(len, parts))):
-        for start in starts:
-            paths = [str(start.joinpath(*path[dropped:])) for path in parts]
-            files = (path.partition("#")[0] if ".xls" in path else path for path in paths)
-            if all(Path(file).exists() or glob.glob(file, recursive=True) for file in files):  # noqa: PTH207
-                yield paths
+    tails = [
+        [path[dropped:] for path in parts] for dropped in range(min(map(len, parts), default=0))
+    ]
+    inside = [
+        tail
+        for tail in tails
+        if not any(PurePosixPath(*p).is_absolute() or ".." in p for p in tail)
+    ]
+    moves = [(folder, tail) for tail in inside] + [(Path(), parts), (folder, parts)]
+    moves += [(parent, tail) for parent in list(folder.absolute().parents)[:2] for tail in inside]
+    for start, tail in moves:
+        paths = [str(start.joinpath(*path)) for path in tail]
+        files = (split_sheet(path)[0] for path in paths)
+        if all(Path(file).exists() or glob.glob(file, recursive=True) for file in files):  # noqa: PTH207
+            return dict(zip(recorded, paths))
+    return None
 
 
-def _find(name: str, entry: dict[str, Any], folder: Path, given: Any) -> tuple[Any, bool]:
-    """Return an input's source, and whether it has the recorded fingerprint."""
-    if entry.get("path") is None:
-        if given is None:
+def _sources(inputs: dict[str, Any], folder: Path, call: Call) -> dict[str, Any]:
+    """Return each input's source: as given now, or else where its recorded path leads."""
+    recorded = {
+        name: list(map(str, as_list(entry.get("path"))))
+        for name, entry in inputs.items()
+        if name not in call.values
+    }
+    together = _relocate([path for paths in recorded.values() for path in paths], folder)
+    sources = call.pick(*inputs)
+    for name, paths in recorded.items():
+        if not paths:
             raise InputError(
                 f"The report read its {name} table from memory. Pass it to verify() as {name}."
             )
-        return given, True  # its fingerprint is compared with the other figures
-    recorded = [str(path) for path in as_list(entry["path"])]
-    first = None
-    for paths in _places(recorded, folder) if given is None else [list(map(str, as_list(given)))]:
-        with explained(paths[0]):
-            if fingerprint([file for path in paths for file in locate(path, [])]) == entry.get(
-                "sha256"
-            ):
-                return paths, True
-        first = first or paths
-    if first is None:
-        raise InputError(
-            f"The report's {name} input, {', '.join(recorded)}, cannot be found. Give --{name}."
-        )
-    return first, False
+        if (found := together or _relocate(paths, folder)) is None:
+            raise InputError(
+                f"The report's {name} input, {', '.join(paths)}, cannot be found. Give --{name}."
+            )
+        sources[name] = found[paths[0]] if len(paths) == 1 else [found[path] for path in paths]
+    return sources
+
+
+def _changed(sources: dict[str, Any], inputs: dict[str, Any]) -> Iterator[str]:
+    """Name the files whose fingerprints differ. A frame's is compared with the other figures."""
+    for name, source in sources.items():
+        if paths := paths_of(source):
+            with explained(paths[0]):
+                digest = fingerprint([file for path in paths for file in locate(path, [])])
+            if digest != inputs[name].get("sha256"):
+                yield (
+                    f"The {name} input, {', '.join(paths)}, is not the one the report used: its "
+                    "SHA-256 differs."
+                )
 
 
 def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[str]:

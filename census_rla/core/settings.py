@@ -30,8 +30,9 @@ def choice(name: str, value: str) -> str:
     known = CHOICES[name]
     word = str(value).strip().lower().replace("_", "-")
     if word not in known:
+        rate = " A share to simulate is --nonresponse-rate." * (name == "nonresponse")
         raise InputError(
-            f"{flag(name)} {value} is not known.{suggestion(word, known)} "
+            f"{flag(name)} {value} is not known.{suggestion(word, known) or rate} "
             f"Choose from {', '.join(known)}."
         )
     return word

@@ -137,11 +137,6 @@ class Layout:
     ) -> str:
         wanted = listing(f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing)
         lacks = f"{file} has no column for {wanted}, which the {self.table} table needs."
-        # Without a header, the first row is a household's.
-        numeric = any(re.fullmatch(r"[\d\s.,+-]+", name) for name in header if name.strip())
-        ids = any(re.search(r"\d{3}", name) for name in header)
-        if (numeric or ids) and not self.find(header):
-            return f"{lacks} Its first row looks like data. Add a header row with the names."
         flags = " ".join(self._flag(role, _nearest(role, spare) or "NAME") for role in missing)
         persons = "residents" in missing and self.table in ("census", "pes")
         return (

@@ -15,11 +15,12 @@ from census_rla.tables.encodings import detect_encoding, open_bytes
 from census_rla.tables.grid import (
     HEADER_WITHIN,
     ROW,
-    CellBatches,
+    CellStream,
     Opened,
     cell_frame,
     find_header,
     header_score,
+    refuse_headless,
 )
 
 _SEPARATORS = ",;\t|"
@@ -46,8 +47,10 @@ def open_delimited(path: Path, file: str, layout: Layout, warnings: list[str]) -
         return header_score(layout, header), len(header), separator, header, line
 
     *_, separator, header, skip = max(map(candidate, _SEPARATORS), key=lambda found: found[:2])
+    following = csv.reader(lines[skip:], delimiter=separator, skipinitialspace=True)
+    refuse_headless(file, layout, [header, *following])
     blocks = _blocks(path, file, encoding, separator, skip)
-    return Opened(header, CellBatches(file, header, blocks, padded=False), separator, typed=False)
+    return Opened(header, CellStream(file, header, blocks, padded=False), separator, typed=False)
 
 
 def _open(path: Path, encoding: str) -> io.TextIOWrapper:

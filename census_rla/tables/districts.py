@@ -160,8 +160,10 @@ class DistrictIndex:
         unknown = sorted(set(self._shown[table.name]) - set(self.numbers(table.name)))
         if unknown and known:
             source = listed.label if listed else "the census"
-            # Many unknown names suggest a wrong column, whose values may be confidential.
-            few = len(unknown) <= 60 and table.row_count >= 2 * len(self._shown[table.name])
+            # Many unknown names, or nothing but unknown codes, suggest a wrong column, whose
+            # values may be confidential.
+            codes = not self.numbers(table.name) and any(map(str.isdigit, "".join(unknown)))
+            few = len(unknown) <= 60 and not codes
             self._extracts.problems.add_rows(
                 table,
                 "district",

@@ -1,7 +1,10 @@
 """Excel workbooks, read cell by cell so that an error cell is never taken for an empty one."""
 
+import io
 import itertools
+import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
@@ -15,13 +18,15 @@ from census_rla.core.names import find, fold
 from census_rla.tables.columns import Layout
 from census_rla.tables.grid import (
     HEADER_WITHIN,
-    CellBatches,
+    CellStream,
     Opened,
     cell_frame,
     find_header,
     header_score,
+    refuse_headless,
 )
 
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>([^<]*</f>)?(<v ?/>|<v></v>)?</c>')
 Sheet = Callable[[], Iterator[list[str]]]
 
 
@@ -31,6 +36,8 @@ def open_excel(
     """Find the sheet that holds the table, and its header."""
     with path.open("rb") as stream:
         legacy = stream.read(2) != b"PK"
+    if not legacy:
+        _refuse_uncalculated(path, file)
     sheets = _legacy_sheets(path) if legacy else _sheets(path, stack)
     if wanted is not None:
         name = list(sheets)[find(wanted, list(sheets), f"The sheets of {file}")]
@@ -52,8 +59,20 @@ def open_excel(
         )
     name = max(fitting or headers, key=lambda name: header_score(layout, headers[name][1]))
     index, header = headers[name]
-    batches = CellBatches(file, header, _blocks(sheets[name], index + 1), padded=True)
+    refuse_headless(file, layout, list(itertools.islice(sheets[name](), index, index + 2)))
+    batches = CellStream(file, header, _blocks(sheets[name], index + 1), padded=True)
     return Opened(header, batches, typed=False)
+
+
+def _refuse_uncalculated(path: Path, file: str) -> None:
+    """Refuse formulas without saved values, which would read as empty cells."""
+    with zipfile.ZipFile(path) as book:
+        for name in book.namelist():
+            if name.startswith("xl/worksheets/") and _UNCALCULATED.search(book.read(name)):
+                raise InputError(
+                    f"{file} has formulas that were never calculated. Open it in a spreadsheet "
+                    "program, and save it again."
+                )
 
 
 def _blocks(sheet: Sheet, skip: int) -> Iterator[pl.DataFrame]:
@@ -87,8 +106,6 @@ def _sheets(path: Path, stack: ExitStack) -> dict[str, Sheet]:
 
 
 def _legacy_sheets(path: Path) -> dict[str, Sheet]:
-    import io
-
     import xlrd
 
     def rows(sheet: Any) -> Iterator[list[str]]:

@@ -1,6 +1,8 @@
 """Rows of text cells, from CSV or a worksheet: where the header is, and which rows are data."""
 
 import itertools
+import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -22,18 +24,18 @@ class Opened:
     """
 
     header: list[str]
-    batches: "Batches"
+    batches: "Stream"
     separator: str = ","
     typed: bool = True
     labels: dict[int, dict[str, str]] = field(default_factory=dict)
 
 
-class Batches:
+class Stream(ABC):
     """A source of frames, for the columns asked of it."""
 
+    @abstractmethod
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
         """Yield the columns at the given positions."""
-        raise NotImplementedError
 
 
 def header_score(layout: Layout, row: Sequence[str]) -> tuple[bool, int]:
@@ -50,6 +52,24 @@ def find_header(layout: Layout, rows: Sequence[Sequence[str]]) -> int:
     return next(i for i, count in enumerate(filled) if count >= min(2, max(filled)))
 
 
+def refuse_headless(file: str, layout: Layout, rows: Sequence[Sequence[str]]) -> None:
+    """Refuse a first row that is data, before a message can list it as the file's columns."""
+    first, second = [*rows, [], []][:2]
+
+    def shape(cell: str) -> str:
+        return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell.strip()))
+
+    numbers = any(re.fullmatch(r"[\d\s.,+-]+", cell) for cell in first if cell.strip())
+    alike = any(
+        a.strip() and (a == b or "0" in shape(a) == shape(b)) for a, b in zip(first, second)
+    )
+    if (numbers or alike) and not layout.find(first):
+        raise InputError(
+            f"{file} has none of the {layout.table} table's columns, and its first row looks like "
+            "data. Add a header row with the names."
+        )
+
+
 def cell_frame(numbers: Iterable[int], rows: list[list[str]]) -> pl.DataFrame:
     """Return rows of cells as a frame of row numbers and lists."""
     import pyarrow as pa
@@ -58,7 +78,7 @@ def cell_frame(numbers: Iterable[int], rows: list[list[str]]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(ROW, list(numbers), dtype=pl.Int64), cells])
 
 
-class CellBatches(Batches):
+class CellStream(Stream):
     """The rows below a header. Blank rows and comment lines go; a misshapen row is refused."""
 
     def __init__(

@@ -1,6 +1,7 @@
 """Output files: whole or not at all, and never over an input."""
 
 import fnmatch
+import itertools
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -8,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
 
 from census_rla.core.errors import InputError
 from census_rla.options import PathLike
@@ -56,6 +58,16 @@ class Outputs:
     def text(self, target: PathLike, text: str, *, private: bool = False) -> None:
         """Write UTF-8 text."""
         self.file(target, private=private).write_bytes(text.encode())
+
+    def parquet(
+        self, target: PathLike, frames: Iterable[pl.DataFrame], *, private: bool = False
+    ) -> None:
+        """Write frames of one schema as Parquet."""
+        tables = (frame.to_arrow(compat_level=pl.CompatLevel.oldest()) for frame in frames)
+        first = next(tables)
+        with pq.ParquetWriter(self.file(target, private=private), first.schema) as writer:
+            for table in itertools.chain([first], tables):
+                writer.write_table(table)
 
     def csv(
         self, target: PathLike, frames: Iterable[pl.DataFrame], *, private: bool = False

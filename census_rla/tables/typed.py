@@ -9,12 +9,12 @@ import duckdb
 import polars as pl
 
 from census_rla.core.errors import InputError
-from census_rla.tables.grid import ROW, Batches, Opened
+from census_rla.tables.grid import ROW, Opened, Stream
 
 _BATCH = 500_000
 
 
-class _Frames(Batches):
+class _Frames(Stream):
     def __init__(
         self, header: list[str], read: Callable[[list[str]], Iterable[pl.DataFrame]]
     ) -> None:
