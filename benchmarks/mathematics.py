@@ -8,14 +8,15 @@ import numpy as np
 from processes import US, Row
 
 from census_rla.census.error_model import ErrorModel
-from census_rla.census.worlds import Worlds, read_population
+from census_rla.census.loading import read_population
+from census_rla.census.worlds import Worlds
 from census_rla.core.assertions import seat_claims
 from census_rla.core.draws import batch_order
 from census_rla.core.settings import Settings
 from census_rla.elections.election import read_election
 from census_rla.elections.testing import BallotTest, in_chunks
 from census_rla.options import ResultsOptions, SimulateOptions
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 
 KNESSET = Path(__file__).resolve().parents[2] / "shared" / "data" / "knesset"
 

@@ -23,7 +23,7 @@ from census_rla.census.audit import Report, audit
 from census_rla.core.errors import InputError
 from census_rla.core.settings import as_list
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.outputs import Outputs, writing
 from census_rla.views.files import check_targets, write
 

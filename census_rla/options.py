@@ -37,7 +37,15 @@ _Folder = Annotated[PathLike, Flag("path", "DIR", "the folder to write to")]
 _Out = Annotated[PathLike | Sequence[PathLike], Flag("path", "FILE", "a file to write", True)]
 
 
-class Files(TypedDict, total=False):
+class Machine(TypedDict, total=False):
+    """What DuckDB may use"""
+
+    memory_limit: Annotated[str, Flag("text", "SIZE", "DuckDB's memory, such as 2GB")]
+    threads: Annotated[int, Flag("int", "N", "DuckDB's threads (all cores)")]
+    temp_dir: Annotated[PathLike, Flag("path", "DIR", "where to make the private spill folder")]
+
+
+class Files(Machine, total=False):
     """Reading files"""
 
     config: Annotated[PathLike, Flag("path", "FILE", "settings file (./audit.toml)")]
@@ -48,9 +56,6 @@ class Files(TypedDict, total=False):
     encoding: Annotated[str, Flag("text", "NAME", "code page of text files that are not Unicode")]
     decimal: Annotated[str, Flag("text", "MARK", "point or comma, where a file leaves it open")]
     synthetic: Annotated[bool, Flag("switch", "", "label the data as synthetic")]
-    memory_limit: Annotated[str, Flag("text", "SIZE", "DuckDB's memory, such as 2GB")]
-    threads: Annotated[int, Flag("int", "N", "DuckDB's threads (all cores)")]
-    temp_dir: Annotated[PathLike, Flag("path", "DIR", "where to make the private spill folder")]
 
 
 class Seats(TypedDict, total=False):
@@ -194,7 +199,7 @@ class SampleOptions(Census, Seats, Test, Files, total=False):
     out: _Folder
 
 
-class VerifyOptions(TypedDict, total=False):
+class VerifyOptions(Machine, total=False):
     """rerun a saved JSON report and compare"""
 
     census: Annotated[Any, _table("where the census is now")]
@@ -203,9 +208,6 @@ class VerifyOptions(TypedDict, total=False):
     areas: Annotated[Any, _table("where the areas table is now")]
     districts: Annotated[Any, _table("where the districts table is now")]
     commitment: Annotated[PathLike, Flag("path", "FILE", "where the commitment is now")]
-    memory_limit: Annotated[str, Flag("text", "SIZE", "DuckDB's memory, such as 2GB")]
-    threads: Annotated[int, Flag("int", "N", "DuckDB's threads (all cores)")]
-    temp_dir: Annotated[PathLike, Flag("path", "DIR", "where to make the private spill folder")]
 
 
 class Contest(TypedDict, total=False):

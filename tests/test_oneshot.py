@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 from helpers import at_most, model, plain_seats
 
-from census_rla.census.evidence import UnequalDesign
 from census_rla.census.model import Census
 from census_rla.census.observed import observe
+from census_rla.census.unequal import UnequalDesign
 from census_rla.core.arrays import risk_from
 from census_rla.core.assertions import Assertions, seat_claims
 from census_rla.core.oneshot import Differences, OneShotTest, Units

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import DIVISORS, model
 
-from census_rla.census.evidence import Draws
+from census_rla.census.simple import Draws
 from census_rla.core.arrays import risk_from
 from census_rla.core.assertions import seat_claims
 from census_rla.core.sequential import comparison_evidence

@@ -10,9 +10,9 @@ import polars as pl
 import pytest
 from helpers import at_most, model, plain_seats
 
-from census_rla.census.evidence import Draws
 from census_rla.census.ranges import seat_ranges
 from census_rla.census.sampler import discrepancies, order_draws, own_seed, with_policy
+from census_rla.census.simple import Draws
 from census_rla.core.arrays import risk_from
 from census_rla.core.assertions import seat_claims
 

@@ -12,7 +12,7 @@ from census_rla.core.seats import Allocation, SeatRule, allocate
 from census_rla.core.settings import Settings, require
 from census_rla.core.wording import differences
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.districts import Districts, read_districts
 from census_rla.tables.extracts import open_extracts
 

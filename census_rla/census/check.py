@@ -11,7 +11,7 @@ from census_rla.census.observed import observe
 from census_rla.core.errors import InputError, flag, listing, plural
 from census_rla.core.settings import Settings
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.extracts import Extracts, open_extracts
 from census_rla.tables.outputs import writing
 from census_rla.tables.population import Linker

@@ -12,10 +12,10 @@ from census_rla.core.errors import InputError, flag
 from census_rla.core.settings import Settings
 from census_rla.core.version import FORMAT, __version__
 from census_rla.options import PathLike
-from census_rla.tables.config import read_json
 from census_rla.tables.population import Linker, Population
 from census_rla.tables.reading import Reading
 from census_rla.tables.selection import lowest_tickets
+from census_rla.tables.stored import read_json
 
 WHOLE_FRAME = "all"
 _TABLES = ("census", "frame", "areas", "districts")

@@ -10,7 +10,7 @@ from census_rla.census.synthesize import GMAX, MAX_AREA_ERROR, synthesize
 from census_rla.core.settings import choice
 from census_rla.options import SynthesizeOptions
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.engine import private_folder
 from census_rla.tables.resources import resource
 

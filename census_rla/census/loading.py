@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from census_rla.census.commitment import Commitment, draw_units
-from census_rla.core.settings import Settings, require
-from census_rla.tables.config import Call
+from census_rla.census.observed import obstacle_to_guarantee
+from census_rla.census.totals import AREA_SIZE, population_from_totals
+from census_rla.core.errors import InputError
+from census_rla.core.settings import Settings, require, whole
+from census_rla.tables.call import Call
+from census_rla.tables.districts import read_districts
 from census_rla.tables.extracts import Extracts, open_extracts
 from census_rla.tables.population import Linker, Population, wanted_tables
 from census_rla.tables.survey import Survey, link_areas, link_households
@@ -99,4 +103,32 @@ def _warn_of_unlisted_areas(extracts: Extracts, *, committed: bool) -> None:
         extracts.warnings.append(
             f"The audit assumes that {', and that '.join(assumed)}. Give --areas, with a sampled "
             "column, to show it."
+        )
+
+
+def read_population(
+    call: Call, settings: Settings, command: str
+) -> tuple[Population, bool, list[str]]:
+    """Return the census or its synthetic stand-in, whether it is synthetic, and any warnings."""
+    if obstacle := obstacle_to_guarantee(settings):
+        raise InputError(f"{command} needs a design that gives a risk. {obstacle}")
+    if settings.selection != "srs":
+        raise InputError(f"{command} draws by srs within strata. Leave out --selection.")
+    with open_extracts(call.inputs()) as extracts:
+        if "census" in call.tables:
+            linker = read_census(
+                extracts, settings.design, settings.gmax, settings.over_gmax, survey=False
+            )
+            population = linker.population(settings.design)
+            extracts.stop_on_problems()
+            return population, extracts.synthetic or bool(call.get("synthetic")), extracts.warnings
+        if set(call.tables) != {"districts"}:
+            raise InputError(
+                f"{command} needs --census, or --districts alone for synthetic households."
+            )
+        area_size = whole("area_size", call.get("area_size", AREA_SIZE), 1)
+        return (
+            population_from_totals(read_districts(extracts), settings, area_size),
+            True,
+            extracts.warnings,
         )

@@ -192,3 +192,13 @@ def tie_warnings(
         f"{listing(names[s] for s in allocation.tied)} tie for the last seat. It is shown with "
         f"{winners}, {how}. No sample can confirm a tied seat."
     ]
+
+
+def size_shares(census: Census) -> tuple[Ints, Floats]:
+    """Return the household sizes that occur, and each one's share of each district's census."""
+    cells = census.cells
+    sizes, column = np.unique(cells.residents, return_inverse=True)
+    counts = np.zeros((census.size, len(sizes)))
+    np.add.at(counts, (cells.district, column), cells.count * cells.in_census)
+    counts[counts.sum(axis=1) == 0] = counts.sum(axis=0)
+    return sizes, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

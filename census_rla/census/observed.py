@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from census_rla.census import design_checks
-from census_rla.census.evidence import Evidence, UnequalDesign, Voided
+from census_rla.census.evidence import Evidence, Voided
 from census_rla.census.model import Census, area_reach
 from census_rla.census.sampler import discrepancies, order_draws, with_policy
+from census_rla.census.unequal import UnequalDesign
 from census_rla.core.arrays import Floats
 from census_rla.core.errors import plural
 from census_rla.core.oneshot import Differences
@@ -93,6 +94,11 @@ def _weight(settings: Settings) -> pl.Expr:
     return pl.coalesce(pl.col("weight") if unknown else None, 1 / pl.col("probability"))
 
 
+def _weighted(households: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    difference = pl.col("census") - pl.col("counted")
+    return households.with_columns(weighted=difference * _weight(settings))
+
+
 def _with_rates(census: Census, units: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
     """Give the sampled units their probability, and return that of all units too."""
     rates = np.bincount(units["stratum"].to_numpy(), minlength=len(census.strata)) / np.maximum(
@@ -109,9 +115,7 @@ def _simple(
     census: Census, households: pl.DataFrame, survey: Survey, seed: str, warnings: list[str]
 ) -> Observed:
     units = households.with_columns(stratum=0, probability=len(households) / max(census.frame, 1))
-    units = units.with_columns(
-        weighted=(pl.col("census") - pl.col("counted")) * _weight(census.settings)
-    )
+    units = _weighted(units, census.settings)
     if obstacle := obstacle_to_guarantee(census.settings):
         return Observed(households, units, None, obstacle)
     design_checks.guard_simple(census, households, survey.area_sizes, warnings)
@@ -127,9 +131,7 @@ def _stratified(
     warnings: list[str],
 ) -> Observed:
     units, probability = _with_rates(census, households)
-    units = units.with_columns(
-        weighted=(pl.col("census") - pl.col("counted")) * _weight(census.settings)
-    )
+    units = _weighted(units, census.settings)
     if obstacle := obstacle_to_guarantee(census.settings):
         return Observed(households, units, None, obstacle)
     if len(units):

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from census_rla.census.evidence import Draws, Evidence, UnequalSample, within_limit
+from census_rla.census.evidence import Evidence, within_limit
+from census_rla.census.simple import Draws
+from census_rla.census.unequal import UnequalSample
 from census_rla.core.arrays import Floats
 from census_rla.core.assertions import Assertions
 

@@ -8,23 +8,24 @@ import numpy as np
 import polars as pl
 
 from census_rla.census import verdict
-from census_rla.census.audit import claim_table, own_claims
 from census_rla.census.commitment import WHOLE_FRAME
 from census_rla.census.error_model import ErrorModel
-from census_rla.census.loading import settings_of
+from census_rla.census.floor import fewest_to_overturn, floor_share
+from census_rla.census.loading import read_population, settings_of
 from census_rla.census.model import Census, tie_warnings
 from census_rla.census.rates import best_rates
+from census_rla.census.report_tables import claim_table, own_claims
 from census_rla.census.search import Search, Trial
 from census_rla.census.simulate import households_in
-from census_rla.census.worlds import Worlds, read_population
-from census_rla.core.arrays import Floats, Ints
+from census_rla.census.worlds import Worlds
+from census_rla.core.arrays import Ints
 from census_rla.core.assertions import SeatClaims, seat_claims
 from census_rla.core.draws import generator
 from census_rla.core.errors import InputError, plural
 from census_rla.core.settings import Settings, share, whole
 from census_rla.core.wording import percent, seats_text
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.population import Population
 
 # A PES of more than this share of households is called out of reach.
@@ -72,45 +73,6 @@ class _Found:
             self.worlds.census.settings.design == "cluster"
         )
         return f"{areas}{plural(figures['households'], 'household')} ({percent(figures['share'])})"
-
-
-def fewest_to_overturn(census: Census, claims: SeatClaims) -> Floats:
-    """Return a lower bound on the units whose bounds add up to each margin, exact for the least."""
-    units, (fall, rise) = census.units, census.bounds
-    fewest = np.full(len(claims), np.inf)
-    reach = np.zeros((2, census.size))
-    for side, bound in zip(reach, (fall, rise)):
-        np.maximum.at(side, units.district, bound)
-    for rows, block in claims.blocks(census.allocation):
-        margins = block.worst(*(census.less(census.outside),) * 2)
-        largest = np.abs(block.weights) * np.where(block.weights > 0, *reach[:, block.members])
-        least = np.maximum(margins, 0) / np.maximum(
-            largest.max(axis=1), 1e-300 + 1e-30 * np.abs(margins)
-        )
-        for row in np.argsort(least):
-            if least[row] > fewest.min():
-                break
-            weight = block[row : row + 1].matrix(census.size)[0, units.district]
-            bound = np.abs(weight) * np.where(weight > 0, fall, rise) * units.in_frame
-            order = np.argsort(-bound)
-            hidden = np.cumsum((bound * units.count)[order])
-            cut = int(np.searchsorted(hidden, margins[row]))
-            if margins[row] <= 0:
-                least[row] = 0
-            elif cut == len(order):
-                least[row] = np.inf
-            else:
-                spare = math.floor((hidden[cut] - margins[row]) / bound[order[cut]])
-                least[row] = units.count[order[: cut + 1]].sum() - spare
-            fewest[rows.start + row] = least[row]
-        fewest[rows] = least
-    return fewest
-
-
-def floor_share(census: Census, claims: SeatClaims) -> float:
-    """Return 1 − α^(1/k), the share below which a simple sample may miss all k units."""
-    k = float(fewest_to_overturn(census, claims).min(initial=np.inf))
-    return 1 - float(census.settings.risk_limit ** (1 / k)) if k else 1.0
 
 
 def _weakest(census: Census, claims: SeatClaims, most: int = 120) -> Ints:

@@ -12,15 +12,17 @@ from census_rla.census.commitment import Commitment, draw_units, listed_units
 from census_rla.census.loading import read_census, settings_of
 from census_rla.census.model import Census
 from census_rla.census.observed import obstacle_to_guarantee
-from census_rla.census.worlds import spread_over_strata
+from census_rla.census.strata import spread_over_strata
 from census_rla.core.errors import InputError, flag, listing, plural
 from census_rla.core.names import fold
 from census_rla.core.settings import Settings, require, whole
 from census_rla.results import Result
-from census_rla.tables.config import Call, config_text, read_json
+from census_rla.tables.call import Call
+from census_rla.tables.config import config_text
 from census_rla.tables.extracts import open_extracts
 from census_rla.tables.locate import portable
 from census_rla.tables.outputs import writing
+from census_rla.tables.stored import read_json
 from census_rla.tables.table import paths_of
 
 SHORTEST_SEED = 20

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from census_rla.census.evidence import Draws
 from census_rla.census.model import Census
+from census_rla.census.simple import Draws
 from census_rla.core.draws import hash_order, interleave, seed_from_ids, words
 from census_rla.core.names import fold
 from census_rla.core.settings import Settings

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from census_rla.census.evidence import within_limit
-from census_rla.census.worlds import Worlds, spread_over_strata
+from census_rla.census.strata import spread_over_strata
+from census_rla.census.worlds import Worlds
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions, SeatClaims
 from census_rla.core.progress import announce

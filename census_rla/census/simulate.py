@@ -8,9 +8,10 @@ import polars as pl
 
 from census_rla.census import verdict
 from census_rla.census.error_model import ErrorModel
-from census_rla.census.evidence import Draws
-from census_rla.census.loading import settings_of
-from census_rla.census.worlds import Worlds, read_population, spread_over_strata
+from census_rla.census.loading import read_population, settings_of
+from census_rla.census.simple import Draws
+from census_rla.census.strata import spread_over_strata
+from census_rla.census.worlds import Worlds
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.assertions import SeatClaims, seat_claims
 from census_rla.core.draws import generator
@@ -19,7 +20,7 @@ from census_rla.core.progress import announce
 from census_rla.core.settings import as_list, share, whole
 from census_rla.core.wording import percent
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 
 SHARES = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02)
 CLUSTER_SHARES = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1)

@@ -19,7 +19,8 @@ from census_rla.core.errors import InputError, plural
 from census_rla.core.progress import announce
 from census_rla.core.settings import Settings, as_list, require, share, whole
 from census_rla.results import Result
-from census_rla.tables.config import Call, config_text
+from census_rla.tables.call import Call
+from census_rla.tables.config import config_text
 from census_rla.tables.districts import Districts, read_districts
 from census_rla.tables.extracts import Inputs, open_extracts
 from census_rla.tables.outputs import Outputs, writing

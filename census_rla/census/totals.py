@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 from scipy.special import softmax
 
-from census_rla.core.arrays import Floats, Ints
+from census_rla.census.strata import whole_shares
+from census_rla.core.arrays import Ints
 from census_rla.core.errors import InputError
 from census_rla.core.settings import Settings
 from census_rla.tables.districts import Districts
@@ -25,14 +26,6 @@ SIZE_SHARES = (
     0.0004,
 )
 AREA_SIZE = 100
-
-
-def whole_shares(weights: Floats | Ints, total: int) -> Ints:
-    """Split a whole number in proportion to the weights, by largest remainders."""
-    exact = total * (weights / weights.sum()) if weights.sum() else weights * 0.0
-    counts = np.floor(exact).astype(np.int64)
-    counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
-    return counts
 
 
 def size_counts(districts: Districts, district: int, gmax: int) -> Ints:

@@ -13,10 +13,11 @@ from census_rla.core.settings import as_list
 from census_rla.core.version import __version__
 from census_rla.options import PathLike, ReportOptions, flags_of
 from census_rla.results import Result
-from census_rla.tables.config import Call, read_json
+from census_rla.tables.call import Call
 from census_rla.tables.engine import explained
 from census_rla.tables.fingerprint import fingerprint
 from census_rla.tables.locate import locate, split_sheet
+from census_rla.tables.stored import read_json
 from census_rla.tables.table import paths_of
 
 # Logarithms may differ in their last digits from one platform to the next.

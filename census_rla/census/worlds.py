@@ -6,47 +6,15 @@ import numpy as np
 import polars as pl
 
 from census_rla.census.error_model import ErrorModel, area_proneness
-from census_rla.census.evidence import Draws, Evidence, UnequalDesign, Voided, size_shares
-from census_rla.census.loading import read_census
-from census_rla.census.model import Census
-from census_rla.census.observed import area_differences, obstacle_to_guarantee
-from census_rla.census.totals import AREA_SIZE, population_from_totals, whole_shares
+from census_rla.census.evidence import Evidence, Voided
+from census_rla.census.model import Census, size_shares
+from census_rla.census.observed import area_differences
+from census_rla.census.simple import Draws
+from census_rla.census.unequal import UnequalDesign
 from census_rla.core.arrays import Floats, Ints, totals
-from census_rla.core.errors import InputError
 from census_rla.core.oneshot import Differences
-from census_rla.core.settings import Settings, whole
-from census_rla.tables.config import Call
-from census_rla.tables.districts import read_districts
-from census_rla.tables.extracts import open_extracts
+from census_rla.core.settings import Settings
 from census_rla.tables.population import Population
-
-
-def read_population(
-    call: Call, settings: Settings, command: str
-) -> tuple[Population, bool, list[str]]:
-    """Return the census or its synthetic stand-in, whether it is synthetic, and any warnings."""
-    if obstacle := obstacle_to_guarantee(settings):
-        raise InputError(f"{command} needs a design that gives a risk. {obstacle}")
-    if settings.selection != "srs":
-        raise InputError(f"{command} draws by srs within strata. Leave out --selection.")
-    with open_extracts(call.inputs()) as extracts:
-        if "census" in call.tables:
-            linker = read_census(
-                extracts, settings.design, settings.gmax, settings.over_gmax, survey=False
-            )
-            population = linker.population(settings.design)
-            extracts.stop_on_problems()
-            return population, extracts.synthetic or bool(call.get("synthetic")), extracts.warnings
-        if set(call.tables) != {"districts"}:
-            raise InputError(
-                f"{command} needs --census, or --districts alone for synthetic households."
-            )
-        area_size = whole("area_size", call.get("area_size", AREA_SIZE), 1)
-        return (
-            population_from_totals(read_districts(extracts), settings, area_size),
-            True,
-            extracts.warnings,
-        )
 
 
 def _with_missed(population: Population, missed: float) -> Population:
@@ -250,27 +218,3 @@ class Worlds:
         """The frame's units by stratum; the simple design has one stratum."""
         simple = self.census.settings.design == "simple"
         return np.array([self.census.frame]) if simple else self.census.listed
-
-
-def spread_over_strata(listed: Ints, weights: Floats | Ints, total: int) -> Ints:
-    """Split a sample over strata by weight: none above its size, and two each where that can be.
-
-    Two units are the fewest that give a standard error.
-    """
-    least = np.minimum(listed, 2)
-    if total < least.sum():
-        return whole_shares(least, total)
-    weights = weights + 1e-12 * listed
-    low, high = -60.0, 60.0
-    for _ in range(80):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high)
-            if np.clip(np.exp(middle) * weights, least, listed).sum() < total
-            else (low, middle)
-        )
-    exact = np.clip(np.exp(low) * weights, least, listed)
-    sizes = np.floor(exact).astype(np.int64)
-    order = np.argsort(np.where(sizes < listed, sizes - exact, 1), kind="stable")
-    sizes[order[: min(total, listed.sum()) - sizes.sum()]] += 1
-    return np.asarray(sizes)

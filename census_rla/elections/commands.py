@@ -17,7 +17,7 @@ from census_rla.elections.rounds import Counted, Order
 from census_rla.elections.simulation import simulate_audits
 from census_rla.elections.testing import BallotTest, in_chunks
 from census_rla.results import Result
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 
 RUNS = 10
 

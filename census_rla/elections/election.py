@@ -13,7 +13,7 @@ from census_rla.core.settings import MAX_SEATS, as_list, choice, require, whole
 from census_rla.core.wording import differences, seats_text
 from census_rla.elections.contest import Claim, Contest, Outcome
 from census_rla.tables.ballots import Tallies, read_tallies
-from census_rla.tables.config import Call
+from census_rla.tables.call import Call
 from census_rla.tables.extracts import open_extracts
 
 

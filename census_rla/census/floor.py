@@ -1,0 +1,48 @@
+"""The least sample that any valid test would need."""
+
+import math
+
+import numpy as np
+
+from census_rla.census.model import Census
+from census_rla.core.arrays import Floats
+from census_rla.core.assertions import SeatClaims
+
+
+def fewest_to_overturn(census: Census, claims: SeatClaims) -> Floats:
+    """Return a lower bound on the units whose bounds add up to each margin, exact for the least."""
+    units, (fall, rise) = census.units, census.bounds
+    fewest = np.full(len(claims), np.inf)
+    reach = np.zeros((2, census.size))
+    for side, bound in zip(reach, (fall, rise)):
+        np.maximum.at(side, units.district, bound)
+    for rows, block in claims.blocks(census.allocation):
+        margins = block.worst(*(census.less(census.outside),) * 2)
+        largest = np.abs(block.weights) * np.where(block.weights > 0, *reach[:, block.members])
+        least = np.maximum(margins, 0) / np.maximum(
+            largest.max(axis=1), 1e-300 + 1e-30 * np.abs(margins)
+        )
+        for row in np.argsort(least):
+            if least[row] > fewest.min():
+                break
+            weight = block[row : row + 1].matrix(census.size)[0, units.district]
+            bound = np.abs(weight) * np.where(weight > 0, fall, rise) * units.in_frame
+            order = np.argsort(-bound)
+            hidden = np.cumsum((bound * units.count)[order])
+            cut = int(np.searchsorted(hidden, margins[row]))
+            if margins[row] <= 0:
+                least[row] = 0
+            elif cut == len(order):
+                least[row] = np.inf
+            else:
+                spare = math.floor((hidden[cut] - margins[row]) / bound[order[cut]])
+                least[row] = units.count[order[: cut + 1]].sum() - spare
+            fewest[rows.start + row] = least[row]
+        fewest[rows] = least
+    return fewest
+
+
+def floor_share(census: Census, claims: SeatClaims) -> float:
+    """Return 1 − α^(1/k), the share below which a simple sample may miss all k units."""
+    k = float(fewest_to_overturn(census, claims).min(initial=np.inf))
+    return 1 - float(census.settings.risk_limit ** (1 / k)) if k else 1.0

@@ -1,0 +1,27 @@
+"""Reading the JSON files that users store: reports, plans and commitments."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from census_rla.core.errors import InputError
+from census_rla.core.version import FORMAT
+from census_rla.options import PathLike
+from census_rla.tables.engine import explained
+
+
+def read_json(path: PathLike, what: str, *keys: str) -> dict[str, Any]:
+    """Read a stored report, plan or commitment, which must have the given keys."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file. Check the path.")
+    with explained(str(path), (ValueError,)):
+        stored = json.loads(Path(path).read_bytes())  # in UTF-16 too, as PowerShell redirects it
+    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
+        raise InputError(f"{path} is not a {what} of census_rla. Name the file that it wrote.")
+    if stored["format"] > FORMAT:
+        raise InputError(f"{path} has format {stored['format']}. Install a newer census_rla.")
+    if lacking := [key for key in keys if key not in stored]:
+        raise InputError(
+            f"{path} is not a whole {what}: it has no {lacking[0]}. Name the right file."
+        )
+    return stored
