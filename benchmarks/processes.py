@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
 Row = tuple[str, str, str, str, str]
@@ -22,6 +21,12 @@ for query in (
     "SELECT household_id FROM 'census.parquet' GROUP BY ALL HAVING count(*) > 1",
 ):
     duckdb.sql(query).to_arrow_table()
+"""
+SCRAMBLE = """
+import duckdb, sys
+ids = "'H' || (household_id * 2654435761 % 4294967291) AS household_id, district, residents"
+for name in ("census.parquet", "pes.parquet"):
+    duckdb.read_parquet(name).project(ids).write_parquet(f"{sys.argv[1]}/{name}")
 """
 STAGES = """
 import time
@@ -98,9 +103,8 @@ def scrambled(simple: Path, work: Path) -> Path:
     folder.mkdir()
     for name in ("audit.toml", "districts.csv"):
         (folder / name).write_bytes((simple / name).read_bytes())
-    for name in ("census.parquet", "pes.parquet"):
-        ids = "'H' || (household_id * 2654435761 % 4294967291) AS household_id, district, residents"
-        duckdb.read_parquet(str(simple / name)).project(ids).write_parquet(str(folder / name))
+    # In a process of its own, because a child's peak memory starts from its parent's.
+    timed(simple, "-c", SCRAMBLE, str(folder))
     return folder
 
 
