@@ -193,7 +193,11 @@ def test_frames_and_relations(census, pes, clean, tmp_path):
 def test_awkward_column_names(census, pes, clean, tmp_path):
     names = {"household_id": 'id"; DROP--', "residents": "a.b*", "district": "^d$"}
     census.rename(names).with_columns(file_row_number=7).write_parquet(tmp_path / "c.parquet")
-    assert figures(run(tmp_path / "c.parquet", pes, column=names)) == clean
+    for source in (
+        tmp_path / "c.parquet",
+        duckdb.connect().from_arrow(census.rename(names).to_arrow()),
+    ):
+        assert figures(run(source, pes, column=names)) == clean
 
 
 def test_composite_keys_stay_apart():

@@ -11,6 +11,10 @@ import polars as pl
 import pytest
 from helpers import FLAGS, refusal
 
+from census_rla.cli.main import main
+from census_rla.core.errors import flag
+from census_rla.options import COMMANDS, flags_of
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits and terminals")
 
 
@@ -92,6 +96,14 @@ def test_progress_shows_on_a_terminal(tmp_path):
         assert process.stdout.read().startswith(b"{")
     os.close(ours)
     assert b"Simulating run" in shown
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_lists_every_flag(capsys, name):
+    with pytest.raises(SystemExit, match="0"):
+        main([*name.split(), "--help"])
+    shown = capsys.readouterr().out.split()
+    assert all(flag(key) in shown for key in flags_of(COMMANDS[name]))
 
 
 def test_help_loads_no_heavy_library():

@@ -59,6 +59,9 @@ def test_the_seed_stays_secret(cli, drawn):
         assert SEED not in text
         assert hashlib.sha256(SEED.encode()).hexdigest() in text
     assert cli("verify", "r.json").code == 0
+    for command in ("plan", "simulate"):
+        ran = cli(command, "--config", "field/audit.toml", "--runs", 8, "--json")
+        assert (ran.code, SEED in ran.out) == (0, False)
 
 
 def test_seeds_are_long_or_made(cli, files):

@@ -223,7 +223,7 @@ def plan(call: Call) -> Plan:
         ),
         settings=asdict(census.settings),
         assumed=asdict(model)
-        | {"power": planner.power, "runs": planner.runs(found.claims), "seed": call.seed or "0"},
+        | {"power": planner.power, "runs": planner.runs(found.claims), "seed": call.open_seed},
         **figures,
         within_reach=within_reach,
         floor=floor,

@@ -98,7 +98,7 @@ def simulate(call: Call) -> Simulation:
             *verdict.area_assumption(settings),
         ),
         warnings=tuple(warnings),
-        settings=asdict(settings) | asdict(model) | {"runs": runs, "seed": call.seed or "0"},
+        settings=asdict(settings) | asdict(model) | {"runs": runs, "seed": call.open_seed},
         points=points,
         other_seats=other_seats,
         _protected=call.protected,

@@ -62,8 +62,8 @@ def _build() -> argparse.ArgumentParser:
             help=options.__doc__,
             description=options.__doc__,
             usage=f"%(prog)s {'REPORT.json ' * (command == 'verify')}[options]",
-            epilog="Every flag can stand in audit.toml, with underscores. Defaults are in brackets."
-            * (command != "verify"),
+            epilog="Defaults are in parentheses. A table is Parquet, CSV, Excel, SPSS, Stata or "
+            "SAS. Every flag can stand in audit.toml, with underscores." * (command != "verify"),
             allow_abbrev=False,
         )
         sub.set_defaults(command=command, parser=sub)

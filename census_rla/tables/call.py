@@ -50,6 +50,11 @@ class Call:
         return None if seed is None else tidy(str(seed))
 
     @property
+    def open_seed(self) -> str | None:
+        """The seed to record with a simulation. One from audit.toml may be a committed secret."""
+        return self.seed if "seed" in self.explicit else None
+
+    @property
     def tables(self) -> dict[str, Any]:
         """The tables that were given."""
         return {k: v for k, v in self.values.items() if self._flags[k].kind == "table"}

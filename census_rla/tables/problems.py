@@ -56,7 +56,7 @@ class Problems:
         count, positions = self._db.fetch("first_positions").row(0)
         if count:
             place = ("first at " if count > len(positions) else "") + table.where(positions)
-            message = f"{table.label}: {plural(count, 'row')} {cause} ({place}). {remedy}"
+            message = f"{table.label}: {plural(count, table.unit)} {cause} ({place}). {remedy}"
             rows = tuple(position % FILE_STRIDE for position in positions)
             self.found.append(Problem(table.name, message, count, rows))
             self._evidence.append((table, cause, offending))

@@ -50,6 +50,7 @@ class Table:
     summary: pl.DataFrame = field(default_factory=pl.DataFrame)
     row_count: int = 0
     distinct: int = 0
+    unit: str = "row"  # what one of ``rows`` is called in a message
 
     @property
     def name(self) -> str:

@@ -80,7 +80,9 @@ def open_object(source: Any, table: str) -> Opened:
         return _open_lazy(source.lazy())
     if isinstance(source, duckdb.DuckDBPyRelation):
         schema = source.limit(0).to_arrow_table().schema
-        return _open_arrow(schema, lambda _: source.to_arrow_reader(_BATCH))
+        return _open_arrow(
+            schema, lambda names: source.project(_quoted(names)).to_arrow_reader(_BATCH)
+        )
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):
         return _open_pandas(source)
@@ -88,6 +90,10 @@ def open_object(source: Any, table: str) -> Opened:
         f"{table} must be a path, a polars or pandas frame, or a DuckDB relation, "
         f"not {type(source).__name__}."
     )
+
+
+def _quoted(names: list[str]) -> str:
+    return ", ".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
 def _open_pandas(frame: Any) -> Opened:

@@ -158,7 +158,7 @@ def _group_persons(db: Database, table: Table) -> None:
         ),
     )
     table.rows = db.keep(db.relation("households_from_persons"))
-    table.columns["residents"] = "residents"
+    table.columns["residents"], table.unit = "residents", "household"
     _summarise(db, table)
     table.distinct = int(table.summary["row_count"].sum())
 
@@ -179,7 +179,5 @@ def _check_unique(db: Database, table: Table, problems: Problems) -> None:
             )
         cause = f"with a repeated {role}"
         if table.layout.persons:
-            cause = (
-                "where one household's people are in different districts, areas, strata or rounds"
-            )
+            cause = "under shared ids: an id's people are in different districts, areas or rounds"
         problems.add_rows(table, role, repeated.project("row_key"), cause, remedy)
