@@ -95,4 +95,8 @@ def test_links_and_flags_exist(page):
             )
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     known = {flag(name) for options in (*COMMANDS.values(), Terminal) for name in flags_of(options)}
-    assert set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", text)) <= known | {"--help", "--work"}
+    assert set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", text)) <= known | {
+        "--help",
+        "--no-index",
+        "--find-links",
+    }
