@@ -250,6 +250,11 @@ def test_bad_tables(batches):
     )
 
 
+def test_a_party_may_be_named_like_a_total(batches):
+    renamed = batches.rename({"Elm": "Ensemble"})
+    assert elections.results(batches=renamed, **LIST).parties["seats"].to_list() == [5, 3, 2, 0]
+
+
 def test_simulation_with_misreading(cli, batches):
     batches.write_csv("b.csv")
     command = [

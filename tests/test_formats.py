@@ -182,7 +182,14 @@ def test_undeclared_missing_values(census, pes, clean, code):
 
 
 def test_frames_and_relations(census, pes, clean, tmp_path):
-    assert figures(run(census.lazy(), pes.to_pandas().set_index("household_id"))) == clean
+    assert (
+        figures(
+            run(
+                census.lazy().cast({pl.Int64: pl.Int128}), pes.to_pandas().set_index("household_id")
+            )
+        )
+        == clean
+    )
     with duckdb.connect(tmp_path / "agency.db") as agency:
         agency.from_arrow(census.to_arrow()).create("homes")
         agency.from_arrow(pes.to_arrow()).create("visits")

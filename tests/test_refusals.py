@@ -23,6 +23,7 @@ def changed(table, column, value, row=41, dtype=None):
         ("residents", -1, None, "below 0"),
         ("residents", float("nan"), None, "not a whole number"),
         ("residents", float("inf"), None, "not a whole number"),
+        ("residents", 5 * 10**15, None, "at most 15 digits"),
         ("residents", "three", None, "not a whole number"),
         ("residents", None, pl.Int64, "empty"),
         ("residents", 19, None, "the largest with 19 residents"),
@@ -124,10 +125,17 @@ def test_damaged_files(census, pes, tmp_path, name, damage, cause):
     assert cause in message
 
 
+def test_a_count_that_may_have_been_cut_off(census, pes, tmp_path):
+    (tmp_path / "p.csv").write_text(pes.write_csv()[:-2])
+    assert "cut short" in run(census, tmp_path / "p.csv").warnings[0]
+
+
 def test_a_row_is_never_listed_as_the_columns(census, pes, tmp_path):
     people = census.select(pl.format("H{}", "household_id"), "district")
     people.write_csv(tmp_path / "c.csv", include_header=False)
     assert "looks like data" in refusal(tmp_path / "c.csv", pes, rows="persons")
+    census.write_json(tmp_path / "c.json")
+    assert "looks like data" in refusal(tmp_path / "c.json", pes)
     census.rename(dict(zip(census.columns, ["HV001", "HV024", "HV009"]))).write_csv(
         tmp_path / "c.csv"
     )

@@ -60,7 +60,7 @@ def read_tallies(extracts: Extracts) -> Tallies:
         recount.rows = recount.rows.filter(reduce(lambda a, b: a | b, counted))
     extracts.validate()
     reported = _batches(extracts, tables["batches"], parties)
-    _refuse_total_columns(reported, parties, listed="parties" in tables)
+    _refuse_total_columns(reported, parties)
     official, partners = _parties(extracts, parties)
     recounted = _batches(extracts, recount, parties) if recount else None
     extracts.stop_on_problems()
@@ -117,7 +117,7 @@ def _batches(extracts: Extracts, table: Table, parties: tuple[str, ...]) -> Batc
     )
 
 
-def _refuse_total_columns(batches: Batches, parties: tuple[str, ...], *, listed: bool) -> None:
+def _refuse_total_columns(batches: Batches, parties: tuple[str, ...]) -> None:
     votes, invalid = batches.counts[:, :-1], batches.counts[:, -1]
     for party, column in zip(parties, votes.T):
         others = votes.sum(axis=1) - column
@@ -126,7 +126,7 @@ def _refuse_total_columns(batches: Batches, parties: tuple[str, ...], *, listed:
         if (
             adds_up
             or fold(party) in _NOT_PARTIES
-            or (is_total(party) and not (listed and column.sum() < others.sum()))
+            or (is_total(party) and (column == votes.max(axis=1)).all())
         ):
             raise InputError(
                 f"{batches.label}: the column {party} looks like a total, not a party. Remove it: "

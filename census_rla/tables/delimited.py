@@ -49,7 +49,7 @@ def open_delimited(path: Path, file: str, layout: Layout, warnings: list[str]) -
     *_, separator, header, skip = max(map(candidate, _SEPARATORS), key=lambda found: found[:2])
     following = csv.reader(lines[skip:], delimiter=separator, skipinitialspace=True)
     refuse_headless(file, layout, [header, *following])
-    blocks = _blocks(path, file, encoding, separator, skip)
+    blocks = _blocks(path, file, encoding, separator, skip, warnings)
     return Opened(header, CellStream(file, header, blocks, padded=False), separator, typed=False)
 
 
@@ -64,7 +64,7 @@ def _undecodable(file: str, encoding: str) -> InputError:
 
 
 def _blocks(
-    path: Path, file: str, encoding: str, separator: str, skip: int
+    path: Path, file: str, encoding: str, separator: str, skip: int, warnings: list[str]
 ) -> Iterator[pl.DataFrame]:
     # Quotes around a field that holds nothing special can simply be dropped.
     field = f'("[^"{separator}]*"|[^"{separator}]*)'
@@ -80,6 +80,11 @@ def _blocks(
                     cells = lines.str.replace_all('"', "", literal=True).str.split(separator)
                     numbers = pl.int_range(done + 1, done + 1 + len(lines), eager=True)
                     block, done = pl.DataFrame({ROW: numbers, "cells": cells}), done + len(lines)
+                if text.endswith(separator):
+                    warnings.append(
+                        f"{file} ends in an empty field without a line break. Check that it was "
+                        "not cut short."
+                    )
                 yield block
         except UnicodeError:
             raise _undecodable(file, encoding) from None

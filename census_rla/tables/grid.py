@@ -59,14 +59,14 @@ def refuse_headless(file: str, layout: Layout, rows: Sequence[Sequence[str]]) ->
     def shape(cell: str) -> str:
         return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell.strip()))
 
-    numbers = any(re.fullmatch(r"[\d\s.,+-]+", cell) for cell in first if cell.strip())
+    numbers = any(re.search(r"^[\d\s.,+-]+$|\d{5}|[{}<>]", cell) for cell in first if cell.strip())
     alike = any(
         a.strip() and (a == b or "0" in shape(a) == shape(b)) for a, b in zip(first, second)
     )
     if (numbers or alike) and not layout.find(first):
         raise InputError(
             f"{file} has none of the {layout.table} table's columns, and its first row looks like "
-            "data. Add a header row with the names."
+            "data. Give a table with a header row of names."
         )
 
 

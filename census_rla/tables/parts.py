@@ -170,9 +170,9 @@ def _stage(
                 values, role = batch[str(i)], numeric.get(i)
                 if values.dtype.is_nested() or values.dtype == pl.Object:
                     raise InputError(f"{name}: {header[i]} holds lists or records, not values.")
-                as_is = values.dtype.is_numeric() or (
-                    values.dtype == pl.Boolean and role is not None and role.kind == "flag"
-                )
+                as_is = (
+                    values.dtype.is_numeric() and values.dtype not in (pl.Int128, pl.UInt128)
+                ) or (values.dtype == pl.Boolean and role is not None and role.kind == "flag")
                 values = values if as_is else values.cast(pl.String)
                 if role is None:
                     columns.append((values if opened.typed else _key_text(values)).alias(f"c{i}"))

@@ -85,7 +85,7 @@ def _check_values(table: Table, problems: Problems) -> None:
         values, kind = summary[column], layout.role(role).kind
         if kind != "text":
             # pandera's own coercion would round 2.7 to 2, so only exact values are converted.
-            fit = values.is_finite() & (values.abs() < 2**53)
+            fit = values.is_finite() & (values.abs() < 1e15)
             fit = fit if kind == "number" else fit & (values % 1 == 0)
             unfit[column] = ~fit.fill_null(True)
             values = values.set(unfit[column], 1.0).cast(
@@ -109,10 +109,13 @@ def _check_values(table: Table, problems: Problems) -> None:
         if column in unfit:
             faults["dtype"] = summary[column].filter(unfit[column])
         for check, values in sorted(faults.items()):
-            problems.add_rows(table, _summarised(column), values, *_explain(table, role, check))
+            huge = check == "dtype" and (values.is_finite() & (values.abs() >= 1e15)).any()
+            problems.add_rows(
+                table, _summarised(column), values, *_explain(table, role, check, huge=bool(huge))
+            )
 
 
-def _explain(table: Table, role: str, check: str) -> tuple[str, str]:
+def _explain(table: Table, role: str, check: str, *, huge: bool) -> tuple[str, str]:
     """Put a failed check into words: its cause, and its remedy."""
     name, kind = role.removeprefix("votes:"), table.layout.role(role).kind
     codes = (
@@ -134,6 +137,7 @@ def _explain(table: Table, role: str, check: str) -> tuple[str, str]:
         return f"where {name} is neither yes nor no", "Write 1 or 0, true or false, or yes or no."
     if check == "dtype":
         wanted = "a whole number" if kind == "count" else "a number"
+        wanted += " of at most 15 digits" * huge
         return f"where {name} is not {wanted}", f"Correct it: nothing is rounded or guessed.{codes}"
     side = "below" if check.startswith("greater") else "above"
     return f"where {name} is {side} {check.partition('(')[2].rstrip(')')}", f"Correct it.{codes}"
