@@ -24,7 +24,7 @@ CREATE MACRO join_parts(x, y) AS (x || '+' || y);
 CREATE MACRO unless_missing(x, codes) AS (CASE WHEN NOT list_contains(codes, x) THEN x END);
 
 -- A valid count, and empty for anything else.
-CREATE MACRO as_count(x) AS (CASE WHEN x = trunc(x) AND x BETWEEN 0 AND 1e15 THEN x::BIGINT END);
+CREATE MACRO as_count(x) AS (CASE WHEN x = trunc(x) AND x BETWEEN 0 AND 1e16 THEN x::BIGINT END);
 
 -- An id as a careless cast would see it.
 CREATE MACRO loose_id(x) AS (regexp_replace(lower(x), '(^|\+)0+([0-9])', '\1\2', 'g'));

@@ -23,7 +23,7 @@ def changed(table, column, value, row=41, dtype=None):
         ("residents", -1, None, "below 0"),
         ("residents", float("nan"), None, "not a whole number"),
         ("residents", float("inf"), None, "not a whole number"),
-        ("residents", 5 * 10**15, None, "at most 15 digits"),
+        ("residents", 2**53 + 1, None, "small enough to be exact"),
         ("residents", "three", None, "not a whole number"),
         ("residents", None, pl.Int64, "empty"),
         ("residents", 19, None, "the largest with 19 residents"),

@@ -127,7 +127,7 @@ class Linker:
         return census.summary.select(
             "district",
             stratum="stratum" if census.has("stratum") else pl.lit(None, dtype=pl.String),
-            size=pl.when(size.is_between(0, 1e15), size % 1 == 0).then(size).cast(pl.Int64),
+            size=pl.when(size.is_between(0, 1e16), size % 1 == 0).then(size).cast(pl.Int64),
             in_census=True,
             in_frame=True,
             probability=pl.lit(None, dtype=pl.Float64),

@@ -85,7 +85,7 @@ def _check_values(table: Table, problems: Problems) -> None:
         values, kind = summary[column], layout.role(role).kind
         if kind != "text":
             # pandera's own coercion would round 2.7 to 2, so only exact values are converted.
-            fit = values.is_finite() & (values.abs() < 1e15)
+            fit = values.is_finite() & (values.abs() < 2**53)
             fit = fit if kind == "number" else fit & (values % 1 == 0)
             unfit[column] = ~fit.fill_null(True)
             values = values.set(unfit[column], 1.0).cast(
@@ -109,7 +109,7 @@ def _check_values(table: Table, problems: Problems) -> None:
         if column in unfit:
             faults["dtype"] = summary[column].filter(unfit[column])
         for check, values in sorted(faults.items()):
-            huge = check == "dtype" and (values.is_finite() & (values.abs() >= 1e15)).any()
+            huge = check == "dtype" and (values.is_finite() & (values.abs() >= 2**53)).any()
             problems.add_rows(
                 table, _summarised(column), values, *_explain(table, role, check, huge=bool(huge))
             )
@@ -137,7 +137,7 @@ def _explain(table: Table, role: str, check: str, *, huge: bool) -> tuple[str, s
         return f"where {name} is neither yes nor no", "Write 1 or 0, true or false, or yes or no."
     if check == "dtype":
         wanted = "a whole number" if kind == "count" else "a number"
-        wanted += " of at most 15 digits" * huge
+        wanted += " small enough to be exact" * huge
         return f"where {name} is not {wanted}", f"Correct it: nothing is rounded or guessed.{codes}"
     side = "below" if check.startswith("greater") else "above"
     return f"where {name} is {side} {check.partition('(')[2].rstrip(')')}", f"Correct it.{codes}"
