@@ -87,8 +87,9 @@ def audit(call: Call) -> tuple[Report, pl.DataFrame]:
     approximate = estimate(census, observed.units, claims)
     assertions = assertion_table(census, claims, risks, approximate)
     # Among equal risks, the weaker claim is the one with fewer people to spare.
-    order = np.lexsort((spare_people(census, claims), -np.nan_to_num(risks)))
-    districts = district_table(census, observed, claims, order, assertions, approximate)
+    spare = spare_people(census, claims)
+    order = np.lexsort((spare, -np.nan_to_num(risks)))
+    districts = district_table(census, observed, claims, order, spare, assertions, approximate)
 
     summary = verdict.headline(settings, risk, districts, observed.obstacle)
     more, unconfirmed = None, order[risks[order] > settings.risk_limit]

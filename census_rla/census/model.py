@@ -102,6 +102,10 @@ class Census:
             np.int64
         )
 
+    def rates(self, sampled: Ints) -> Floats:
+        """Return each stratum's inclusion probability under srs: sampled / listed."""
+        return np.asarray(sampled / np.maximum(self.listed, 1))
+
     @cached_property
     def total(self) -> int:
         """N: the households of census and frame together."""
@@ -125,6 +129,12 @@ class Census:
             return residents, self.settings.gmax - residents
         reach = area_reach(residents, self.settings)
         return np.minimum(residents, reach), reach
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest populations that the bounds allow."""
+        fall, rise = (self.by_district(self.units, bound) for bound in self.bounds)
+        return self.less(fall), self.less(-rise)
 
 
 def area_reach(residents: Floats, settings: Settings) -> Floats:

@@ -101,9 +101,7 @@ def _weighted(households: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 def _with_rates(census: Census, units: pl.DataFrame) -> tuple[pl.DataFrame, Floats]:
     """Give the sampled units their probability, and return that of all units too."""
-    rates = np.bincount(units["stratum"].to_numpy(), minlength=len(census.strata)) / np.maximum(
-        census.listed, 1
-    )
+    rates = census.rates(np.bincount(units["stratum"].to_numpy(), minlength=len(census.strata)))
     own = pl.Series(rates).gather(units["stratum"])
     if census.settings.selection == "srs":
         return units.with_columns(probability=own), rates[census.units.stratum]

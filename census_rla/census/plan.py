@@ -97,8 +97,8 @@ class _Planner:
         default = 2000 if len(claims) <= 200 else 200
         return whole("runs", default if self._runs is None else self._runs, 1, 1_000_000)
 
-    def _searches(self, settings: Settings) -> list[tuple[Search, SeatClaims]]:
-        """Return a search for each bet worth trying."""
+    def _searches(self, settings: Settings) -> tuple[list[Search], SeatClaims]:
+        """Return a search for each bet worth trying, and the claims to confirm."""
         model = self._model
         guesses = [settings.expected_disagreement]
         if self._tuned and settings.design != "simple":
@@ -115,42 +115,38 @@ class _Planner:
             if settings.design == "cluster"
             else replace(self._population, areas=None)
         )
-        searches: list[tuple[Search, SeatClaims]] = []
-        for guess in guesses:
-            worlds = Worlds(population, replace(settings, expected_disagreement=guess), model)
-            census = worlds.census
-            claims = seat_claims(census.allocation, settings.tolerance)
-            if not searches:
-                rates = None
-                if settings.design != "simple":
-                    rates = best_rates(
-                        worlds,
-                        claims[_weakest(census, claims)].assertions(census.allocation),
-                        self.power,
-                    )
-                weights = np.asarray(worlds.listed * (1.0 if rates is None else rates), dtype=float)
-            searches.append((Search(worlds, claims, weights, self._rng), claims))
-        return searches
+        tuned = [
+            Worlds(population, replace(settings, expected_disagreement=guess), model)
+            for guess in guesses
+        ]
+        # The claims and the rates are the same for every bet.
+        worlds, census, rates = tuned[0], tuned[0].census, None
+        claims = seat_claims(census.allocation, settings.tolerance)
+        if settings.design != "simple":
+            weakest = claims[_weakest(census, claims)].assertions(census.allocation)
+            rates = best_rates(worlds, weakest, self.power)
+        weights = np.asarray(worlds.listed * (1.0 if rates is None else rates), dtype=float)
+        return [Search(one, claims, weights, self._rng) for one in tuned], claims
 
     def smallest(self, settings: Settings) -> _Found:
-        searches = self._searches(settings)
-        first, claims = searches[0]
+        searches, claims = self._searches(settings)
+        first = searches[0]
         census, runs = first.worlds.census, self.runs(claims)
         start = math.ceil(floor_share(census, claims) * first.worlds.listed.sum())
         if settings.design != "simple":
             start //= 8
         if (census.allocation.tied and not settings.tolerance) or start > first.limit:
             return _Found(first.worlds, claims, None)
-        totals = [search.estimate(start, self.power, runs) for search, _ in searches]
+        totals = [search.estimate(start, self.power, runs) for search in searches]
         usable = [(total, number) for number, total in enumerate(totals) if total is not None]
         if not usable:
             return _Found(first.worlds, claims, None)
         total, number = min(usable)
-        search = searches[number][0]
+        search = searches[number]
         return _Found(search.worlds, claims, search.settle(total, self.power, runs))
 
     def of_size(self, settings: Settings, households: int) -> _Found:
-        search, claims = self._searches(settings)[-1]
+        (*_, search), claims = self._searches(settings)
         worlds = search.worlds
         if households > worlds.census.frame:
             raise InputError(

@@ -77,10 +77,14 @@ def district_table(
     observed: Observed,
     claims: SeatClaims,
     order: Ints,
+    spare: Floats,
     assertions: pl.DataFrame,
     approximate: Estimate,
 ) -> pl.DataFrame:
-    """Return each district's figures and diagnosis. ``order`` ranks the claims, weakest first."""
+    """Return each district's figures and diagnosis.
+
+    ``order`` ranks the claims, weakest first, and ``spare`` is their ``spare_people``.
+    """
     evidence, surveyed = observed.evidence, len(observed.households)
     own = own_claims(census, claims, order)
     weakest = pl.Series(
@@ -95,7 +99,6 @@ def district_table(
         announce("Finding the seat ranges")
         confirmed = assertions["risk"].to_numpy() <= census.settings.risk_limit
         low, high = map(pl.Series, seat_ranges(evidence, claims, confirmed))
-        spare = spare_people(census, claims)
         for s in np.flatnonzero(risks.to_numpy() > census.settings.risk_limit):
             thinnest = own[s][np.argsort(spare[own[s]])[:3]]
             block = claims[np.append(thinnest, own[s][0])].assertions(census.allocation)

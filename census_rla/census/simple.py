@@ -49,8 +49,7 @@ class Draws(Evidence):
         """Return the log evidence by claim, after each of the increasing numbers of draws."""
         census = self.census
         margins = claims.worst(census.populations, census.populations)
-        fall, rise = (census.by_district(census.units, bound) for bound in census.bounds)
-        certain = claims.worst(census.less(fall), census.less(-rise)) > 0
+        certain = claims.worst(*census.extremes) > 0
         evidence = np.zeros((len(claims), len(stops)))
         evidence[certain] = np.inf
         scale = census.settings.gmax * np.abs(claims.weights).max(axis=1, initial=0)
@@ -109,8 +108,7 @@ class Draws(Evidence):
             yield some, np.sort(grouped[index], axis=1)
             start += len(some)
 
-    def without_errors(self, drawn: int | None = None) -> "Draws":
-        """Return a sample of this or another size in which every household agrees."""
+    def without_errors(self) -> "Draws":
+        """Return a sample of this size in which every household agrees."""
         none = self.position[:0]
-        size = self.drawn if drawn is None else drawn
-        return Draws(self.census, size, none, none, self.largest[:0], self.largest[:0])
+        return Draws(self.census, self.drawn, none, none, self.largest[:0], self.largest[:0])

@@ -32,7 +32,7 @@ class UnequalDesign:
     @classmethod
     def simple_within_strata(cls, census: Census, sizes: Ints) -> "UnequalDesign":
         """Return the design that takes ``sizes`` units from the strata."""
-        return cls(census, (sizes / np.maximum(census.listed, 1))[census.units.stratum])
+        return cls(census, census.rates(sizes)[census.units.stratum])
 
     @cached_property
     def test(self) -> OneShotTest:

@@ -1,6 +1,7 @@
 """Simulated truths and samples of them, drawn as counts and never row by row."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -160,7 +161,7 @@ class Worlds:
             [rng.multivariate_hypergeometric(kinds, n) if n else 0 * kinds for kinds, n in strata]
         )
         rows = np.flatnonzero(taken)
-        probability = (sizes / np.maximum(self.census.listed, 1))[self._stratum[rows]]
+        probability = self.census.rates(sizes)[self._stratum[rows]]
         sample = Differences(
             self._district[rows],
             probability,
@@ -170,34 +171,50 @@ class Worlds:
         )
         return Run(design.observe(sample), truth)
 
+    @cached_property
+    def _members(self) -> list[Ints]:
+        """The frame's areas, by stratum."""
+        areas = self.census.units
+        listed = np.flatnonzero(areas.in_frame)
+        listed = listed[np.argsort(areas.stratum[listed], kind="stable")]
+        return np.split(listed, np.cumsum(self.census.listed)[:-1])
+
+    @cached_property
+    def _framed(self) -> Floats:
+        """The households of the frame's areas, by district."""
+        areas = self.census.units
+        return self.census.by_district(areas, areas.households * areas.in_frame)
+
+    @cached_property
+    def _district_errors(self) -> tuple[Floats, Floats]:
+        """By district and kind: a household's chance of that error, and its three values."""
+        census = self.census
+        counted = census.by_district(census.cells, census.cells.in_census)
+        rates = np.zeros((census.size, int(np.bincount(self._district).max())))
+        values = np.zeros((3, *rates.shape))
+        slot = np.arange(len(self._district)) - np.searchsorted(self._district, self._district)
+        rates[self._district, slot] = (
+            self._differs * self._expected / np.maximum(counted, 1)[self._district]
+        )
+        values[:, self._district, slot] = self._largest, self._smallest, self._true
+        return rates, values
+
     def _cluster(self, rng: np.random.Generator, sizes: Ints, design: UnequalDesign) -> Run:
         census, areas = self.census, self.census.units
-        if not hasattr(self, "_members"):
-            listed = np.flatnonzero(areas.in_frame)
-            listed = listed[np.argsort(areas.stratum[listed], kind="stable")]
-            self._members = np.split(listed, np.cumsum(census.listed)[:-1])
-            self._framed = census.by_district(areas, areas.households * areas.in_frame)
-            counted = census.by_district(census.cells, census.cells.in_census)
-            self._rates = np.zeros((census.size, int(np.bincount(self._district).max())))
-            self._values = np.zeros((3, *self._rates.shape))
-            slot = np.arange(len(self._district)) - np.searchsorted(self._district, self._district)
-            self._rates[self._district, slot] = (
-                self._differs * self._expected / np.maximum(counted, 1)[self._district]
-            )
-            self._values[:, self._district, slot] = self._largest, self._smallest, self._true
+        district_rates, values = self._district_errors
         rows = np.concatenate(
             [rng.choice(members, n, replace=False) for members, n in zip(self._members, sizes)]
         )
         district, households = areas.district[rows], areas.households[rows]
-        rates = self._rates[district]
+        rates = district_rates[district]
         chance = np.minimum(rates.sum(axis=1) * area_proneness(rng, len(rows)), 1)
         mix = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
         errors = rng.multinomial(rng.binomial(households, chance), mix * (1 - 1e-12))
-        over_most, over_least, overcount = (errors * self._values[:, district]).sum(axis=2)
+        over_most, over_least, overcount = (errors * values[:, district]).sum(axis=2)
 
         # The areas that were not drawn enter the truth through their mean and variance.
         rest = self._framed - totals(district, households, census.size)
-        mean, square = ((self._rates * self._values[2] ** power).sum(axis=1) for power in (1, 2))
+        mean, square = ((district_rates * values[2] ** power).sum(axis=1) for power in (1, 2))
         unseen = rng.normal(rest * mean, np.sqrt(rest * square))
         truth = census.less(census.outside + totals(district, overcount, census.size) + unseen)
         counted = areas.residents[rows] * 1.0

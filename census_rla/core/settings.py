@@ -8,6 +8,7 @@ from typing import Any
 
 from census_rla.core.errors import InputError, flag, suggestion
 from census_rla.core.seats import method_name
+from census_rla.core.sequential import DELTA
 
 MAX_DISTRICTS = 2_000
 MAX_SEATS = 100_000
@@ -100,7 +101,7 @@ class Settings:
     tolerance: int = 0
     max_area_error: float | None = None
     expected_disagreement: float = 0.1
-    delta: float = 1e-10
+    delta: float = DELTA
 
     def __post_init__(self) -> None:
         checked = {

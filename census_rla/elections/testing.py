@@ -39,7 +39,6 @@ class BallotTest:
         weights = np.array([[*map(float, claim.weights), 0.0] for claim in claims]).reshape(
             -1, reported.shape[1]
         )
-        self.assertions = Assertions.from_matrix(weights)
         least = -weights.min(axis=1, keepdims=True)
         # A claim without a negative weight cannot fail; any scale serves it.
         self._assorters = 0.5 + weights / (2 * np.where(least > 0, least, 1.0))
@@ -49,7 +48,7 @@ class BallotTest:
         totals = reported.sum(axis=0) * 1.0
         self._mean = self._assorters @ totals / self.total
         # A reported tie is never confirmed short of a full recount.
-        self._hopeless = self.assertions.worst(totals, totals) <= 0
+        self._hopeless = Assertions.from_matrix(weights).worst(totals, totals) <= 0
         self._best = (self._assorters @ (reported[sizes > 0] / sizes[sizes > 0, None]).T).max(
             axis=1
         )
