@@ -29,18 +29,12 @@ for query in (
 ):
     duckdb.sql(query).to_arrow_table()
 """
-SCRAMBLE = """
-import duckdb, sys
-ids = "'H' || (household_id * 2654435761 % 4294967291) AS household_id, district, residents"
-for name in ("census.parquet", "pes.parquet"):
-    duckdb.read_parquet(name).project(ids).write_parquet(f"{sys.argv[1]}/{name}")
-"""
 STAGES = """
 import time
 start = time.perf_counter()
 import census_rla
 from census_rla.base.progress import listener
-listener.set(lambda step: print(time.perf_counter() - start, step))
+listener.set(lambda step, _: print(time.perf_counter() - start, step))
 census_rla.report(config="audit.toml", memory_limit="2GB", out="report.html")
 print(time.perf_counter() - start, "Done")
 """
@@ -99,26 +93,16 @@ def small(work: Path) -> Iterator[Row]:
         yield ratio("`plan`, 1,250 of Scotland's zones", plan, report, "`report` on Cyprus", "15")
 
 
-def synthesize(work: Path, name: str, scale: float = 1, design: str = "simple") -> Path:
-    totals = pl.read_csv(US / "districts.csv").drop("seats")
-    totals = totals.with_columns((pl.exclude("district") * scale).round().cast(pl.Int64))
-    totals.write_csv(work / "totals.csv")
-    rule = "--seats 435 --method huntington-hill"
-    timed(
-        work, *command(f"synthesize --districts totals.csv {rule} --design {design} --out {name}")
-    )
+def synthesize(work: Path, scale: float = 1, design: str = "simple") -> Path:
+    """Return a synthetic US census at this share of its size, which is made once."""
+    name = f"{design}-{scale}"
+    if not (work / name).exists():
+        totals = pl.read_csv(US / "districts.csv").drop("seats")
+        totals = totals.with_columns((pl.exclude("district") * scale).round().cast(pl.Int64))
+        totals.write_csv(work / "totals.csv")
+        rule = f"--seats 435 --method huntington-hill --design {design}"
+        timed(work, *command(f"synthesize --districts totals.csv {rule} --out {name}"))
     return work / name
-
-
-def scrambled(simple: Path, work: Path) -> Path:
-    """Copy the tables with ids as text, in no order."""
-    folder = work / "scrambled"
-    folder.mkdir()
-    for name in ("audit.toml", "districts.csv"):
-        (folder / name).write_bytes((simple / name).read_bytes())
-    # In a process of its own, because a child's peak memory starts from its parent's.
-    timed(simple, "-c", SCRAMBLE, str(folder))
-    return folder
 
 
 def large(work: Path) -> Iterator[Row]:
@@ -157,14 +141,4 @@ def large(work: Path) -> Iterator[Row]:
         steps[-1][0] - extra,
         "the rest of the US report",
         "0.3",
-    )
-
-    text = scrambled(us, work)
-    (base, _), (seconds, memory) = in_turn(3, (text, plain), (text, report))
-    yield ratio(
-        f"The US with unordered text ids ({memory:.2f} GB)",
-        seconds,
-        base,
-        "three plain queries",
-        "1.0",
     )

@@ -14,8 +14,7 @@ SELECT
     -- One person without a match result leaves the household without one.
     CASE WHEN count(subject.matched) = count(*) THEN exact_sum(subject.matched) END AS matched,
     exact_sum(subject.erroneous) AS erroneous,
-    min(subject.position) AS position,
-    NULL::VARCHAR AS unreadable
+    min(subject.position) AS position
 FROM subject
 LEFT JOIN spellings AS districts ON subject.district = districts.spelling
 LEFT JOIN spellings AS strata ON subject.stratum = strata.spelling

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 
-listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+# The share of a step that is done: a number, what finds it when asked, or None if it is unknown.
+Share = float | Callable[[], float | None] | None
+
+listener: ContextVar[Callable[[str, Share], None] | None] = ContextVar("listener", default=None)
 
 
-def announce(step: str) -> None:
-    """Say what is being worked on."""
+def announce(step: str, done: Share = None) -> None:
+    """Say what is being worked on, and how far it has come."""
     if (listen := listener.get()) is not None:
-        listen(step)
+        listen(step, done)

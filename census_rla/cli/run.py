@@ -9,8 +9,8 @@ from census_rla.api.config import read_config
 from census_rla.base.checks import as_list, share
 from census_rla.base.wording import risk_text
 from census_rla.census.audit.report import Report
+from census_rla.cli.bar import progress_bar
 from census_rla.cli.parser import view_flags
-from census_rla.cli.spinner import spinner
 from census_rla.results import Result
 from census_rla.views import report, tables, terminal
 from census_rla.views.blocks import Block, Heading, Paragraph
@@ -27,7 +27,7 @@ def run(command: str, options: dict[str, Any]) -> int:
     view |= {name: options.pop(name) for name in flags if name in options}
     fail_above = share("fail_above", view["fail_above"]) if "fail_above" in view else None
     group, _, name = command.rpartition(" ")
-    with spinner():
+    with progress_bar():
         result: Result = getattr(elections if group else census, name)(**options)
         census.save(result, *as_list(view.get("out")))
 

@@ -54,7 +54,7 @@ def simulate_audits(
     confirmed, wrong = np.zeros(ballots.shape, dtype=bool), np.zeros(runs, dtype=bool)
     holds: list[bool] = []
     for run in range(runs):
-        announce(f"Simulating audit {run + 1:,} of {runs:,}")
+        announce(f"Simulating audit {run + 1:,} of {runs:,}", run / runs)
         true = misread(rng, reported, rate)
         if rate or not run:
             votes = true[:, :-1].sum(axis=0).tolist()

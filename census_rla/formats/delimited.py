@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from census_rla.base.errors import InputError
 from census_rla.formats.encodings import detect_encoding, open_bytes, undecodable
 from census_rla.formats.grid import (
     HEADER_WITHIN,
-    ROW,
+    Block,
     CellStream,
     Opened,
     Wanted,
@@ -25,6 +26,7 @@ from census_rla.formats.grid import (
     fixed_width,
     header_score,
 )
+from census_rla.formats.lines import Lines
 
 _SEPARATORS = ",;\t|"
 _BLOCK = 1 << 23
@@ -85,9 +87,20 @@ def open_delimited(path: Path, file: str, layout: Wanted, warnings: list[str]) -
     ):
         header = ["", *header]
     blocks = _blocks(path, file, encoding, found.separator, found.skip, warnings)
-    return Opened(
-        header, CellStream(file, header, blocks, padded=False), found.separator, typed=False
-    )
+    batches = _ReadAhead(file, header, blocks, padded=False)
+    return Opened(header, batches, found.separator, typed=False)
+
+
+class _ReadAhead(CellStream):
+    """Splits the next block on a second core, while the last is being stored."""
+
+    def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
+        batches = super().read(columns)
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(next, batches, None)
+            while (batch := coming.result()) is not None:
+                coming = pool.submit(next, batches, None)
+                yield batch
 
 
 def _open(path: Path, encoding: str) -> io.TextIOWrapper:
@@ -96,7 +109,7 @@ def _open(path: Path, encoding: str) -> io.TextIOWrapper:
 
 def _blocks(
     path: Path, file: str, encoding: str, separator: str, skip: int, warnings: list[str]
-) -> Iterator[pl.DataFrame]:
+) -> Iterator[pl.DataFrame | Block]:
     # Quotes around a field that holds nothing special can simply be dropped.
     field = f'("[^"{separator}]*"|[^"{separator}]*)'
     plain = f"^({field}[{separator}])*{field}$"
@@ -104,13 +117,13 @@ def _blocks(
         done = sum(1 for _ in itertools.islice(stream, skip))
         try:
             while text := stream.read(_BLOCK) + stream.readline():
-                lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
-                if '"' in text and not lines.str.contains(plain).all():
+                block: pl.DataFrame | Block
+                if '"' in text and not _all_lines_match(text, plain):
                     block, done = _quoted(file, text, stream, separator, done)
                 else:
-                    cells = lines.str.replace_all('"', "", literal=True).str.split(separator)
-                    numbers = pl.int_range(done + 1, done + 1 + len(lines), eager=True)
-                    block, done = pl.DataFrame({ROW: numbers, "cells": cells}), done + len(lines)
+                    count = text.count("\n") + (not text.endswith("\n"))
+                    bare = text.replace('"', "") if '"' in text else text
+                    block, done = Lines(bare, separator, done + 1, count), done + count
                 if text.endswith(separator):
                     warnings.append(
                         f"{file} ends in an empty field without a line break. Check that it was "
@@ -119,6 +132,12 @@ def _blocks(
                 yield block
         except UnicodeError:
             raise undecodable(file, encoding) from None
+
+
+def _all_lines_match(text: str, pattern: str) -> bool:
+    return (
+        pl.Series([text.removesuffix("\n")]).str.split("\n").explode().str.contains(pattern).all()
+    )
 
 
 def _other_dialects(line: str, separator: str) -> list[str] | None:

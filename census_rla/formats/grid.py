@@ -159,11 +159,23 @@ def cell_frame(numbers: Iterable[int], rows: list[list[str]]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(ROW, list(numbers), dtype=pl.Int64), cells])
 
 
+class Block(ABC):
+    """Rows that need not be split into lists of cells, if nothing about them is unusual."""
+
+    @abstractmethod
+    def cells(self) -> pl.DataFrame:
+        """Return them as ``cell_frame`` does."""
+
+    @abstractmethod
+    def regular(self, header: list[str], columns: list[int]) -> pl.DataFrame | None:
+        """Return these columns, or None unless every row is data with the header's fields."""
+
+
 class CellStream(Stream):
     """The rows below a header. Blank rows and comment lines go; a misshapen row is refused."""
 
     def __init__(
-        self, file: str, header: list[str], blocks: Iterable[pl.DataFrame], *, padded: bool
+        self, file: str, header: list[str], blocks: Iterable[pl.DataFrame | Block], *, padded: bool
     ) -> None:
         self._file, self._header, self._blocks, self._padded = file, header, blocks, padded
 
@@ -173,6 +185,11 @@ class CellStream(Stream):
         empty = cell_frame([], [])
         misshapen, first = 0, list[int]()
         for block in itertools.chain([empty], self._blocks):
+            if isinstance(block, Block):
+                if (batch := block.regular(self._header, columns)) is not None:
+                    yield batch
+                    continue
+                block = block.cells()
             comment = (count == 1) & (width > 1) & cells.list.first().str.starts_with("#")
             block = block.filter(cells.list.join("").str.contains(r"[^\s\x1a]") & ~comment)
             spills = cells.list.slice(width).list.join("").str.contains(r"\S")

@@ -4,7 +4,6 @@ import polars as pl
 
 from census_rla.base.errors import InputError
 from census_rla.base.names import is_total
-from census_rla.base.progress import announce
 from census_rla.tables.extract.table import Table
 from census_rla.tables.frames import AREA_FACTS, AREA_TOTALS, AREAS, declared
 from census_rla.tables.linker import Linker
@@ -46,7 +45,7 @@ def _stratum_type(linker: Linker) -> pl.Enum:
 
 def _census_parts(linker: Linker) -> pl.DataFrame:
     """Return the census by area and spelling of its place."""
-    announce("Adding up areas")
+    linker.db.announce("Adding up areas")
     census = linker.tables["census"]
     if census.layout.totals:
         linker.db.bind(subject=census.rows)

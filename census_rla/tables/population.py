@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from census_rla.base.progress import announce
 from census_rla.tables.districts import Districts
 from census_rla.tables.extract.engine import Relation
 from census_rla.tables.extract.table import Table
@@ -39,7 +38,7 @@ class Population:
 
 def count_households(linker: Linker, *, need_strata: bool = False) -> Population:
     """Count the households by district, stratum and size, in a fixed order."""
-    announce("Counting households")
+    linker.db.announce("Counting households")
     tables, keys = linker.tables, [name for name in CELLS if name not in ("households", "expected")]
     if "frame" not in tables and not linker.lists_households("census"):
         return Population(linker.index.districts, pl.DataFrame(schema=dict(CELLS)))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from census_rla.base.errors import FIXED_BEFOREHAND, plural
-from census_rla.base.progress import announce
 from census_rla.tables.areas import area_totals
 from census_rla.tables.extract.table import recast
 from census_rla.tables.frames import SURVEY, declared
@@ -53,7 +52,7 @@ class Survey:
 
 def fetch_sample(linker: Linker, committed: pl.DataFrame | None, *, link: bool) -> pl.DataFrame:
     """Return the rows of sql/linked_sample.sql. ``link`` looks them up in the census."""
-    announce("Linking the PES to the census")
+    linker.db.announce("Linking the PES to the census")
     db = linker.db
     nothing = pl.DataFrame(schema={"household_id": pl.String, "round": pl.Int64})
     drawn = db.of(nothing if committed is None else committed.select(nothing.columns))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from census_rla.base.progress import announce
 from census_rla.tables.linker import Linker
 
 
@@ -22,7 +21,7 @@ def lowest_tickets(
     ``listed`` is the households in each stratum. With ``whole``, the frame is one stratum of
     that name. The result has household_id, district, area, size, stratum and rank.
     """
-    announce("Drawing the sample")
+    linker.db.announce("Drawing the sample")
     names = linker.index.districts.names
     by_district = {s: names[n] for s, n in linker.index.numbers("frame", "census").items()}
     strata = {spelling: whole or name for spelling, name in (by_district | linker.strata).items()}

@@ -162,7 +162,7 @@ class SimpleSimulator(HouseholdErrors):
     ) -> Iterator[tuple[int, Floats, Floats]]:
         # The test is sequential, so one series of draws serves every size.
         for row in range(runs):
-            announce(f"Simulating run {row + 1:,} of {runs:,}")
+            announce(f"Simulating run {row + 1:,} of {runs:,}", row / runs)
             draws, stops, truth = self.series(rng, np.concatenate(sizes))
             evidence = np.concatenate(
                 [np.zeros((0, len(sizes))), *(draws.at(block, stops) for block in claims)]

@@ -161,7 +161,10 @@ def _write_tables(
     with ExitStack() as stack:
         writers: dict[str, Any] = {}
         for s, plan in enumerate(plans):
-            announce(f"Making the synthetic households of district {s + 1} of {len(plans)}")
+            announce(
+                f"Making the synthetic households of district {s + 1} of {len(plans)}",
+                s / len(plans),
+            )
             pieces = (
                 area_survey_rows(plan, design, fieldwork, rng)
                 if fieldwork

@@ -1,6 +1,6 @@
 """Repeated ids among hundreds of millions, exactly and in bounded memory.
 
-Grouping by id is the slowest thing a database can be asked here. Sorting 64-bit hashes is many
+Grouping by id is the slowest thing a database can be asked here. Counting 64-bit hashes is many
 times quicker, and equal ids have equal hashes, so only ids whose hash repeats need comparing.
 Quicker still is to find that integer ids were exported in order, as they often are.
 """
@@ -13,66 +13,92 @@ from duckdb import ColumnExpression
 from duckdb.sqltypes import BIGINT
 from numpy.typing import NDArray
 
+from census_rla.base.errors import InputError
+from census_rla.base.progress import announce
 from census_rla.tables.extract.engine import Database, Relation
 
-RUN = 2_000_000
+RUN = 500_000
 _MOST_BREAKS = 1_000
 _BUCKETS = 256
-_EDGES = np.arange(_BUCKETS, dtype=np.uint64) * np.uint64(2**64 // _BUCKETS)
+_FIRST_FEW = 1_000
 
 
-def repeated_ids(db: Database, rows: Relation, column: str) -> Relation | None:
-    """Return each id that repeats (``row_key``) and its ``row_count``, or None if none does."""
-    db.bind(subject=rows.project(ColumnExpression(column).alias("row_key")))
-    if rows.project(column).types[0] == BIGINT and _in_order(db):
-        return None
-    hashes = _repeated_hashes(db)
-    if not len(hashes):
-        return None
-    db.bind(wanted=pl.DataFrame({"id_hash": hashes}))
-    return db.keep(db.relation("repeated_ids"))
+class Ids:
+    """What one pass over a column of ids shows. ``present`` is the rows that have one."""
 
+    def __init__(self, db: Database, rows: Relation, column: str, step: str) -> None:
+        self._db, self._ids = db, rows.project(ColumnExpression(column).alias("row_key"))
+        db.bind(subject=self._ids)
+        self._step, self._rows = step, rows.count("*").fetchall()[0][0]
+        self.present, self._hashes = 0, np.zeros(0, dtype=np.uint64)
+        if self._ids.types[0] != BIGINT or not self._in_order():
+            self._hashes = self._repeated_hashes()
 
-def _in_order(db: Database) -> bool:
-    """Whether the ids fall into a few increasing stretches, no two of which overlap."""
-    firsts, lasts = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
-    with db.keeping_order(), db.relation("ids").to_arrow_reader(RUN // 4) as batches:
-        for batch in filter(len, batches):
-            ids = batch.column(0).to_numpy()
-            breaks = np.flatnonzero(ids[1:] <= ids[:-1])
-            if len(breaks) > _MOST_BREAKS:
-                return False
-            firsts.append(ids[np.append(0, breaks + 1)])
-            lasts.append(ids[np.append(breaks, -1)])
-    first, last = np.concatenate(firsts), np.concatenate(lasts)
-    order = np.argsort(first)
-    return bool((first[order][1:] > last[order][:-1]).all())
+    @property
+    def complete(self) -> bool:
+        """Whether every row has an id."""
+        return bool(self.present == self._rows)
 
+    def repeated(self, most: int | None = None) -> Relation | None:
+        """Return ids that repeat (``row_key``) and their ``row_count``, or None if no hash does."""
+        if not len(self._hashes):
+            return None
+        self._db.bind(subject=self._ids, wanted=pl.DataFrame({"id_hash": self._hashes[:most]}))
+        return self._db.keep(self._db.relation("repeated_ids"))
 
-def _repeated_hashes(db: Database) -> NDArray[np.uint64]:
-    """Sort the hashes in runs on disk, then compare them one range of values at a time."""
-    path, runs, written = db.scratch(".hashes"), [], 0
-    with path.open("wb") as spill:
-        for batch in db.relation("id_hashes").to_arrow_reader(RUN):
-            run = np.sort(batch.column(0).to_numpy())
-            spill.write(run.data)
-            runs.append(written + np.append(np.searchsorted(run, _EDGES), len(run)))
-            written += len(run)
+    def any_repeats(self) -> bool:
+        """Whether some id repeats, without listing the millions that may."""
+        found = (self.repeated(most) for most in (_FIRST_FEW, None))
+        return any(rows is not None and rows.limit(1).fetchall() for rows in found)
 
-    step = max(1, _BUCKETS * RUN // max(written, RUN))
+    def _count(self, ids: int) -> None:
+        self.present += ids
+        announce(self._step, self.present / max(self._rows, 1))
 
-    def repeats(first: int) -> NDArray[np.uint64]:
-        spans = [(int(run[first]), int(run[min(first + step, _BUCKETS)])) for run in runs]
-        hashes, filled = np.empty(sum(b - a for a, b in spans), dtype=np.uint64), 0
-        with path.open("rb") as spill:
-            for start, end in spans:
-                spill.seek(8 * start)
-                spill.readinto(hashes[filled : filled + end - start].data)
-                filled += end - start
-        hashes.sort()
-        return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+    def _in_order(self) -> bool:
+        """Whether the ids fall into a few increasing stretches, no two of which overlap."""
+        firsts, lasts = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+        with self._db.keeping_order(), self._db.relation("ids").to_arrow_reader(RUN) as batches:
+            for batch in filter(len, batches):
+                ids = batch.column(0).to_numpy()
+                breaks = np.flatnonzero(ids[1:] <= ids[:-1])
+                if len(breaks) > _MOST_BREAKS:
+                    return False
+                firsts.append(ids[np.append(0, breaks + 1)])
+                lasts.append(ids[np.append(breaks, -1)])
+                self._count(len(ids))
+        first, last = np.concatenate(firsts), np.concatenate(lasts)
+        order = np.argsort(first)
+        return bool((first[order][1:] > last[order][:-1]).all())
 
-    with ThreadPoolExecutor(min(db.threads, 4)) as pool:
-        found = np.concatenate(list(pool.map(repeats, range(0, _BUCKETS, step))))
-    path.unlink()
-    return found
+    def _repeated_hashes(self) -> NDArray[np.uint64]:
+        """Write the hashes in runs ordered by one byte, and compare those that share it."""
+        path, runs, self.present = self._db.scratch(".hashes"), [], 0
+        with path.open("wb") as spill:
+            for batch in self._db.relation("id_hashes").to_arrow_reader(RUN):
+                run = batch.column(0).to_numpy()
+                bucket = run.astype(np.uint8)
+                spill.write(run[np.argsort(bucket, kind="stable")].data)
+                runs.append(np.cumsum([self.present, *np.bincount(bucket, minlength=_BUCKETS)]))
+                self._count(len(run))
+
+        step = max(1, _BUCKETS * RUN // max(self.present, RUN))
+
+        def repeats(first: int) -> NDArray[np.uint64]:
+            spans = [(int(run[first]), int(run[min(first + step, _BUCKETS)])) for run in runs]
+            hashes, filled = np.empty(sum(b - a for a, b in spans), dtype=np.uint64), 0
+            with path.open("rb") as spill:
+                for start, end in spans:
+                    spill.seek(8 * start)
+                    filled += spill.readinto(hashes[filled : filled + end - start].data) // 8
+            if filled != len(hashes):
+                raise InputError(f"{path} was changed during the run. Choose another --temp-dir.")
+            values = pl.Series(hashes)
+            if values.n_unique() == len(values):
+                return np.zeros(0, dtype=np.uint64)
+            return values.filter(values.is_duplicated()).unique().to_numpy()
+
+        with ThreadPoolExecutor(min(self._db.threads, 4)) as pool:
+            found = np.concatenate(list(pool.map(repeats, range(0, _BUCKETS, step))))
+        path.unlink()
+        return found

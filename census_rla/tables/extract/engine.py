@@ -5,11 +5,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import duckdb
 import polars as pl
 
+from census_rla.base.progress import announce
 from census_rla.base.resources import query
 from census_rla.base.settings import Resources
 from census_rla.formats.failures import explained
@@ -26,6 +28,7 @@ class Database:
         self._folder = folder
         self._numbers = itertools.count()
         self.threads = threads
+        self._open, self._closing = Lock(), False  # progress is read from another thread
 
     def scratch(self, suffix: str) -> Path:
         """Return a new path in the private folder."""
@@ -70,6 +73,27 @@ class Database:
         relation.write_parquet(str(path))
         return self.scan([path])
 
+    def hold(self, relation: Relation) -> Relation:
+        """Like ``keep``, but in memory as far as the limit allows, which is quicker to fill."""
+        name = f"held_{next(self._numbers)}"
+        relation.create(name)
+        return self.connection.table(name)
+
+    def announce(self, step: str) -> None:
+        """Announce a step whose progress is that of the running query."""
+        announce(step, self._progress)
+
+    def _progress(self) -> float | None:
+        with self._open:
+            percent = -1 if self._closing else self.connection.query_progress()
+        return percent / 100 if percent > 0 else None
+
+    def stop(self) -> None:
+        """End any query, before the connection is closed."""
+        with self._open:
+            self._closing = True
+        self.connection.interrupt()
+
 
 @contextmanager
 def open_database(resources: Resources) -> Iterator[Database]:
@@ -86,11 +110,14 @@ def open_database(resources: Resources) -> Iterator[Database]:
         limits = {"memory_limit": resources.memory_limit, "threads": resources.threads}
         config |= {name: value for name, value in limits.items() if value is not None}
         with duckdb.connect(config=config) as connection:
+            db = Database(connection, folder, resources.threads or os.cpu_count() or 1)
             try:
-                connection.execute("SET enable_progress_bar = false").complete()
+                # DuckDB measures progress only with its own bar switched on.
+                connection.execute("SET enable_progress_bar = true").complete()
+                connection.execute("SET enable_progress_bar_print = false").complete()
                 # Parquet statistics leave NaN out, and DuckDB would otherwise trust them.
                 connection.execute("SET parquet_can_have_nan = true").complete()
                 connection.execute(query("macros")).complete()
-                yield Database(connection, folder, resources.threads or os.cpu_count() or 1)
+                yield db
             finally:
-                connection.interrupt()
+                db.stop()

@@ -183,6 +183,19 @@ def _labelled(db: Database, part: Part, role: str) -> Part:
     )
 
 
+def _writer(path: Path, schema: Any, roles: dict[int, str]) -> Any:
+    """Open a staged file. Packing only the values that repeat makes it quick, and no larger."""
+    ids = {f"c{i}" for i, role in roles.items() if role == "household_id"}
+    return pq.ParquetWriter(
+        path,
+        schema,
+        compression="none",
+        write_statistics=False,
+        use_dictionary=[name for name in schema.names[1:] if name not in ids],
+        column_encoding={"row_number": "DELTA_BINARY_PACKED"},
+    )
+
+
 def _stage(
     db: Database,
     name: str,
@@ -231,7 +244,7 @@ def _stage(
             if digest is not None:
                 digest.update(staged.write_csv(include_header=False).encode())
             table = staged.to_arrow(compat_level=pl.CompatLevel.oldest())
-            writer = writer or stack.enter_context(pq.ParquetWriter(path, table.schema))
+            writer = writer or stack.enter_context(_writer(path, table.schema, roles))
             writer.write_table(table, row_group_size=250_000)
             rows += len(batch)
             announce(f"Reading {name}: {rows:,} rows")

@@ -187,7 +187,10 @@ class _Scan:
         if role.kind == "text":
             if len(pieces) == 1:
                 return self._text(pieces[0], role.name)
-            escaped = [call("key_part", self._text(piece, role.name)) for piece in pieces]
+            texts = [(self._text(piece, role.name), piece.kind) for piece in pieces]
+            escaped = [
+                text if kind == "integer" else call("key_part", text) for text, kind in texts
+            ]
             return reduce(lambda x, y: call("join_parts", x, y), escaped)
         piece = pieces[0]
         if piece.column is None:

@@ -8,17 +8,16 @@ import copy
 from typing import Any
 
 import polars as pl
-from duckdb import ColumnExpression, ConstantExpression, Expression, FunctionExpression
-from duckdb.sqltypes import DOUBLE, VARCHAR
+from duckdb import ColumnExpression, Expression, FunctionExpression
 
 from census_rla.base.errors import InputError, listing
 from census_rla.base.names import fold
-from census_rla.base.progress import announce
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.formats.failures import explained
 from census_rla.formats.numbers import kind_of
-from census_rla.tables.extract.duplicates import repeated_ids
+from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database
+from census_rla.tables.extract.persons import check_persons, group_persons, refuse_contradicted
 from census_rla.tables.extract.problems import Problems
 from census_rla.tables.extract.table import IDS, Table
 
@@ -39,28 +38,44 @@ def _summarised(column: str) -> Expression:
 
 def validate(db: Database, table: Table, problems: Problems) -> None:
     """Record every breach of the schema. Person rows are replaced by households on the way."""
-    announce(f"Checking the {table.name} table")
     with explained(table.label):
-        _summarise(db, table)
-        table.row_count = table.distinct = int(table.summary["row_count"].sum())
-        if table.layout.persons and table.has("residents"):
+        ids = {} if table.layout.persons and not table.has("residents") else _ids(db, table)
+        if ids and table.layout.persons:
             # A table with counts and no repeated id has a row per household after all.
-            table.layout.persons = repeated_ids(db, table.rows, "household_id") is not None
+            table.layout.persons = ids["household_id"].any_repeats()
+        _summarise(db, table, ids)
+        table.row_count = table.distinct = int(table.summary["row_count"].sum())
         _check_values(table, problems)
         if table.layout.persons:
-            _group_persons(db, table, problems)
-        _check_unique(db, table, problems)
+            sized = check_persons(table, _summarised("matched"), problems)
+            group_persons(db, table)
+            ids = _ids(db, table)
+            _summarise(db, table, ids)
+            table.distinct = int(table.summary["row_count"].sum())
+            if sized:
+                refuse_contradicted(db, table, problems)
+        _check_unique(table, ids, problems)
 
 
-def _summarise(db: Database, table: Table) -> None:
-    # Parquet's statistics show at once that integer ids are all there, which spares grouping them.
-    whole = [
-        column
-        for column in IDS
-        if table.has(column)
-        and table.is_integer(column)
-        and not table.rows.filter(ColumnExpression(column).isnull()).limit(1).fetchall()
-    ]
+def _ids(db: Database, table: Table) -> dict[str, Ids]:
+    """Pass once over each column that must be unique."""
+    step = f"Looking for repeated ids in the {table.name} table"
+    unique = (role for role, column in table.layout.schema.columns.items() if column.unique)
+    return {role: Ids(db, table.rows, role, step) for role in unique}
+
+
+def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
+    db.announce(f"Checking the {table.name} table")
+
+    def is_whole(column: str) -> bool:
+        if column in ids:
+            return ids[column].complete
+        # Parquet's statistics show at once that integers are all there.
+        empty = table.rows.filter(ColumnExpression(column).isnull())
+        return table.is_integer(column) and not empty.limit(1).fetchall()
+
+    # Ids that are all there need not be read again.
+    whole = [column for column in IDS if table.has(column) and is_whole(column)]
     columns = [_summarised(c).alias(c) for c in table.columns.values() if c not in whole]
     db.bind(subject=table.rows.project(*columns))
     summary = db.fetch("summary", most=_MOST_COMBINATIONS + 1)
@@ -169,52 +184,9 @@ def _explain(table: Table, role: str, check: str, *, huge: bool) -> tuple[str, s
     return f"where {name} is {side} {check.partition('(')[2].rstrip(')')}", f"Correct it.{codes}"
 
 
-def _group_persons(db: Database, table: Table, problems: Problems) -> None:
-    sized = table.has("residents") and bool(table.summary["residents"].is_finite().any())
-    if table.has("matched"):
-        several = table.summary["matched"].filter(table.summary["matched"] > 1)
-        remedy = "A row is one person: write 1, 0, or the chance of a match."
-        problems.add_rows(
-            table, _summarised("matched"), several, "where matched is above 1", remedy
-        )
-    names = [table.summary[role] for role in ("district", "stratum") if table.has(role)]
-    spellings = pl.concat(names).drop_nulls().unique().to_list()
-    absent = {
-        "stratum": VARCHAR,
-        **dict.fromkeys(["round", "weight", "matched", "erroneous"], DOUBLE),
-    }
-    db.bind(
-        subject=table.rows.project(
-            *table.rows.columns,
-            *(
-                ConstantExpression(None).cast(kind).alias(role)
-                for role, kind in absent.items()
-                if role not in table.layout.roles
-            ),
-        ),
-        spellings=pl.DataFrame(
-            {"spelling": spellings, "folded": [fold(name) for name in spellings]},
-            schema={"spelling": pl.String, "folded": pl.String},
-        ),
-    )
-    table.rows = db.keep(db.relation("households_from_persons"))
-    table.columns["residents"], table.unit = "residents", "household"
-    _summarise(db, table)
-    table.distinct = int(table.summary["row_count"].sum())
-    if sized:
-        problems.add_rows(
-            table,
-            "contradicted",
-            db.of(pl.DataFrame({"row_key": [True]})),
-            "whose rows, counted as people under --rows persons, contradict residents",
-            "If a row is a household, remove the repeated ones; `check` without --rows persons "
-            "finds them. If a row is a person, correct the rows or drop the residents column.",
-        )
-
-
-def _check_unique(db: Database, table: Table, problems: Problems) -> None:
-    for role, column in table.layout.schema.columns.items():
-        repeated = repeated_ids(db, table.rows, role) if column.unique else None
+def _check_unique(table: Table, ids: dict[str, Ids], problems: Problems) -> None:
+    for role, found in ids.items():
+        repeated = found.repeated()
         if repeated is None:
             continue
         extra = repeated.aggregate("sum(row_count - 1)").fetchall()[0][0]

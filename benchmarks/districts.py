@@ -1,0 +1,39 @@
+"""Many districts, whose assertions grow with the square of their number."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from processes import Row, command, in_turn, ratio, timed
+
+
+def make(work: Path, districts: int, design: str = "simple") -> Path:
+    """Write a synthetic census with about 10,000 people and three seats to a district."""
+    people = np.random.default_rng(districts).lognormal(0, 0.6, districts)
+    totals = {
+        "district": [f"District {number}" for number in range(districts)],
+        "population": np.round(10_000 * people / people.mean()).astype(int),
+    }
+    pl.DataFrame(totals).write_csv(work / "totals.csv")
+    name = f"{design}-{districts}-districts"
+    survey = f"--design {design} --share {0.1 if design == 'cluster' else 0.01}"
+    rule = f"--seats {3 * districts} --method sainte-lague"
+    timed(work, *command(f"synthesize --districts totals.csv {rule} {survey} --out {name}"))
+    return work / name
+
+
+def run(work: Path, *, full: bool) -> Iterator[Row]:
+    """Time 300 and 1,000 districts, and with ``full`` 2,000 under each design."""
+    few, many = make(work, 300), make(work, 1000)
+    divisor, quota = command("report"), command("report --method hamilton")
+    jobs = (few, divisor), (few, quota), (many, divisor), (work, command("report --gmax 15"))
+    base, hamilton, thousand, cyprus = (seconds for seconds, _ in in_turn(3, *jobs))
+    yield ratio("Hamilton's rule, 300 districts", hamilton, base, "Sainte-Laguë", "2")
+    yield ratio("1,000 districts", thousand, cyprus, "`report` on Cyprus", "5")
+    for design in ("simple", "stratified", "cluster") if full else ():
+        folder = make(work, 2000, design)
+        for rule, job in (("Sainte-Laguë", divisor), ("Hamilton", quota)):
+            seconds, memory = timed(folder, *job)
+            name = f"2,000 districts, {design}, {rule} ({memory:.2f} GB)"
+            yield ratio(name, seconds, cyprus, "`report` on Cyprus", "120 s, and 3 GB")
