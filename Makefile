@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint benchmarks
+.PHONY: report test lint benchmarks benchmarks-full
 
 report: .venv/product
 	@$(BIN)/python -m census_rla report --gmax 15
@@ -19,6 +19,9 @@ lint: .venv/lint
 
 benchmarks: .venv/product
 	$(BIN)/python benchmarks/run.py
+
+benchmarks-full: .venv/product
+	$(BIN)/python benchmarks/run.py --full
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

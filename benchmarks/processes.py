@@ -76,12 +76,15 @@ def ratio(work: str, measured: float, baseline: float, of: str, target: str) -> 
     )
 
 
-def small(work: Path) -> Iterator[Row]:
+def small(work: Path, *, full: bool) -> Iterator[Row]:
     imports = ["-c", "import duckdb, polars, pandera.polars, rich.table"]
-    jobs = imports, command("report --gmax 15"), command("--help"), command("simulate --runs 1000")
-    (base, _), (report, _), (usage, _), (simulate, _) = in_turn(7, *((work, job) for job in jobs))
-    yield ratio("`report` on Cyprus", report, base, "importing the libraries", "1.7")
+    jobs = imports, command("report --gmax 15"), command("--help")
+    (base, _), (report, _), (usage, _) = in_turn(9, *((work, job) for job in jobs))
+    yield ratio("`report` on Cyprus", report, base, "importing the libraries", "1.3")
     yield ratio("`--help`", usage, base, "importing the libraries", "0.4")
+    if not full:
+        return
+    ((simulate, _),) = in_turn(3, (work, command("simulate --runs 1000")))
     yield ratio("`simulate`, 1,000 Cyprus runs", simulate, report, "`report` on Cyprus", "5")
     ((plan, _),) = in_turn(3, (work, command("plan --design stratified")))
     yield ratio("`plan`, Cyprus, stratified", plan, report, "`report` on Cyprus", "15")
@@ -107,9 +110,8 @@ def synthesize(work: Path, scale: float = 1, design: str = "simple") -> Path:
 
 def large(work: Path) -> Iterator[Row]:
     report, plain = command("report --memory-limit 2GB"), ["-c", PLAIN_QUERIES]
-    us = synthesize(work, "simple")
-    others = [synthesize(work, design, design=design) for design in ("stratified", "cluster")]
-    smaller = [synthesize(work, str(scale), scale) for scale in (0.01, 0.1)]
+    us, *others = (synthesize(work, 1, design) for design in ("simple", "stratified", "cluster"))
+    smaller = [synthesize(work, scale) for scale in (0.01, 0.1)]
     found = in_turn(3, (us, plain), *((folder, report) for folder in (us, *others, *smaller)))
     base, simple, stratified, cluster, hundredth, tenth = (seconds for seconds, _ in found)
     yield ratio("`report` on the US", simple, base, "three plain queries", "1.0")

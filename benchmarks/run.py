@@ -1,33 +1,41 @@
 """Measure speed and memory, each as a ratio to a baseline in the same run.
 
-    python benchmarks/run.py [small] [mathematics] [large] [blocks] [--work DIR]
+    python benchmarks/run.py [GROUP ...] [--full] [--work DIR]
 
 docs/performance.md has the method and the current figures. Peak memory needs Linux or macOS.
 """
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import blocks
+import districts
+import interrupts
+import layouts
 import mathematics
 import processes
 
+SIZED = {
+    "small": processes.small,
+    "layouts": layouts.run,
+    "districts": districts.run,
+    "interrupts": interrupts.run,
+}
+FULL_ONLY = {"mathematics": mathematics.run, "large": processes.large, "blocks": blocks.run}
+
 
 def main() -> None:
-    groups = {
-        "small": processes.small,
-        "mathematics": mathematics.run,
-        "large": processes.large,
-        "blocks": blocks.run,
-    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)} (all)")
-    parser.add_argument("--work", help="where to put about 10 GB of synthetic and spilled data")
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(SIZED | FULL_ONLY)}")
+    parser.add_argument("--full", action="store_true", help="repeat more, and add the US' size")
+    parser.add_argument("--work", help="where to put the synthetic and spilled data: 30 GB if full")
     arguments = parser.parse_args()
+    groups = {name: partial(run, full=arguments.full) for name, run in SIZED.items()} | FULL_ONLY
     print("| Work | Measured | Baseline | Ratio | Target |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory(dir=arguments.work) as work:
-        for name in arguments.groups or groups:
+        for name in arguments.groups or (groups if arguments.full else SIZED):
             for row in groups[name](Path(work)):
                 print("| " + " | ".join(row) + " |", flush=True)
 

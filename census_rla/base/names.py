@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from census_rla.base.errors import InputError, listing, suggestion
 
@@ -24,6 +25,7 @@ def tidy(name: str) -> str:
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 
 
+@lru_cache(maxsize=50_000)
 def fold(name: str) -> str:
     """Return what is left of a name once case, spacing and Unicode form are ignored."""
     text = unicodedata.normalize("NFKD", tidy(name)).casefold().replace("ı", "i").replace("’", "'")

@@ -81,7 +81,7 @@ class Census:
                 areas.with_columns(count=pl.lit(1, dtype=pl.Int64), in_census=True)
             )
         self.bounds = bounds(self.units.residents.astype(float))
-        self.has_households = not (cells.is_empty() or population.guessed)
+        self.has_households = population.has_households
         self.excess = self.by_district(self.cells, counted - self.cells.residents)
         uncut = self.by_district(self.units, self.units.residents) + self.excess
         if self.has_households:

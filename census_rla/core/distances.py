@@ -9,6 +9,9 @@ import numpy as np
 
 from census_rla.core.seats import Allocation
 
+# Below this, sums of three terms fit NumPy's own integers, which are much quicker.
+_FITS = 2**61
+
 
 @dataclass(frozen=True)
 class Distance:
@@ -76,18 +79,22 @@ def _under_quota(allocation: Allocation, limits: Sequence[int]) -> Distances:
     person = math.lcm(*(Fraction(p).denominator for p in allocation.populations))
     people = np.array([int(allocation.populations[s] * person) for s in members], dtype=object)
     before = int(people.sum())
+    scaled = people * house
+    machine = np.minimum(scaled, _FITS).astype(np.int64)
 
     def move(k: int, direction: int) -> Distance | None:
         s = members[k]
         seat = allocation.won[s] + (direction > 0)
         if not 1 <= seat <= house:
             return None
-        others = np.delete(people, k) * house
+        exact = np.delete(scaled, k)
+        quick = np.delete(machine, k)
 
         def heights(n: int) -> tuple[np.ndarray, int]:
             """How far the others' first cells stand above this seat's, and a seat's height."""
             change = direction * n * person
             total = before + change
+            others = quick if house * max(total, before) < _FITS else exact
             return others - (house * (people[k] + change) - (seat - 1) * total), total
 
         def changes(n: int) -> bool:

@@ -7,21 +7,26 @@ mean at most 1, so the chance that 1/E ≤ α is at most α. ``tests/census/evid
 checks this by enumeration, and shows that it fails for systematic sampling.
 
 log E(λ) is λM plus a sum over districts of a function of λ·w alone. Each district has two such
-functions, one for each sign of w, which this module calls its two sides.
+functions, one for each sign of w, which this module calls its two sides. Where a claim gives a
+whole pool of districts one weight, their sides are added up once, and its own two are taken out
+again.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 
 GAMMA = 0.99
 MIXTURE = ((1.0, 0.9), (1 / 2, 0.05), (1 / 4, 0.03), (1 / 8, 0.02))
 _LARGEST_STAKE = 64.0
 _CHUNK = 250_000
+# Where no loss is above this, so many terms of the logarithm's series give all its digits.
+_SMALL_LOSS, _SERIES_TERMS = 0.25, 28
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,9 @@ def _tally(group: Ints, value: Floats, mass: Floats, groups: int) -> list[tuple[
     keys, cell = np.unique(group * len(values) + rank, return_inverse=True)
     sums = totals(cell, mass, len(keys))
     edges = np.searchsorted(keys, np.arange(groups + 1) * len(values))
-    return [(values[keys[a:b] % max(len(values), 1)], sums[a:b]) for a, b in pairwise(edges)]
+    return [
+        (values[keys[a:b] % max(len(values), 1)], sums[a:b]) for a, b in itertools.pairwise(edges)
+    ]
 
 
 def _by_side(
@@ -75,6 +82,22 @@ def _log_product(stakes: Floats, values: Floats, counts: Floats) -> Floats:
         losses = np.minimum(stakes[start : start + step, None] * values, GAMMA)
         result[start : start + step] = (np.log1p(-losses) * counts).sum(axis=1)
     return result
+
+
+def _log_product_of_many(stakes: Floats, values: Floats, counts: Floats) -> Floats:
+    """Return the same for many values: from their moments, wherever the stake is small enough."""
+    stakes, place = np.unique(stakes, return_inverse=True)
+    largest, powers = np.abs(values).max(initial=1e-300), np.arange(1, _SERIES_TERMS + 1)
+    moments = np.array([counts @ (values / largest) ** power for power in powers])
+    small = int(np.searchsorted(stakes * largest, _SMALL_LOSS))
+    series = np.polynomial.polynomial.polyval(stakes[:small] * largest, [0, *-moments / powers])
+    return np.asarray(np.append(series, _log_product(stakes[small:], values, counts))[place])
+
+
+def _joined(tallies: list[tuple[Floats, Floats]], pool: Bools) -> tuple[Floats, Floats]:
+    """Return one tally for all districts of a pool."""
+    values, mass = map(np.concatenate, zip(*itertools.compress(tallies, pool)))
+    return _tally(np.zeros(len(values), dtype=np.int64), values, mass, 1)[0]
 
 
 def written_off(starts: Floats, slopes: Floats, stakes: Floats) -> Floats:
@@ -103,29 +126,55 @@ class OneShotTest:
         self._least_stake = float(starts[starts > 0].min(initial=1.0)) / 1024
         octaves = np.log2(_LARGEST_STAKE / self._least_stake)
         grid = np.geomspace(self._least_stake, _LARGEST_STAKE, int(16 * octaves))
-        keys, heights = [], []
+        self._curves = []
         for side in range(2 * districts):
             kinks = self._write_offs[side % 2][side // 2][0]
             kinks = kinks[:: 1 + len(kinks) // 64]
             stakes = np.unique(np.concatenate([[0.0], grid, kinks[kinks < _LARGEST_STAKE]]))
-            keys.append(2 * side + stakes / _LARGEST_STAKE)
-            heights.append(_log_product(stakes, *guesses[side]) - self._written_off(side, stakes))
-        self._keys, self._heights = np.concatenate(keys), np.concatenate(heights)
+            heights = _log_product(stakes, *guesses[side]) - self._written_off(side, stakes)
+            self._curves.append((stakes, heights))
+        self._keys = np.concatenate(
+            [2 * side + stakes / _LARGEST_STAKE for side, (stakes, _) in enumerate(self._curves)]
+        )
+        self._heights = np.concatenate([heights for _, heights in self._curves])
+        self._pools: dict[bytes, list[_PoolSide]] = {}
 
     def _written_off(self, side: int, stakes: Floats) -> Floats:
         return written_off(*self._write_offs[side % 2][side // 2], stakes)
 
+    def _pool(self, pool: Bools) -> list["_PoolSide"]:
+        """Return the two sides of a pool of districts."""
+
+        def side(sign: int) -> _PoolSide:
+            curves = list(itertools.compress(self._curves[sign::2], pool))
+            stakes = np.unique(np.concatenate([stakes for stakes, _ in curves]))
+            heights = np.asarray(sum(np.interp(stakes, *curve) for curve in curves))
+            return _PoolSide(stakes, heights, _joined(self._write_offs[sign], pool))
+
+        if pool.tobytes() not in self._pools:
+            self._pools[pool.tobytes()] = [side(0), side(1)]
+        return self._pools[pool.tobytes()]
+
     def bets(self, claims: Assertions, margins: Floats) -> Floats:
         """Return the λ₀ that maximises each claim's expected log E. No sample enters it."""
-        sizes = np.abs(claims.weights)
-        largest = sizes.max(axis=1)
-        offsets = 2.0 * _sides(claims)
-        shares = sizes / largest[:, None] / _LARGEST_STAKE
+        (sides, sizes, signs), largest = _terms(claims), claims.heaviest
+        # A term to a row, so that each look-up lands near the last.
+        offsets, shares = (
+            np.ascontiguousarray(terms.T)
+            for terms in (2.0 * sides, sizes / largest[:, None] / _LARGEST_STAKE)
+        )
+        pooled = [
+            (self._pool(pool)[sign], rows, size / largest[rows])
+            for pool, sign, rows, size in _pool_terms(claims)
+        ]
 
         def expected(log_stake: Floats) -> Floats:
             stake = np.exp(log_stake)
-            heights = np.interp(offsets + stake[:, None] * shares, self._keys, self._heights)
-            return np.asarray(stake * margins / largest + heights.sum(axis=1))
+            heights = np.interp(offsets + stake * shares, self._keys, self._heights)
+            total = stake * margins / largest + (signs[:, None] * heights).sum(axis=0)
+            for side, rows, share in pooled:
+                total[rows] += np.interp(stake[rows] * share, side.stakes, side.heights)
+            return np.asarray(total)
 
         # Golden-section search: the expectation is concave in λ wherever it is worth a bet.
         ratio = (np.sqrt(5) - 1) / 2
@@ -142,18 +191,21 @@ class OneShotTest:
 
     def wager(self, claims: Assertions, margins: Floats, bets: Floats) -> "Wager":
         """Fix all of log E that does not depend on the sample; ``bets`` has a column for each λ."""
-        sides = _sides(claims).ravel()
-        order = np.argsort(sides, kind="stable")
-        width = claims.weights.shape[1]
+        sides, sizes, signs = _terms(claims)
+        order, width = np.argsort(sides.ravel(), kind="stable"), len(signs)
         start = bets * margins[:, None]
-        groups = []
-        for terms in np.split(order, np.flatnonzero(np.diff(sides[order])) + 1):
+        groups, pools = [], []
+        for terms in np.split(order, np.flatnonzero(np.diff(sides.ravel()[order])) + 1):
             if len(terms):
-                side, rows = int(sides[terms[0]]), terms // width
-                stakes = bets[rows] * np.abs(claims.weights[rows, terms % width])[:, None]
-                start[rows] -= self._written_off(side, stakes)
-                groups.append((side, rows, stakes))
-        return Wager(self._districts, bets, start, groups)
+                side, (rows, term) = int(sides.flat[terms[0]]), np.divmod(terms, width)
+                stakes, sign = bets[rows] * sizes[rows, term, None], signs[term, None]
+                _add(start, rows, -sign * self._written_off(side, stakes))
+                groups.append((side, rows, stakes, sign))
+        for pool, side, rows, size in _pool_terms(claims):
+            stakes = bets[rows] * size[:, None]
+            start[rows] -= written_off(*self._pool(pool)[side].write_off, stakes)
+            pools.append((pool, side, rows, stakes))
+        return Wager(self._districts, bets, start, groups, pools)
 
     def mixture(self, claims: Assertions, margins: Floats) -> "Wager":
         """Return the wager on λ₀ and its fractions."""
@@ -161,9 +213,41 @@ class OneShotTest:
         return self.wager(claims, margins, self.bets(claims, margins)[:, None] * fractions)
 
 
-def _sides(claims: Assertions) -> Ints:
-    """Number each term's side, so that one index finds it: even if it may fall, odd if rise."""
-    return np.asarray(2 * claims.members + (claims.weights < 0))
+@dataclass(frozen=True)
+class _PoolSide:
+    """One side of all a pool's districts: the expected log E by stake, and the write-off."""
+
+    stakes: Floats
+    heights: Floats
+    write_off: tuple[Floats, Floats]
+
+
+def _terms(claims: Assertions) -> tuple[Ints, Floats, Floats]:
+    """Return each term's side (even if it may fall, odd if rise), its |w|, and each column's sign.
+
+    Columns of sign −1 take a claim's own districts out of its pool.
+    """
+    members, weights, signs = claims.members, claims.weights, np.ones(claims.weights.shape[1])
+    if claims.shared:
+        members, signs = np.tile(members, 2), np.array([1.0, 1, -1, -1])
+        weights = np.column_stack([weights, claims.shared.weight, claims.shared.weight])
+    return 2 * members + (weights < 0), np.abs(weights), signs
+
+
+def _pool_terms(claims: Assertions) -> Iterator[tuple[Bools, int, Ints, Floats]]:
+    """Yield for each side of the claims' pool: the pool, the side, its claims and their |w|."""
+    if claims.shared:
+        weight = claims.shared.weight
+        for side, rows in enumerate(map(np.flatnonzero, (weight > 0, weight < 0))):
+            yield claims.shared.pool, side, rows, np.abs(weight[rows])
+
+
+def _add(sums: Floats, rows: Ints, values: Floats) -> None:
+    """Add to rows that are in order. Under a pool, a claim may have two terms on one side."""
+    if (rows[1:] == rows[:-1]).any():
+        np.add.at(sums, rows, values)
+    else:
+        sums[rows] += values
 
 
 @dataclass(frozen=True)
@@ -173,14 +257,20 @@ class Wager:
     districts: int
     bets: Floats
     start: Floats
-    groups: list[tuple[int, Ints, Floats]]
+    groups: list[tuple[int, Ints, Floats, Floats]]
+    pools: list[tuple[Bools, int, Ints, Floats]]
 
     def log_values(self, sample: Differences) -> Floats:
         """Return log E(λ), by claim and bet."""
         seen = _by_side(sample, self.districts)
         result = self.start.copy()
-        for side, rows, stakes in self.groups:
-            result[rows] += _log_product(stakes.ravel(), *seen[side]).reshape(stakes.shape)
+        for side, rows, stakes, sign in self.groups:
+            if len(seen[side][0]):
+                found = _log_product(stakes.ravel(), *seen[side])
+                _add(result, rows, sign * found.reshape(stakes.shape))
+        for pool, side, rows, stakes in self.pools:
+            found = _log_product_of_many(stakes.ravel(), *_joined(seen[side::2], pool))
+            result[rows] += found.reshape(stakes.shape)
         return result
 
     def log_evidence(self, sample: Differences) -> Floats:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 from census_rla.base.errors import SeatError, plural
 
@@ -53,7 +54,7 @@ class SeatRule:
         """Whether this is Hamilton's rule, whose cells depend on every district."""
         return self.method == "hamilton"
 
-    @property
+    @cached_property
     def outright(self) -> int:
         """The cells that a district wins whatever its population."""
         return 0 if self.is_quota else max(self.min_seats, int(self.squared_divisor(1) == 0))

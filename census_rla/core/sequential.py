@@ -21,7 +21,7 @@ _SMOOTH = 0.02
 _PIECES = 16
 
 
-def _log_factor(mean: Floats, excess: Floats, lead: Floats, room: Floats, eps: Floats) -> Floats:
+def log_factor(mean: Floats, excess: Floats, lead: Floats, room: Floats, eps: Floats) -> Floats:
     """Return log(1 + (A/μ − 1)(η − μ)/(U − μ)), and 0 where μ is not positive.
 
     The arguments are μ, A − μ, η − μ and U − μ, the last two before ε keeps them apart.
@@ -76,9 +76,9 @@ class RunningTest:
         np.maximum.accumulate(ceiling, axis=1, out=ceiling)
         if self._all_in:
             one = np.ones(1)
-            steps = _log_factor(mean, values - mean, one, one, np.zeros(1))
+            steps = log_factor(mean, values - mean, one, one, np.zeros(1))
         else:
-            steps = _log_factor(mean, values - mean, guess - mean, ceiling - mean, _EPS)
+            steps = log_factor(mean, values - mean, guess - mean, ceiling - mean, _EPS)
         log_t = self._log_t[rows, None] + np.cumsum(steps, axis=1)
         best = np.maximum(np.maximum.accumulate(log_t, axis=1), self._best[rows, None])
         best[after > self._total / 2 * (1 + _SAFETY)] = np.inf
@@ -147,8 +147,8 @@ def comparison_evidence(
     raised = np.maximum(np.maximum.accumulate(2 * eps - least_gap, axis=1), np.maximum(delta, eps))
     ceiling = np.column_stack([np.maximum(delta, eps), raised[:, :-1]])
 
-    runs = _sum_runs(margin, left + is_draw, run, np.where(margin > 0, raised, ceiling), eps)
-    steps = _log_factor(1 - gap, gap - error, gap, raised + gap, eps) * is_draw
+    runs = sum_runs(margin, left + is_draw, run, np.where(margin > 0, raised, ceiling), eps)
+    steps = log_factor(1 - gap, gap - error, gap, raised + gap, eps) * is_draw
     path = np.cumsum(np.stack([runs, steps], axis=2).reshape(len(margins), -1), axis=1)
     # Within a run T moves one way, so its peaks lie on this path.
     best = np.take_along_axis(np.maximum.accumulate(path, axis=1), 2 * at + 1, axis=1)
@@ -166,7 +166,7 @@ def _events(positions: Ints, stops: Ints) -> tuple[Ints, Floats, Floats]:
     return order, 1.0 - (keys & 1), (keys >> 1).astype(float)
 
 
-def _sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps: Floats) -> Floats:
+def sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps: Floats) -> Floats:
     """Sum log factors over runs of agreeing draws with ``low``, ``low`` + 1, … households left.
 
     The two-point Gauss rule for sums is exact for runs of one or two draws. A longer run whose
@@ -177,7 +177,7 @@ def _sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps:
     sums = np.zeros(margin.shape)
     for node in (middle - spread, middle + spread):
         gap = margin / node
-        sums += _log_factor(1 - gap, gap, gap, ceiling + gap, eps)
+        sums += log_factor(1 - gap, gap, gap, ceiling + gap, eps)
     sums *= length / 2
 
     rough = _rough(margin, low, length, ceiling, eps)
@@ -188,7 +188,7 @@ def _sum_runs(margin: Floats, low: Floats, length: Floats, ceiling: Floats, eps:
         )
         edges = np.floor(length * np.arange(_PIECES + 1) / _PIECES)
         margin = np.broadcast_to(margin, (len(margin), _PIECES))
-        pieces = _sum_runs(margin, low + edges[:, :-1], np.diff(edges, axis=1), ceiling, eps)
+        pieces = sum_runs(margin, low + edges[:, :-1], np.diff(edges, axis=1), ceiling, eps)
         sums[rough] = pieces.sum(axis=1)
     return sums
 

@@ -29,6 +29,11 @@ class Population:
     guessed: bool = False
 
     @property
+    def has_households(self) -> bool:
+        """Whether the cells are the census' own."""
+        return not (self.cells.is_empty() or self.guessed)
+
+    @property
     def area_rows(self) -> pl.DataFrame:
         """The areas, for code that serves area surveys only."""
         if self.areas is None:

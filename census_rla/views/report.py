@@ -70,10 +70,14 @@ def seed_text(report: Report) -> str:
     return f"The seed was given with --seed or in audit.toml: {seed}"
 
 
-def weakest_first(assertions: pl.DataFrame) -> pl.DataFrame:
+def weakest_first(assertions: pl.DataFrame, most: int | None = None) -> pl.DataFrame:
     """Order assertions by risk, or where there is none by their approximate p-value."""
     keys = [pl.col("risk"), pl.col("estimate").struct.field("approximate_p"), -pl.col("margin")]
-    return assertions.sort(keys, descending=True, nulls_last=True, maintain_order=True)
+    risks = assertions["risk"].drop_nulls()
+    if most is not None and len(risks) > most:  # there may be millions
+        assertions = assertions.filter(pl.col("risk") >= risks.top_k(most).min())
+    order = pl.arg_sort_by(keys, descending=True, nulls_last=True, maintain_order=True)
+    return assertions[assertions.select(order).to_series()[:most]]
 
 
 def assertion_grid(assertions: pl.DataFrame) -> Grid:
@@ -183,10 +187,12 @@ def _components(coverage: Row) -> str:
 def overview(report: Report, *, all_assertions: bool) -> list[Block]:
     """Return the whole report."""
     blocks = opening(report.summary) + _district_blocks(report)
-    shown, title = weakest_first(report.assertions), "Assertions"
-    if len(shown) > WEAKEST and not all_assertions:
-        title = f"Weakest {WEAKEST} of {len(shown):,} assertions (--all-assertions)"
-        shown = shown.head(WEAKEST)
+    shown, title = (
+        weakest_first(report.assertions, None if all_assertions else WEAKEST),
+        "Assertions",
+    )
+    if len(shown) < len(report.assertions):
+        title = f"Weakest {WEAKEST} of {len(report.assertions):,} assertions (--all-assertions)"
     if len(shown):
         blocks += [Heading(title), assertion_grid(shown), Paragraph(MARGIN_NOTE, "note")]
     return blocks + _estimate_blocks(report) + _footing(report)

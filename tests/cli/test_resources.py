@@ -1,6 +1,7 @@
 """Memory, disk, interruption and progress."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -78,11 +79,11 @@ def test_ctrl_c_leaves_nothing(large, tmp_path, wait):
 
 
 @posix
-def test_progress_shows_on_a_terminal(tmp_path):
+@pytest.mark.parametrize(("delay", "shows"), [(0, True), (600, False)])
+def test_a_long_run_shows_a_bar_on_a_terminal(tmp_path, delay, shows):
     ours, theirs = os.openpty()
-    arguments = [sys.executable, "-m", "census_rla", "simulate", "--runs", "1500", "--json"]
     with subprocess.Popen(
-        arguments,
+        with_bar_after(delay),
         stdout=subprocess.PIPE,
         stderr=theirs,
         cwd=tmp_path,
@@ -95,7 +96,19 @@ def test_progress_shows_on_a_terminal(tmp_path):
                 shown += os.read(ours, 4096) or os.read(-1, 1)
         assert process.stdout.read().startswith(b"{")
     os.close(ours)
-    assert b"Simulating run" in shown
+    assert bool(re.search(rb"\d%.*Simulating run", shown)) == shows
+    assert shows or not shown
+
+
+def test_a_pipe_gets_no_bar(tmp_path):
+    ran = subprocess.run(with_bar_after(0), capture_output=True, cwd=tmp_path, check=True)
+    assert ran.stdout.startswith(b"{")
+    assert not ran.stderr
+
+
+def with_bar_after(seconds):
+    code = f"from census_rla.cli import bar, main; bar._DELAY = {seconds}; main.program()"
+    return [sys.executable, "-c", code, "simulate", "--runs", "600", "--json"]
 
 
 @pytest.mark.parametrize("name", COMMANDS)

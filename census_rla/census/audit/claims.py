@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from census_rla.base.progress import announce
 from census_rla.census.audit.estimate import Estimate, estimate
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed
@@ -35,6 +36,7 @@ def check_claims(design: Design, observed: Observed) -> Checked:
     claims = seat_claims(census.allocation, census.settings.tolerance)
     risks, cushions, spare = np.full((3, len(claims)), np.nan)
     for rows, block in claims.blocks(census.allocation):
+        announce("Testing the assertions", rows.start / len(claims))
         spare[rows] = block.margins(census.populations) / block.heaviest
         if evidence:
             found = evidence.log_evidence(block)

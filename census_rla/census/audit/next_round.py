@@ -6,23 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from census_rla.base.progress import announce
 from census_rla.census.audit.claims import Checked
 from census_rla.census.designs.design import WHOLE_FRAME
 from census_rla.census.designs.observed import Observed
 from census_rla.census.evidence.expected import error_scale
-from census_rla.census.evidence.forecast import Forecast, Prospect
+from census_rla.census.evidence.forecast import AFFORDABLE, Forecast, Prospect
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.evidence.sample_size import further_each, further_households
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.evidence.spread import even_samples, least_for
-from census_rla.core.arrays import Bools, Ints, totals
+from census_rla.core.arrays import Ints, totals
 from census_rla.core.assertions import SeatClaims
 from census_rla.core.shares import spread_over_strata
 
 # The chance that a round settles the claims that it is drawn for.
 _POWER = 0.8
-# A round is affordable up to this share of the frame, or this many times the sample so far.
-_SHARE_OF_FRAME, _TIMES_THE_SAMPLE = 0.1, 2
+# A round is affordable too up to this many times the sample so far.
+_TIMES_THE_SAMPLE = 2
 # The sequential test's projection holds half the time, and this many times as much mostly does.
 _ALLOWANCE = 1.5
 # A district's estimated error is planned for where it exceeds this many standard errors.
@@ -46,17 +47,18 @@ class NextRound:
 
 def next_round(observed: Observed, tested: Checked, size: int | None = None) -> NextRound | None:
     """Plan a round of ``size`` units, or of as many as it takes. None if there can be none."""
+    announce("Sizing a next round")
     census, evidence, drawn = (
         observed.sample.census,
         observed.evidence,
         len(observed.sample.ledger.rows),
     )
     open_ = tested.order[tested.risks[tested.order] > census.settings.risk_limit]
+    budget = max(AFFORDABLE * census.frame_units.sum(), _TIMES_THE_SAMPLE * drawn)
     if isinstance(evidence, Draws):
-        return _next_draws(evidence, tested, open_, drawn, size)
+        return _next_draws(evidence, tested, open_[: _MOST_CLAIMS // 2], drawn, budget, size)
     if not isinstance(evidence, Rounds) or observed.sample.survey.committed is None:
         return None
-    budget = max(_SHARE_OF_FRAME * census.frame_units.sum(), _TIMES_THE_SAMPLE * drawn)
     sizes, settled = _next_shot(evidence, tested.claims, open_[:_MOST_CLAIMS], budget, size)
     households = None
     if census.has_households and sizes.any():
@@ -71,24 +73,22 @@ def next_round(observed: Observed, tested: Checked, size: int | None = None) -> 
 
 
 def _next_draws(
-    draws: Draws, tested: Checked, open_: Ints, drawn: int, size: int | None
+    draws: Draws, tested: Checked, open_: Ints, drawn: int, budget: float, size: int | None
 ) -> NextRound:
-    census, more = draws.census, None
-    if len(open_) and drawn < census.frame and not census.allocation.tied:
-        more = further_households(
-            draws, tested.claims[open_[: _MOST_CLAIMS // 2]].assertions(census.allocation)
-        )
-    budget = max(_SHARE_OF_FRAME * census.frame, _TIMES_THE_SAMPLE * drawn)
-    claims = tested.claims[open_[: _MOST_CLAIMS // 2]].assertions(census.allocation)
-    each = further_each(draws, claims) if drawn < census.frame else np.full(len(claims), np.inf)
+    census = draws.census
+    claims = tested.claims[open_].assertions(census.allocation)
+    more, each = None, np.full(len(claims), np.inf)
+    if len(open_) and drawn < census.frame:
+        more = None if census.allocation.tied else further_households(draws, claims)
+        each = further_each(draws, claims, budget)
     affordable = each <= budget
     if size is None:
         size = min(math.ceil(_ALLOWANCE * each[affordable].max(initial=0)), census.frame - drawn)
-    return NextRound({WHOLE_FRAME: size} if size else {}, open_[: len(each)][~affordable], more)
+    return NextRound({WHOLE_FRAME: size} if size else {}, open_[~affordable], more)
 
 
-def _forecaster(rounds: Rounds, claims: SeatClaims) -> Callable[[Ints], tuple[Forecast, Bools]]:
-    """Return what forecasts any of these claims, and says which have a margin left to test."""
+def _forecaster(rounds: Rounds, claims: SeatClaims) -> Callable[[Ints], Forecast]:
+    """Return what forecasts any of these claims."""
     census, seen, left = rounds.census, rounds.seen, rounds.next.left
     scale = error_scale(census)
     squares = np.maximum(seen.largest**2, seen.smallest**2)
@@ -107,14 +107,9 @@ def _forecaster(rounds: Rounds, claims: SeatClaims) -> Callable[[Ints], tuple[Fo
         ends.append(census.less(known + growth * np.sign(total) * (np.abs(total) - noise).clip(0)))
     prospect = Prospect(left, square, np.ones(len(left)))
 
-    def forecast(rows: Ints) -> tuple[Forecast, Bools]:
+    def forecast(rows: Ints) -> Forecast:
         weights = claims[rows].assertions(census.allocation)
-        margins = np.minimum(
-            weights.worst(*ends), weights.worst(census.populations, census.populations)
-        )
-        # The mixture puts nine tenths on the best bet.
-        goals = -math.log(0.9 * census.settings.risk_limit) - rounds.running(weights)
-        return Forecast(census, prospect, weights, margins, goals), margins > 0
+        return Forecast(census, prospect, weights, (ends[0], ends[1]), rounds.running(weights))
 
     return forecast
 
@@ -129,7 +124,7 @@ def _next_shot(
     )
     if not (rounds.next.left * rounds.census.units.in_frame).sum():
         return nothing, open_[:0]
-    forecast, alive = forecast_of(open_)
+    forecast = forecast_of(open_)
     alone = np.full(len(open_), np.inf)
     for sizes in even_samples(forecast):
         cost = totals(
@@ -138,26 +133,21 @@ def _next_shot(
             len(open_),
         )
         likely = forecast.log_chances(*forecast.sums(sizes)) >= math.log(_POWER)
-        alone = np.where(likely & alive, np.minimum(alone, cost), alone)
+        alone = np.where(likely & forecast.true, np.minimum(alone, cost), alone)
     wanted = open_[np.argsort(alone, kind="stable")][: int((alone <= budget).sum())]
+    sizes = nothing
     while len(wanted):
-        forecast = _needed_groups(forecast_of(wanted)[0])
+        forecast = forecast_of(wanted)
+        forecast.leave_out_unclaimed()
         found = least_for(forecast, _POWER)
         if found is not None and (found.sum() <= budget or len(wanted) == 1):
+            sizes = forecast.by_stratum(found)
             break
         wanted = wanted[: len(wanted) * 2 // 3]
-    if size is not None:
-        needed = (
-            forecast.by_stratum(found) if len(wanted) and found is not None else forecast.listed
-        )
-        listed = forecast.listed * (needed > 0)
-        listed = listed if listed.sum() >= size else forecast.listed
-        return spread_over_strata(listed, needed, size), wanted
-    return (forecast.by_stratum(found) if len(wanted) and found is not None else nothing), wanted
-
-
-def _needed_groups(forecast: Forecast) -> Forecast:
-    """Leave the groups that no claim is about out of the round."""
-    needed = np.array([len(rows) > 0 for rows in forecast.rows])
-    forecast.least, forecast.most = forecast.least * needed, forecast.most * needed
-    return forecast
+    if size is None:
+        return sizes, wanted
+    needed = sizes if len(wanted) else forecast.listed
+    listed = forecast.listed * (needed > 0)
+    return spread_over_strata(
+        listed if listed.sum() >= size else forecast.listed, needed, size
+    ), wanted

@@ -1,16 +1,13 @@
 """Seat ranges: how far each district's seats could be from the census', one by one."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 
+from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import SeatClaims, gain_claims, loss_claims, room_to_move
-from census_rla.core.seats import Allocation
 
-_CLAIM_BUDGET = 30_000
+_CLAIM_BUDGET, _AT_ONCE = 30_000, 100_000
 
 
 def ladder(room: int, claims_per_step: int, tolerance: int) -> list[int]:
@@ -26,16 +23,22 @@ def ladder(room: int, claims_per_step: int, tolerance: int) -> list[int]:
     return sorted(step for step in steps if step < room)
 
 
-def _steps(allocation: Allocation, tolerance: int) -> Iterator[tuple[SeatClaims, int, int]]:
-    """Yield each step's claims, their side (0 for losses), and the k that a failure leaves."""
-    per_step = max(len(loss_claims(allocation, 0)), 1)
-    for side, (claims, room) in enumerate(
-        zip((loss_claims, gain_claims), room_to_move(allocation))
-    ):
-        steps = ladder(int(room.max()), per_step, tolerance)
-        for k, following in zip(steps, [*steps[1:], int(room.max())]):
-            if k != tolerance:
-                yield claims(allocation, k), side, following
+def _raise(moved: Ints, evidence: Evidence, claims: SeatClaims, leaves: Ints) -> None:
+    """Raise each district's ``moved`` to the most that an unconfirmed claim about it ``leaves``.
+
+    One failure at a step is enough, so each district's thinnest claim is tried before the others.
+    """
+    census = evidence.census
+    spare, least = np.zeros(len(claims)), np.full(census.size, np.inf)
+    for rows, block in claims.blocks(census.allocation):
+        spare[rows] = block.margins(census.populations) / block.heaviest
+    np.minimum.at(least, claims.subject, spare)
+    thinnest = spare == least[claims.subject]
+    for wanted in map(np.flatnonzero, (thinnest, ~thinnest)):
+        for part in np.array_split(wanted, 1 + len(wanted) // _AT_ONCE):
+            if len(open_ := part[leaves[part] > moved[claims.subject[part]]]):
+                failed = open_[~evidence.confirms(claims[open_].assertions(census.allocation))]
+                np.maximum.at(moved, claims.subject[failed], leaves[failed])
 
 
 def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tuple[Ints, Ints]:
@@ -45,19 +48,22 @@ def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tup
     """
     census = evidence.census
     allocation, tolerance = census.allocation, census.settings.tolerance
-    moved = np.zeros((2, census.size), dtype=np.int64)
+    rooms, moved = room_to_move(allocation), np.zeros((2, census.size), dtype=np.int64)
     failed = tested[~confirmed]
     for side, district in enumerate((failed.donor, failed.recipient)):
         moved[side, district[(district == failed.subject) | (tolerance == 0)]] = tolerance + 1
 
-    steps, together = _steps(allocation, tolerance), max(1, 1_000_000 // max(len(tested), 1))
-    while batch := list(itertools.islice(steps, together)):
-        parts, sides, following = zip(*batch)
-        claims = SeatClaims.join(list(parts))
-        step = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-        for rows, block in claims.blocks(allocation):
-            unconfirmed = ~evidence.confirms(block)
-            at, subject = step[rows][unconfirmed], claims.subject[rows][unconfirmed]
-            np.maximum.at(moved, (np.array(sides)[at], subject), np.array(following)[at])
-    lost, gained = np.minimum(moved, room_to_move(allocation))
+    per_step = max(int(np.count_nonzero(rooms[0])) * (len(allocation.won) - 1), 1)
+    for side, (claims, room) in enumerate(zip((loss_claims, gain_claims), rooms)):
+        steps = ladder(int(room.max()), per_step, tolerance)
+        # A failure leaves the next step above, so the highest failure settles a district.
+        rungs = [rung for rung in zip(steps, [*steps[1:], int(room.max())]) if rung[0] != tolerance]
+        together = max(1, _AT_ONCE // per_step)
+        for end in range(len(rungs), 0, -together):
+            announce("Finding the seat ranges", (side + 1 - end / len(rungs)) / 2)
+            batch = rungs[max(end - together, 0) : end]
+            parts = [claims(allocation, k, moved[side] < following) for k, following in batch]
+            leaves = np.repeat([following for _, following in batch], list(map(len, parts)))
+            _raise(moved[side], evidence, SeatClaims.join(parts), leaves)
+    lost, gained = np.minimum(moved, rooms)
     return allocation.seats - lost, allocation.seats + gained

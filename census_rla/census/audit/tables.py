@@ -33,11 +33,15 @@ def _sizes_needed(
 ) -> pl.Series:
     """Return, for each unconfirmed district, the sample that would do without errors."""
     census, needed = observed.sample.census, np.full(len(own), np.inf)
-    for s, rows in enumerate(own):
-        if observed.evidence and len(rows) and tested.risks[rows[0]] > census.settings.risk_limit:
-            thinnest = rows[np.argsort(tested.spare[rows])[:3]]
-            block = tested.claims[np.append(thinnest, rows[0])].assertions(census.allocation)
-            needed[s] = error_free_size(observed.evidence, block, surveyed, frame).max()
+    limit = census.settings.risk_limit
+    open_ = [s for s, rows in enumerate(own) if len(rows) and tested.risks[rows[0]] > limit]
+    if observed.evidence and open_:
+        # Each district's three thinnest claims, and its weakest.
+        chosen = [np.append(own[s][np.argsort(tested.spare[own[s]])[:3]], own[s][0]) for s in open_]
+        rows, place = np.unique(np.concatenate(chosen), return_inverse=True)
+        claims = tested.claims[rows].assertions(census.allocation)
+        sizes = error_free_size(observed.evidence, claims, surveyed, frame)[place]
+        needed[open_] = np.maximum.reduceat(sizes, np.cumsum([0, *map(len, chosen[:-1])]))
     return pl.Series(needed).cast(pl.Int64, strict=False)
 
 
@@ -61,10 +65,10 @@ def district_table(
     )
     low = high = unknown = pl.Series([None] * census.size, dtype=pl.Int64)
     if evidence:
-        announce("Finding the seat ranges")
         low, high = map(
             pl.Series, seat_ranges(evidence, claims, tested.risks <= census.settings.risk_limit)
         )
+    announce("Diagnosing the districts")
     # The size that a diagnosis speaks of: households where both tables have them, else areas.
     size = Size("household", len(sample.households), census.frame)
     areas = Size("area", len(sample.ledger.rows), int(census.frame_units.sum()))

@@ -4,18 +4,21 @@ Strata that lie in the same districts are alike to every claim, and form a group
 chooses sizes: what a plan promises comes from runs of the real test.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from scipy.special import log_ndtr
 
-from census_rla.census.model import Census
+from census_rla.census.model import Bounds, Census
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.oneshot import GAMMA, written_off
+from census_rla.core.oneshot import GAMMA, MIXTURE, written_off
 from census_rla.core.shares import spread_over_strata
 
+# The share of the frame that most surveys could afford at most.
+AFFORDABLE = 0.1
 # The bets tried, as multiples of the least that could confirm a claim.
 _BETS = np.geomspace(1, 16, 64)
 # Units are pooled in steps of 19% in each of their bounds and sizes.
@@ -34,10 +37,15 @@ class Prospect:
 
 
 class Forecast:
-    """Each claim's chance of gaining its ``goal`` in log evidence, given the sizes by group.
+    """Each claim's chance of being confirmed, given the sizes by group.
+
+    ``truth`` is the lowest and the highest populations expected, and ``earned`` the log evidence
+    that the claims have already.
 
     Attributes
     ----------
+    true
+        Which claims have a margin left to test.
     group
         Each stratum's group, or −1 if it has nothing to draw.
     least, most
@@ -45,9 +53,19 @@ class Forecast:
     """
 
     def __init__(
-        self, census: Census, prospect: Prospect, claims: Assertions, margins: Floats, goals: Floats
+        self,
+        census: Census,
+        prospect: Prospect,
+        claims: Assertions,
+        truth: Bounds,
+        earned: Floats | float = 0.0,
     ) -> None:
-        self._goals = goals
+        reported = claims.worst(census.populations, census.populations)
+        margins = np.minimum(claims.worst(*truth), reported)
+        self.true = margins > 0
+        # Only the mixture's share on the best bet is counted on.
+        goal = -math.log(MIXTURE[0][1] * census.settings.risk_limit)
+        self._goals = goals = np.full(len(claims), goal) - earned
         kinds = _kinds(census, prospect)
         places = kinds.group_by("stratum").agg(
             pl.col("district").unique().sort().cast(pl.String).str.join(",")
@@ -81,6 +99,11 @@ class Forecast:
         ]
         self._bets = (goals / np.maximum(margins, 1e-9 * claims.heaviest))[:, None] * _BETS
         self._gain = self._bets * margins[:, None]
+
+    def leave_out_unclaimed(self) -> None:
+        """Draw nothing in the groups that no claim is about."""
+        claimed = np.array([len(rows) > 0 for rows in self.rows])
+        self.least, self.most = self.least * claimed, self.most * claimed
 
     def _by_group(self, values: Ints | Floats) -> Floats:
         return totals(self.group[self.group >= 0], values[self.group >= 0], len(self._kinds))

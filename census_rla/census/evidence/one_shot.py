@@ -153,7 +153,7 @@ class OneShotSample(Evidence):
             claims.worst(self.census.populations, self.census.populations),
             claims.heaviest,
         )
-        cut = (np.maximum(-claims.weights, 0) * self.cut[claims.members]).sum(axis=1)
+        cut = claims.margins(np.zeros(len(self.cut)), -self.cut)
         bets = values = np.zeros((len(claims), len(oneshot.MIXTURE)))
         playing = np.zeros(len(claims), dtype=bool)
         if not self.empty and len(claims):
@@ -178,7 +178,12 @@ class OneShotSample(Evidence):
         margins = claims.worst(*(self.census.less(self.census.outside),) * 2)
         # With all rates multiplied by a factor, so are the best bet and each log E(λ).
         start = self.sampling.test.mixture(claims, margins).start
-        factors = np.geomspace(1e-3, 1e7, 2400)
-        mixed = oneshot.mixed(factors[:, None, None] * start)
-        enough = mixed >= -math.log(self.census.settings.risk_limit)
-        return np.where(enough.any(axis=0), factors[enough.argmax(axis=0)], np.inf)
+        factors = np.append(np.geomspace(1e-3, 1e7, 2400), np.inf)
+        # The mixture is convex in the factor and starts from 0, so it passes the goal only once.
+        low, high = np.full(len(claims), -1), np.full(len(claims), len(factors) - 1)
+        while (rows := np.flatnonzero(high - low > 1)).size:
+            middle = (low[rows] + high[rows]) // 2
+            mixed = oneshot.mixed(factors[middle, None] * start[rows])
+            enough = mixed >= -math.log(self.census.settings.risk_limit)
+            high[rows[enough]], low[rows[~enough]] = middle[enough], middle[~enough]
+        return np.asarray(factors[high])

@@ -13,6 +13,8 @@ from census_rla.core.assertions import Assertions
 
 # A projection stops at this many discrepancies.
 _MOST_PROJECTED = 1_000_000
+# More than the same evidence can differ by, when it is summed with other stops.
+_SLACK = 1e-6
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -48,27 +50,32 @@ def error_free_size(evidence: Evidence, claims: Assertions, surveyed: int, frame
 def further_households(draws: Draws, claims: Assertions) -> int | None:
     """Return about how many more households would confirm all claims, or None if none would.
 
-    The disagreements seen so far are taken to recur at the same rate.
+    The disagreements seen so far are taken to recur at the same rate. The weakest claims should
+    come first: one that is never confirmed spares testing the rest.
     """
     census, drawn = draws.census, max(draws.drawn, 1)
     last, rate = drawn, _rate(draws)
     while last < census.total - 1 and rate * last < _MOST_PROJECTED:
         last = min(4 * last if rate else census.total, census.total - 1)
         stops = drawn + np.unique(np.round(np.geomspace(1, last - drawn, 600))).astype(np.int64)
-        enough = within_limit(_carried_on(draws, last).at(claims, stops), census).all(axis=0)
+        projected, enough, done = _carried_on(draws, last), np.ones(len(stops), dtype=bool), 0
+        while done < len(claims) and enough.any():
+            some, done = claims[done : 2 * done + 1], 2 * done + 1
+            enough &= within_limit(projected.at(some, stops), census).all(axis=0)
         if enough.any():
             more = int(stops[enough.argmax()]) - draws.drawn
             return math.ceil(more * census.frame / census.total)
     return None
 
 
-def further_each(draws: Draws, claims: Assertions) -> Floats:
-    """Return the same for each claim on its own, and infinity where nothing would."""
+def further_each(draws: Draws, claims: Assertions, most: float) -> Floats:
+    """Return the same for each claim on its own, and infinity where ``most`` would not do."""
     census = draws.census
-    more = np.unique(np.round(np.geomspace(1, max(census.total - draws.drawn, 1), 400))).astype(
-        np.int64
+    more = np.unique(np.round(np.geomspace(1, max(census.total - draws.drawn, 1), 400)))
+    within = (draws.drawn + more < census.total) & (
+        np.ceil(more * census.frame / census.total) <= most
     )
-    needed = _first_enough(draws, claims, draws.drawn + more[draws.drawn + more < census.total])
+    needed = _first_enough(draws, claims, draws.drawn + more[within].astype(np.int64))
     return np.ceil((needed - draws.drawn) * census.frame / census.total)
 
 
@@ -99,13 +106,15 @@ def _first_enough(draws: Draws, claims: Assertions, stops: Ints) -> Floats:
     census, needed = draws.census, np.full(len(claims), np.inf)
     horizon, rate = max(draws.drawn, 1000), _rate(draws)
     while len(stops) and np.isinf(needed).any() and rate * horizon < _MOST_PROJECTED:
-        horizon = 4 * horizon if rate else census.total
+        horizon *= 4
         near, stops = stops[stops <= horizon], stops[stops > horizon]
         if len(near):
-            evidence = _carried_on(draws, int(near[-1])).at(claims, near)
-            enough = within_limit(evidence, census)
-            first = np.where(enough.any(axis=1), near[enough.argmax(axis=1)], np.inf)
-            needed = np.minimum(needed, first)
+            projected = _carried_on(draws, int(near[-1]))
+            # Evidence never falls, so a claim that the last stop does not confirm can wait.
+            rows = np.flatnonzero(np.isinf(needed))
+            rows = rows[within_limit(projected.at(claims[rows], near[-1:])[:, 0] + _SLACK, census)]
+            enough = within_limit(projected.at(claims[rows], near), census)
+            needed[rows] = np.where(enough.any(axis=1), near[enough.argmax(axis=1)], np.inf)
     return needed
 
 

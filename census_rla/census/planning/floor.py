@@ -19,9 +19,8 @@ def fewest_to_overturn(census: Census, claims: SeatClaims) -> Floats:
         np.maximum.at(side, units.district, bound)
     for rows, block in claims.blocks(census.allocation):
         margins = block.worst(*(census.less(census.outside),) * 2)
-        largest = np.abs(block.weights) * np.where(block.weights > 0, *widest[:, block.members])
         least = np.maximum(margins, 0) / np.maximum(
-            largest.max(axis=1), 1e-300 + 1e-30 * np.abs(margins)
+            block.largest(*widest), 1e-300 + 1e-30 * np.abs(margins)
         )
         for row in np.argsort(least):
             if least[row] > fewest.min():

@@ -44,8 +44,7 @@ class Outcomes:
     def tally(self, runs: Iterable[tuple[int, Floats, Floats]], sizes: int) -> list["Tally"]:
         """Add up what ``Simulator.by_size`` yields."""
         tallies = [
-            Tally([], 0, np.zeros((2, self._census.size)), np.zeros((2, self.own)))
-            for _ in range(sizes)
+            Tally([], 0, np.zeros((2, self._census.size)), np.zeros(self.own)) for _ in range(sizes)
         ]
         last, false = None, np.zeros(0, dtype=bool)
         for column, evidence, truth in runs:
@@ -55,23 +54,23 @@ class Outcomes:
             tally.least.append(evidence[: self.own].min(initial=np.inf))
             tally.other_seats += bool(false.any())
             tally.districts += self.districts_within(confirmed)
-            tally.claims += confirmed[: self.own], confirmed[: self.own] & false
+            tally.wrong += confirmed[: self.own] & false
         return tallies
 
 
 @dataclass
 class Tally:
     """By run, the ``least`` log evidence. The rest count runs: those whose truth has
-    ``other_seats``; by district, exact and within one; by claim, confirmed and wrongly so.
+    ``other_seats``; by district, exact and within one; by claim, confirmed though ``wrong``.
     """
 
     least: list[float]
     other_seats: int
     districts: Floats
-    claims: Floats
+    wrong: Floats
 
     def figures(self) -> dict[str, float]:
         """Return the mean districts ``exact`` and ``within_one``, and the worst ``wrong``."""
         exact, within_one = self.districts.sum(axis=1) / len(self.least)
-        wrong = self.claims[1].max(initial=0) / len(self.least)
+        wrong = self.wrong.max(initial=0) / len(self.least)
         return {"exact": float(exact), "within_one": float(within_one), "wrong": float(wrong)}

@@ -11,10 +11,11 @@ from census_rla.census.audit.claims import claim_table, own_claims
 from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs import as_simple_sample, design_for
 from census_rla.census.designs.design import WHOLE_FRAME
+from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.planning import wording
 from census_rla.census.planning.floor import fewest_to_overturn, floor_share
 from census_rla.census.planning.outcomes import Outcomes, Tally
-from census_rla.census.planning.planner import WITHIN_REACH, Found, Planner, PlanRequest
+from census_rla.census.planning.planner import Found, Planner, PlanRequest
 from census_rla.census.planning.truths import read_population
 from census_rla.census.published import tie_warnings
 from census_rla.core.draws import generator
@@ -59,7 +60,7 @@ def plan(request: PlanRequest) -> Plan:
     )
     found = planner.find(settings)
     census = found.simulator.census
-    within_reach = found.enough and found.figures["share"] <= WITHIN_REACH
+    within_reach = found.enough and found.figures["share"] <= AFFORDABLE
     districts, tally = _district_table(found, planner)
     expected = tally.figures() if tally else dict.fromkeys(["exact", "within_one", "wrong"])
     summary = wording.plan(request, found, districts["confirmed"], synthetic=synthetic)

@@ -1,6 +1,5 @@
 """The search for a sample: its bets, its rates by stratum, and its size."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +11,13 @@ from census_rla.base.settings import Settings
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.simulators import Simulator
-from census_rla.census.evidence.forecast import Forecast, Prospect
+from census_rla.census.evidence.forecast import AFFORDABLE, Forecast, Prospect
 from census_rla.census.evidence.spread import best_within, least_for
 from census_rla.census.model import Census
 from census_rla.census.planning.floor import floor_share
 from census_rla.census.planning.search import Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
-from census_rla.core.arrays import Bools, Floats, Ints, totals
+from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import SeatClaims, seat_claims
 from census_rla.core.draws import generator
 from census_rla.tables.population import Population
@@ -34,8 +33,6 @@ _MOST_DISTRICTS = 300
 _RIVALS, _WORTH_OF_NEAR = 12, 0.25
 # Another design is advised if a pilot confirms on this share of the sample, or this much oftener.
 _PILOT_RUNS, _CLEARLY_FEWER, _CLEARLY_OFTENER = 100, 0.8, 0.2
-# A PES of more than this share of the frame is called out of reach.
-WITHIN_REACH = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,28 +102,23 @@ def _weakest(census: Census, claims: SeatClaims, most: int = 120, each: int = 4)
     return np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)
 
 
-def _forecast(simulator: Simulator, claims: SeatClaims) -> tuple[Forecast, Bools]:
-    """Return the forecast for these claims, and which of them the errors leave true."""
+def _forecast(simulator: Simulator, claims: SeatClaims) -> Forecast:
+    """Return the forecast for these claims, under the simulator's errors."""
     census, (mean, square) = simulator.census, simulator.errors()
     units, weights = census.units, claims.assertions(census.allocation)
-    populations = census.less(census.outside + census.by_district(units, mean * units.in_frame))
-    margins = np.minimum(
-        weights.worst(populations, populations),
-        weights.worst(census.populations, census.populations),
-    )
+    truth = census.less(census.outside + census.by_district(units, mean * units.in_frame))
     cost = units.households.clip(1) if census.has_households else np.ones(len(mean))
-    goals = np.full(len(claims), -math.log(0.9 * census.settings.risk_limit))
     return Forecast(
-        census, Prospect(units.count, square, cost.astype(float)), weights, margins, goals
-    ), margins > 0
+        census, Prospect(units.count, square, cost.astype(float)), weights, (truth, truth)
+    )
 
 
 def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Ints | None:
     """Return sizes by stratum in the proportions that confirm every claim most cheaply."""
     claims = claims[_weakest(simulator.census, claims)]
-    forecast, true = _forecast(simulator, claims)
-    if not true.all():
-        forecast = _forecast(simulator, claims[true])[0]
+    forecast = _forecast(simulator, claims)
+    if not (true := forecast.true).all():
+        forecast = _forecast(simulator, claims[true])
     sizes = least_for(forecast, power) if true.any() else None
     return None if sizes is None else forecast.by_stratum(sizes)
 
@@ -144,7 +136,7 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
         near = totals(wider.subject, chances[len(own) :], size)
         return float(np.exp(confirmed).sum() + _WORTH_OF_NEAR * np.exp(near).sum())
 
-    forecast = _forecast(simulator, SeatClaims.join([own, wider]))[0]
+    forecast = _forecast(simulator, SeatClaims.join([own, wider]))
     return forecast.by_stratum(best_within(forecast, budget, worth))
 
 
@@ -159,18 +151,16 @@ class Planner:
         """Return how many runs a sample is checked on."""
         return self._request.runs or (_RUNS if len(claims) <= _MANY_CLAIMS else _FEWER_RUNS)
 
-    def _simulators(self, design: Design) -> list[Simulator]:
-        """Return a simulator for each bet worth trying."""
+    def _bets(self, design: Design) -> list[Design]:
+        """Return the design with each bet worth trying."""
         model, settings = self._request.model, design.settings
-        simulator = simulator_for(self._population, design, model)
-        census = simulator.census
         if (
             design.sequential
             or not self._request.tuned
             or settings.cap_areas
-            or not census.has_households
+            or not self._population.has_households
         ):
-            return [simulator]
+            return [design]
         # A bet for more errors than will come is steadier, which a high power rewards.
         rate = (
             model.disagreement
@@ -181,13 +171,16 @@ class Planner:
         if "pes" in self._request.inputs.sources:
             rate = settings.expected_disagreement
         guesses = sorted({min(rate, 1.0), min(2 * rate, 1.0)})
-        designs = (design_for(replace(settings, expected_disagreement=guess)) for guess in guesses)
-        return [simulator_for(self._population, one, model) for one in designs]
+        return [design_for(replace(settings, expected_disagreement=guess)) for guess in guesses]
+
+    def _simulator(self, design: Design) -> Simulator:
+        return simulator_for(self._population, design, self._request.model)
 
     def find(self, settings: Settings) -> Found:
         """Return the sample of the size asked for, or else the smallest with the power."""
         design, size, power = design_for(settings), self._request.size, self._request.power
-        simulators = self._simulators(design)
+        bets = self._bets(design)
+        simulators = list(map(self._simulator, bets if size is None else bets[-1:]))
         claims = seat_claims(simulators[0].census.allocation, settings.tolerance)
         if size is not None:
             trial = self._of_size(design, simulators[-1], claims, size)
@@ -244,12 +237,12 @@ class Planner:
             simple.simulator.census,
             self._request.power,
         )
-        size, wanted = round(WITHIN_REACH * census.frame), power
+        size, wanted = round(AFFORDABLE * census.frame), power
         if simple.trial and self._request.size is None:
             size = round(_CLEARLY_FEWER * simple.trial.sizes.sum())
         elif simple.trial:
             size, wanted = int(simple.trial.sizes.sum()), simple.trial.power + _CLEARLY_OFTENER
-        simulator = self._simulators(design_for(settings))[0]
+        simulator = self._simulator(self._bets(design_for(settings))[0])
         pilot = Search(simulator, simple.claims, simulator.frame_units, self.rng).trial(
             size, _PILOT_RUNS
         )

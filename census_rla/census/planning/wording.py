@@ -8,8 +8,9 @@ from census_rla.base.errors import plural
 from census_rla.base.settings import Settings
 from census_rla.base.wording import percent, seats_text
 from census_rla.census.audit.verdict import goal
+from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.model import Census
-from census_rla.census.planning.planner import WITHIN_REACH, Found, PlanRequest
+from census_rla.census.planning.planner import Found, PlanRequest
 
 
 def _census(census: Census, *, synthetic: bool) -> str:
@@ -94,9 +95,9 @@ def plan(request: PlanRequest, found: Found, confirmed: pl.Series, *, synthetic:
             f"On its own, each of {(confirmed >= request.power).sum()} of the "
             f"{plural(len(confirmed), 'district')} is confirmed in at least {power} of runs."
         )
-    elif trial and found.figures["share"] > WITHIN_REACH:
+    elif trial and found.figures["share"] > AFFORDABLE:
         lines.append(
-            f"At over {percent(WITHIN_REACH)} of the frame, that is out of reach for most surveys."
+            f"At over {percent(AFFORDABLE)} of the frame, that is out of reach for most surveys."
         )
     census = _census(found.simulator.census, synthetic=synthetic)
     return [*lines, f"This is for {census}, with {request.describe_errors()}."]

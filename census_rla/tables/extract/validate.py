@@ -133,7 +133,7 @@ def _check_values(table: Table, problems: Problems) -> None:
         faults = {
             str(check): summary[column].gather(rows["index"]) for (check,), rows in failed.items()
         }
-        if column in unfit:
+        if column in unfit and unfit[column].any():
             faults["dtype"] = summary[column].filter(unfit[column])
         for check, values in sorted(faults.items()):
             huge = check == "dtype" and (values.is_finite() & (values.abs() >= 2**53)).any()
