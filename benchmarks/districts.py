@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from processes import Row, command, in_turn, ratio, timed
 
+from census_rla.base.settings import MAX_DISTRICTS, MAX_QUOTA_DISTRICTS
+
 
 def make(work: Path, districts: int, design: str = "simple") -> Path:
     """Write a synthetic census with about 10,000 people and three seats to a district."""
@@ -24,7 +26,7 @@ def make(work: Path, districts: int, design: str = "simple") -> Path:
 
 
 def run(work: Path, *, full: bool) -> Iterator[Row]:
-    """Time 300 and 1,000 districts, and with ``full`` 2,000 under each design."""
+    """Time 300 and 1,000 districts, and with ``full`` the limit under each design."""
     few, many = make(work, 300), make(work, 1000)
     divisor, quota = command("report"), command("report --method hamilton")
     jobs = (few, divisor), (few, quota), (many, divisor), (work, command("report --gmax 15"))
@@ -32,8 +34,10 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     yield ratio("Hamilton's rule, 300 districts", hamilton, base, "Sainte-Laguë", "2")
     yield ratio("1,000 districts", thousand, cyprus, "`report` on Cyprus", "5")
     for design in ("simple", "stratified", "cluster") if full else ():
-        folder = make(work, 2000, design)
-        for rule, job in (("Sainte-Laguë", divisor), ("Hamilton", quota)):
-            seconds, memory = timed(folder, *job)
-            name = f"2,000 districts, {design}, {rule} ({memory:.2f} GB)"
+        for rule, job, count in (
+            ("Sainte-Laguë", divisor, MAX_DISTRICTS),
+            ("Hamilton", quota, MAX_DISTRICTS if design == "simple" else MAX_QUOTA_DISTRICTS),
+        ):
+            seconds, memory = timed(make(work, count, design), *job)
+            name = f"{count:,} districts, {design}, {rule} ({memory:.2f} GB)"
             yield ratio(name, seconds, cyprus, "`report` on Cyprus", "120 s, and 3 GB")

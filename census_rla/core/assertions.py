@@ -10,9 +10,10 @@ import numpy as np
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.seats import Allocation, reciprocal_divisors
 
-_BLOCK = 100_000
-# Hamilton's claims about more districts than this share one weight among all but two.
-FEW_MEMBERS = 32
+_BLOCK, _TILE = 100_000, 256
+# Hamilton's claims about more districts than this share one weight among all but two. That rounds
+# differently, which can move a one-shot bet in its fourth digit, so fewer keep a weight each.
+FEW_MEMBERS = 100
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,15 @@ class SeatClaims:
         for start in range(0, len(self), _BLOCK):
             rows = slice(start, start + _BLOCK)
             yield rows, self[rows].assertions(allocation)
+
+    def tiles(self, rows: Ints) -> list[Ints]:
+        """Split rows into parts of bounded size. Each names few districts, which is quicker."""
+        if len(rows) <= _BLOCK:
+            return [rows]
+        across = self.recipient.max() // _TILE + 1
+        tile = self.donor[rows] // _TILE * across + self.recipient[rows] // _TILE
+        order = np.argsort(tile.astype(np.uint16), kind="stable")
+        return np.split(rows[order], np.flatnonzero(np.diff(tile[order])) + 1)
 
     def margins(self, allocation: Allocation, populations: Floats) -> Floats:
         """Return each claim's margin on the given populations."""

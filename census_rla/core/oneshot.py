@@ -14,7 +14,7 @@ again.
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ GAMMA = 0.99
 MIXTURE = ((1.0, 0.9), (1 / 2, 0.05), (1 / 4, 0.03), (1 / 8, 0.02))
 _LARGEST_STAKE = 64.0
 _CHUNK = 250_000
+# The widths at which a search in log λ stops, and far more than rounding can add to a log E.
+_FINE, _ROUGH, _ROUNDING = 1e-4, 1.5, 1e-3
+# Below this expected log E, the cheap bound seldom confirms a claim.
+_WIDE = 25
 # Where no loss is above this, so many terms of the logarithm's series give all its digits.
 _SMALL_LOSS, _SERIES_TERMS = 0.25, 28
 
@@ -157,6 +161,33 @@ class OneShotTest:
 
     def bets(self, claims: Assertions, margins: Floats) -> Floats:
         """Return the λ₀ that maximises each claim's expected log E. No sample enters it."""
+        low, width, _ = self._search(claims, margins, _FINE)
+        return np.asarray(np.exp(low + width / 2) / claims.heaviest)
+
+    def at_least(
+        self, claims: Assertions, margins: Floats, sample: Differences, less: Floats
+    ) -> Floats:
+        """Return a lower bound on the mixture's log E, with ``less`` taken off each margin.
+
+        The search for λ₀ stops early, and the bound holds wherever it would have ended: without a
+        sample log E is concave in λ, and the errors that harm a claim do more harm as λ grows.
+        """
+        (low, width, hoped), (fraction, share) = self._search(claims, margins, _ROUGH), MIXTURE[2]
+        found, rows = np.full(len(claims), -np.inf), np.flatnonzero(hoped > _WIDE)
+        if len(rows):
+            bets = fraction * np.exp(low[rows, None] + [0, width]) / claims.heaviest[rows, None]
+            wager = self.wager(claims[rows], (margins - less)[rows], bets)
+            harmful = replace(
+                sample, largest=sample.largest.clip(min=0), smallest=sample.smallest.clip(max=0)
+            )
+            lost = (wager.start - wager.log_values(harmful))[:, 1]
+            found[rows] = wager.start.min(axis=1) - lost + np.log(share) - _ROUNDING
+        return found
+
+    def _search(
+        self, claims: Assertions, margins: Floats, until: float
+    ) -> tuple[Floats, float, Floats]:
+        """Return an interval for log(λ₀ · max |w|), as start and width, and the best log E met."""
         (sides, sizes, signs), largest = _terms(claims), claims.heaviest
         # A term to a row, so that each look-up lands near the last.
         offsets, shares = (
@@ -181,13 +212,13 @@ class OneShotTest:
         width = np.log(_LARGEST_STAKE / self._least_stake)
         low = np.full(len(claims), np.log(self._least_stake))
         lower, upper = expected(low + (1 - ratio) * width), expected(low + ratio * width)
-        while width > 1e-4:
+        while width > until:
             rising = upper > lower
             low = low + rising * (1 - ratio) * width
             width *= ratio
             probe = expected(low + np.where(rising, ratio, 1 - ratio) * width)
             lower, upper = np.where(rising, upper, probe), np.where(rising, probe, lower)
-        return np.asarray(np.exp(low + width / 2) / largest)
+        return low, width, np.maximum(lower, upper)
 
     def wager(self, claims: Assertions, margins: Floats, bets: Floats) -> "Wager":
         """Fix all of log E that does not depend on the sample; ``bets`` has a column for each λ."""

@@ -12,6 +12,7 @@ from census_rla.census.designs.observed import Observed
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.assertions import SeatClaims, seat_claims
+from census_rla.core.parallel import in_parallel
 
 _ROUNDING = 1e-6
 
@@ -34,13 +35,21 @@ def check_claims(design: Design, observed: Observed) -> Checked:
     """Test every assertion."""
     census, evidence = observed.sample.census, observed.evidence
     claims = seat_claims(census.allocation, census.settings.tolerance)
-    risks, cushions, spare = np.full((3, len(claims)), np.nan)
-    for rows, block in claims.blocks(census.allocation):
-        announce("Testing the assertions", rows.start / len(claims))
-        spare[rows] = block.margins(census.populations) / block.heaviest
-        if evidence:
+
+    def test(rows: Ints) -> Floats:
+        block = claims[rows].assertions(census.allocation)
+        figures = np.full((3, len(rows)), np.nan)
+        figures[0] = block.margins(census.populations) / block.heaviest
+        if evidence and len(rows):
             found = evidence.log_evidence(block)
-            risks[rows], cushions[rows] = risk_from(found), evidence.cushions(block, found)
+            figures[1:] = risk_from(found), evidence.cushions(block, found)
+        return figures
+
+    spare, risks, cushions = figures = np.empty((3, len(claims)))
+    tiles = claims.tiles(np.arange(len(claims)))
+    for number, (rows, found) in enumerate(in_parallel(test, tiles)):
+        announce("Testing the assertions", (number + 1) / len(tiles))
+        figures[:, rows] = found
     # A whole number of people must not be rounded up past itself.
     people = np.where(claims.tied(census.allocation), 0, np.ceil(spare - _ROUNDING)).clip(0)
     approximate = estimate(census, observed.units, claims, fixed_size=design.selection.fixed_size)

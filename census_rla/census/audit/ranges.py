@@ -6,6 +6,7 @@ from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import SeatClaims, gain_claims, loss_claims, room_to_move
+from census_rla.core.parallel import in_parallel
 
 _CLAIM_BUDGET, _AT_ONCE = 30_000, 100_000
 
@@ -34,11 +35,16 @@ def _raise(moved: Ints, evidence: Evidence, claims: SeatClaims, leaves: Ints) ->
         spare[rows] = block.margins(census.populations) / block.heaviest
     np.minimum.at(least, claims.subject, spare)
     thinnest = spare == least[claims.subject]
+
+    def failures(rows: Ints) -> Ints:
+        rows = rows[leaves[rows] > moved[claims.subject[rows]]]
+        if not len(rows):
+            return rows
+        return rows[~evidence.confirms(claims[rows].assertions(census.allocation))]
+
     for wanted in map(np.flatnonzero, (thinnest, ~thinnest)):
-        for part in np.array_split(wanted, 1 + len(wanted) // _AT_ONCE):
-            if len(open_ := part[leaves[part] > moved[claims.subject[part]]]):
-                failed = open_[~evidence.confirms(claims[open_].assertions(census.allocation))]
-                np.maximum.at(moved, claims.subject[failed], leaves[failed])
+        for _, failed in in_parallel(failures, claims.tiles(wanted)):
+            np.maximum.at(moved, claims.subject[failed], leaves[failed])
 
 
 def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tuple[Ints, Ints]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.errors import InputError, plural
-from census_rla.base.settings import Settings
+from census_rla.base.settings import MAX_QUOTA_DISTRICTS, Settings
 from census_rla.census.designs import wording
 from census_rla.census.designs.ledger import build_ledger, with_policy
 from census_rla.census.designs.observed import ADJUSTED, ESTIMATED, Observed, Obstacle, Sampled
@@ -100,6 +100,13 @@ class Design(ABC):
         gmax = self.settings.gmax if check_gmax else None
         linker = Linker(extracts, gmax, cap=self.settings.over_gmax == "cap")
         extracts.stop_on_problems()
+        count, settings = len(linker.index.districts.names), self.settings
+        if count > MAX_QUOTA_DISTRICTS and settings.method == "hamilton" and not self.sequential:
+            raise InputError(
+                f"The tables name {count:,} districts. Under --method hamilton and --design "
+                f"{settings.design}, the limit is {MAX_QUOTA_DISTRICTS:,}. If the law divides the "
+                "seats in stages, audit each stage on its own."
+            )
         return linker
 
     def population(self, linker: Linker) -> Population:

@@ -143,6 +143,18 @@ class OneShotSample(Evidence):
         factor = self.factor(claims, may_sit_out=False)
         return lambda rows, people: np.maximum(factor(rows, people), 0)
 
+    def at_least(self, claims: Assertions) -> Floats:
+        """Return a lower bound on the log evidence, at a fraction of its cost."""
+        margins, populations = claims.worst(*self.known), self.census.populations
+        cut = claims.margins(np.zeros(len(self.cut)), -self.cut)
+        possible = (margins > cut) & (claims.worst(populations, populations) > 0)
+        certain = claims.worst(*self.possible) > cut
+        found, rows = np.where(possible & certain, np.inf, 0), np.flatnonzero(possible & ~certain)
+        if len(rows) and not self.empty:
+            test = self.sampling.test
+            found[rows] = test.at_least(claims[rows], margins[rows], self.differences, cut[rows])
+        return found
+
     def factor(self, claims: Assertions, *, may_sit_out: bool) -> Lowered:
         """Return this round's log E, which is negative where it speaks against a claim.
 

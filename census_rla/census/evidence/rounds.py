@@ -11,13 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.evidence import Evidence, within_limit
 from census_rla.census.evidence.one_shot import Earlier, OneShotSample
 from census_rla.census.model import Census
-from census_rla.core.arrays import Floats, Ints
+from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.cushion import Lowered
 from census_rla.core.oneshot import Differences
+
+_WORTH_BOUNDING = 20_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Rounds(Evidence):
     def lowered(self, claims: Assertions) -> Lowered:
         products = self._products(claims)
         return lambda rows, people: products(rows, people).max(axis=0, initial=0)
+
+    def confirms(self, claims: Assertions) -> Bools:
+        if len(claims) < _WORTH_BOUNDING or not self.samples:
+            return super().confirms(claims)
+        # Later rounds never raise a risk, so a bound on the first settles most wide margins.
+        confirmed = within_limit(self.samples[0].at_least(claims), self.census)
+        confirmed[~confirmed] = super().confirms(claims[~confirmed])
+        return confirmed
 
     def running(self, claims: Assertions) -> Floats:
         """Return the log of the product so far, which a next round would multiply."""

@@ -8,6 +8,7 @@ from typing import Any
 from census_rla.base.settings import Settings
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
+from census_rla.core.assertions import FEW_MEMBERS
 
 Stored = dict[str, Any]
 
@@ -69,6 +70,16 @@ _CORRECTIONS = (
         ),
         "Under --nonresponse worst, a drawn area without rows now takes the worst total. It used "
         "to count as empty.",
+    ),
+    Correction(
+        (0, 1, 0),
+        lambda report: (
+            report["settings"]["method"] == "hamilton"
+            and not _design(report).sequential
+            and len(report["districts"]) > FEW_MEMBERS
+        ),
+        f"Under Hamilton's rule with over {FEW_MEMBERS} districts, the search for a bet now rounds "
+        "differently, which moves a few risks slightly. Both figures are valid.",
     ),
 )
 

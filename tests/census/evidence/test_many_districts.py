@@ -5,15 +5,16 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 import pytest
-from helpers import at_most
+from helpers import at_most, figures, refusal, run, tables
 
 from census_rla.base.settings import Settings
 from census_rla.census.audit import ranges
 from census_rla.census.designs import design_for
-from census_rla.census.evidence import sequential
+from census_rla.census.evidence import rounds, sequential
 from census_rla.census.evidence.evidence import within_limit
+from census_rla.census.evidence.one_shot import OneShotSample
 from census_rla.census.evidence.sequential import Draws
-from census_rla.core import oneshot
+from census_rla.core import assertions, oneshot
 from census_rla.core.assertions import (
     Assertions,
     gain_claims,
@@ -27,6 +28,11 @@ from census_rla.tables.districts import Districts
 from census_rla.tables.population import Population
 
 GMAX = 6
+
+
+@pytest.fixture(autouse=True)
+def share_weights_early(monkeypatch):
+    monkeypatch.setattr(assertions, "FEW_MEMBERS", 32)
 
 
 def crowd(districts, households, fixed=(), **settings):
@@ -185,3 +191,41 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
     )
     assert np.abs(expected).max() > 1
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["hamilton", "sainte-lague"])
+@pytest.mark.parametrize(
+    "design", [{"design": "stratified"}, {"design": "cluster", "cap_areas": True}]
+)
+def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
+    sizes = np.random.default_rng(0).integers(1_500, 4_000, 34)
+    census = tables([f"D{s}" for s in range(34)], sizes)[0].with_columns(
+        area=pl.col("household_id").cum_count().over("district") // 2
+        + 10_000 * pl.col("district").rle_id()
+    )
+    pes = census.filter(pl.col("area") * 2654435761 % 97 < 30).with_columns(
+        pl.col("residents") + (pl.int_range(pl.len()) % 40 == 0)
+    )
+    if "cap_areas" not in design:
+        census, pes = census.drop("area"), pes.drop("area")
+    options = design | {"method": method, "seats": 150}
+    plain, bounds, at_least = figures(run(census, pes, **options)), [], OneShotSample.at_least
+
+    def checked(sample, claims):
+        bounds.append(bound := at_least(sample, claims))
+        assert (bound <= sample.log_evidence(claims)).all()
+        return bound
+
+    monkeypatch.setattr(OneShotSample, "at_least", checked)
+    monkeypatch.setattr(rounds, "_WORTH_BOUNDING", 0)
+    monkeypatch.setattr(assertions, "_BLOCK", 500)
+    monkeypatch.setattr(assertions, "_TILE", 20)
+    assert figures(run(census, pes, **options)) == plain
+    found = np.concatenate(bounds)
+    assert ((found > 3) & np.isfinite(found)).any()
+    assert len({row["seats_high"] - row["seats_low"] for row in plain["districts"]}) > 1
+
+
+def test_hamilton_under_the_one_shot_test_has_a_lower_limit():
+    census, pes = tables([f"D{s}" for s in range(1_001)], [3] * 1_001)
+    assert "the limit is 1,000" in refusal(census, pes, method="hamilton", design="stratified")
