@@ -41,6 +41,7 @@ _VIEWS = [f"CREATE VIEW {table} AS FROM '{table}.parquet'" for table in ("census
 _GROUP = (
     "SELECT household_id, district, area, count(*) AS residents FROM '{0}.parquet' GROUP BY ALL"
 )
+_HASHES = "SELECT * FROM census WHERE sha256('seed,sample,' || household_id) < '02'"
 LAYOUTS = {
     "text": Layout("Unordered text ids", "simple", _both(_TEXT), "report", _VIEWS + _audit()),
     "frame": Layout(
@@ -86,7 +87,7 @@ LAYOUTS = {
         "simple",
         _both(_TEXT),
         "sample --size 100000 --seed 4417-0923-5861-7734-2050 --out drawn",
-        [_VIEWS[0], "SELECT * FROM census WHERE sha256('seed,sample,' || household_id) < '02'"],
+        [_VIEWS[0], _audit()[0], _audit()[2], _HASHES],
     ),
 }
 # In a process of its own, because a child's peak memory starts from its parent's.
@@ -118,8 +119,10 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     for key, layout in LAYOUTS.items():
         folder, ours = make(work, key, 0.1), command(f"{layout.line} --memory-limit 2GB")
         plain = ["-c", _QUERIES, *layout.plain]
-        (small, _), (base, _) = in_turn(repeats, (folder, ours), (folder, plain))
-        yield ratio(layout.name, small - start, base - plain_start, "plain DuckDB", "1.3")
+        jobs = [ours, plain, *[["-c", _QUERIES, _VIEWS[0], _HASHES]] * (key == "sample")]
+        (small, _), *bases = in_turn(repeats, *((folder, job) for job in jobs))
+        for (base, _), name in zip(bases, ("plain DuckDB", "the hashes alone")):
+            yield ratio(layout.name, small - start, base - plain_start, name, "1.3")
         shutil.rmtree(folder)
         if full:
             folder = make(work, key, 1)

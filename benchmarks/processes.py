@@ -78,9 +78,11 @@ def ratio(work: str, measured: float, baseline: float, of: str, target: str) -> 
 
 def small(work: Path, *, full: bool) -> Iterator[Row]:
     imports = ["-c", "import duckdb, polars, pandera.polars, rich.table"]
-    jobs = imports, command("report --gmax 15"), command("--help")
-    (base, _), (report, _), (usage, _) = in_turn(9, *((work, job) for job in jobs))
+    with_scipy = ["-c", f"{imports[1]}, scipy.special"]
+    jobs = imports, with_scipy, command("report --gmax 15"), command("--help")
+    (base, _), (more, _), (report, _), (usage, _) = in_turn(9, *((work, job) for job in jobs))
     yield ratio("`report` on Cyprus", report, base, "importing the libraries", "1.3")
+    yield ratio("`report` on Cyprus", report, more, "the same, with SciPy", "1.3")
     yield ratio("`--help`", usage, base, "importing the libraries", "0.4")
     if not full:
         return

@@ -7,6 +7,7 @@ from threading import Event, Thread
 
 from census_rla.base.names import tidy
 from census_rla.base.progress import Share, listener
+from census_rla.base.undo import undone_by
 
 # Seconds before the bar appears, and between its redrawings.
 _DELAY, _PAUSE = 2.0, 0.1
@@ -22,6 +23,10 @@ class _Bar(Thread):
 
     def hear(self, step: str, done: Share) -> None:
         self._latest = step, done
+
+    def clear(self) -> None:
+        self.over.set()
+        self.join(_DELAY)
 
     def run(self) -> None:
         if self.over.wait(_DELAY):
@@ -63,8 +68,8 @@ def progress_bar() -> Iterator[None]:
     token = listener.set(bar.hear)
     bar.start()
     try:
-        yield
+        with undone_by(bar.clear):
+            yield
     finally:
         listener.reset(token)
-        bar.over.set()
-        bar.join()
+        bar.clear()

@@ -3,13 +3,13 @@
 import gc
 import io
 import os
-import signal
 import sys
 
 from census_rla.base.errors import InputError
+from census_rla.cli import interrupt
 from census_rla.cli.parser import parse
 
-_INTERRUPTED, _BROKEN_PIPE = 130, 141
+_BROKEN_PIPE = 141
 
 
 def program() -> int:
@@ -22,11 +22,8 @@ def program() -> int:
             # Windows pipes default to a code page that cannot hold every district's name.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
-    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        # Each ends the run as Ctrl-C does, unless nohup or the like has switched it off.
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), signal.default_int_handler)
-    code = main()
+    with interrupt.prompt_interrupts():
+        code = main()
     gc.freeze()
     return code
 
@@ -48,8 +45,8 @@ def main(arguments: list[str] | None = None) -> int:
         )
         return 2
     except KeyboardInterrupt:
-        print("Interrupted. Nothing partial was left behind.", file=sys.stderr)
-        return _INTERRUPTED
+        print(interrupt.MESSAGE, file=sys.stderr)
+        return interrupt.EXIT_CODE
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE

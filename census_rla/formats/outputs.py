@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from census_rla.base.errors import InputError
 from census_rla.base.settings import PathLike, Source
+from census_rla.base.undo import undone_by
 from census_rla.formats.locate import paths_of, split_sheet
 
 
@@ -53,6 +54,14 @@ class Outputs:
             self.pending[path].touch(0o600 if private else 0o666)
         return self.pending[path]
 
+    def discard(self) -> None:
+        """Remove the files that have not taken their names, and the folders made for them."""
+        for partial in list(self.pending.values()):
+            partial.unlink(missing_ok=True)
+        for folder in reversed(self.folders):
+            with suppress(OSError):
+                folder.rmdir()
+
     def text(self, target: PathLike, text: str, *, private: bool = False) -> None:
         """Write UTF-8 text."""
         self.file(target, private=private).write_bytes(text.encode())
@@ -88,7 +97,8 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
     """Write files in a block. If it fails or is interrupted, nothing is left or lost."""
     outputs = Outputs(inputs)
     try:
-        yield outputs
+        with undone_by(outputs.discard):
+            yield outputs
         for path in filter(Path.is_dir, outputs.pending):
             raise InputError(f"{path} is a folder. Give a file's name.")
         for path, partial in outputs.pending.items():
@@ -103,8 +113,4 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
             "space, close any program that holds the file, or change --out."
         ) from None
     finally:
-        for partial in outputs.pending.values():
-            partial.unlink(missing_ok=True)
-        for folder in reversed(outputs.folders):
-            with suppress(OSError):
-                folder.rmdir()
+        outputs.discard()

@@ -12,6 +12,7 @@ from filelock import FileLock
 
 from census_rla.base.errors import InputError
 from census_rla.base.settings import PathLike
+from census_rla.base.undo import undone_by
 
 _PREFIX = "census_rla-"
 # A run holds the lock while it lives. The mark, made once it has the lock, names its machine.
@@ -33,6 +34,23 @@ def _remove_abandoned(parent: Path) -> None:
                 shutil.rmtree(folder)
 
 
+def _remove_in_use(folder: Path) -> None:
+    """Remove a folder that is still being written to.
+
+    Windows keeps open files. The mark then stays too, so that the next run finishes the job.
+    """
+    for _ in range(3):
+        for entry in folder.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry, ignore_errors=True)
+            elif entry.name not in (_LOCK, _MARK):
+                with suppress(OSError):
+                    entry.unlink()
+        if {entry.name for entry in folder.iterdir()} <= {_LOCK, _MARK}:
+            (folder / _LOCK).unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def private_folder(parent: PathLike | None) -> Iterator[Path]:
     """Make a folder that only this user can read, and remove it whatever happens."""
@@ -44,7 +62,7 @@ def private_folder(parent: PathLike | None) -> Iterator[Path]:
             f"--temp-dir {parent} cannot be used: {error.strerror}. Name an existing folder that "
             "you can write to."
         ) from None
-    with made as name, ExitStack() as stack:
+    with undone_by(lambda: _remove_in_use(Path(made.name))), made as name, ExitStack() as stack:
         _remove_abandoned(parent)
         folder = Path(name)
         # Where the disk has no locks, the folder gets no mark, and no other run removes it.

@@ -78,6 +78,44 @@ def test_ctrl_c_leaves_nothing(large, tmp_path, wait):
     assert not list(tmp_path.iterdir())
 
 
+STUCK = """
+import hashlib, sys
+from census_rla.cli import main
+from census_rla.formats.outputs import writing
+from census_rla.formats.scratch import private_folder
+
+def stuck():
+    with private_folder(".") as folder, writing() as outputs:
+        (folder / "spill").mkdir()
+        (folder / "spill" / "rows").touch()
+        outputs.text("new/report.html", "half")
+        print(flush=True)
+        hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # half an hour, and deaf to signals
+
+main.main = stuck
+main.program()
+"""
+
+
+@posix
+def test_ctrl_c_ends_a_library_call_that_does_not_return(tmp_path):
+    with subprocess.Popen(
+        [sys.executable, "-c", STUCK],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.2)
+            assert len(list(tmp_path.iterdir())) == 2
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 130
+        finally:
+            process.kill()
+    assert not list(tmp_path.iterdir())
+
+
 @posix
 @pytest.mark.parametrize(("delay", "shows"), [(0, True), (600, False)])
 def test_a_long_run_shows_a_bar_on_a_terminal(tmp_path, delay, shows):
