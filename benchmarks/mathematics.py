@@ -35,7 +35,7 @@ def speedup(work: str, ours: float, plain: float, of: str) -> Row:
 
 
 def dense(errors, margin, scale, total):
-    """The recursion of docs/method.md over every draw, vectorised."""
+    """The recursion of docs/proofs.md over every draw, vectorised."""
     values = (scale - errors) / (2 * (scale - margin / total))
     guess = scale / (2 * (scale - margin / total))
     mean = (total / 2 - (np.cumsum(values) - values)) / (total - np.arange(len(values)))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from census_rla.api.census import (
         apportion,
         check,
+        example,
         plan,
         report,
         sample,
@@ -27,6 +28,7 @@ __all__ = [
     "__version__",
     "apportion",
     "check",
+    "example",
     "plan",
     "report",
     "sample",

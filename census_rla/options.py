@@ -10,10 +10,11 @@ from functools import cache, partial
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 from census_rla.base import checks
+from census_rla.base.names import tidy
 from census_rla.base.settings import MAX_GMAX, MAX_SEATS, PathLike
 
 _MOST_RUNS = 1_000_000
-_RULES = f"{', '.join(checks.METHODS)}, or divisors such as 1.4,3,5,7"
+_RULES = f"the seat rule: {', '.join(checks.METHODS)}, or divisors such as 1.4,3,5,7"
 # Each selection, with the names that SAS's SURVEYSELECT and R's sampling package give it.
 _SELECTIONS = {
     "srs": "srswor srswor1",
@@ -70,6 +71,10 @@ def _seed(help: str) -> Flag:
     return Flag("text", "TEXT", help, check=checks.seed)
 
 
+def _title(help: str) -> Flag:
+    return Flag("text", "TEXT", help, check=lambda _, value: tidy(str(value)))
+
+
 def _files(help: str) -> Flag:
     return Flag("path", "FILE", help, repeat=True)
 
@@ -103,7 +108,9 @@ class Machine(TypedDict, total=False):
 class Files(Machine, total=False):
     """Reading files"""
 
-    config: Annotated[PathLike, Flag("path", "FILE", "settings file (./audit.toml)")]
+    config: Annotated[
+        PathLike, Flag("path", "FILE", "settings file (on the command line, ./audit.toml)")
+    ]
     column: Annotated[
         Mapping[str, str] | Sequence[str],
         Flag(
@@ -117,7 +124,9 @@ class Files(Machine, total=False):
     encoding: Annotated[
         str, Flag("text", "NAME", "code page of files that are not Unicode", check=checks.encoding)
     ]
-    decimal: Annotated[str, _choice("MARK", "{}, where a file leaves it open", "point", "comma")]
+    decimal: Annotated[
+        str, _choice("MARK", "the decimal mark, where a file leaves it open: {}", "point", "comma")
+    ]
     synthetic: Annotated[bool, Flag("switch", "", "label the data as synthetic")]
 
 
@@ -125,7 +134,7 @@ class Seats(TypedDict, total=False):
     """The seat rule"""
 
     districts: Annotated[Any, _table("district, [population, constant, seats, fixed_seats]")]
-    seats: Annotated[int, _whole("the whole house", 1, MAX_SEATS)]
+    seats: Annotated[int, _whole("the seats of the whole house", 1, MAX_SEATS)]
     method: Annotated[str | Sequence[float], Flag("list", "RULE", _RULES, check=checks.method_name)]
     min_seats: Annotated[int, _whole("seats won outright, on top of base seats (0)")]
     base_seats: Annotated[int, _whole("seats given to all before the rule runs (0)")]
@@ -151,25 +160,44 @@ class Census(TypedDict, total=False):
 class Survey(TypedDict, total=False):
     """The survey"""
 
-    pes: Annotated[Any, _table("as --census, with [round, weight, matched, erroneous]")]
+    pes: Annotated[Any, _table("the survey: as --census, with [round, weight, matched, erroneous]")]
 
 
 class Test(TypedDict, total=False):
     """The test (settle these before anyone sees the PES)"""
 
-    gmax: Annotated[int, _whole("the most residents that a household may have", 1, MAX_GMAX)]
+    gmax: Annotated[
+        int, _whole("a bound on a household's residents, fixed in advance", 1, MAX_GMAX)
+    ]
     over_gmax: Annotated[str, _choice("POLICY", "larger households: {} (refuse)", "refuse", "cap")]
     nonresponse: Annotated[
-        str, _choice("POLICY", "{} (zero)", "zero", "census", "worst", "mean", hint=_RATE)
+        str,
+        _choice(
+            "POLICY",
+            "non-respondents count as: {} (zero)",
+            "zero",
+            "census",
+            "worst",
+            "mean",
+            hint=_RATE,
+        ),
     ]
     risk_limit: _RiskLimit
     tolerance: _Tolerance
-    design: Annotated[str, _choice("NAME", "{} (simple)", "simple", "stratified", "cluster")]
+    design: Annotated[
+        str, _choice("NAME", "the sample's design: {} (simple)", "simple", "stratified", "cluster")
+    ]
     selection: Annotated[
-        str, Flag("text", "HOW", f"{', '.join(_SELECTIONS)} (srs)", check=_selection)
+        str,
+        Flag(
+            "text",
+            "HOW",
+            f"how a stratum was drawn: {', '.join(_SELECTIONS)} (srs)",
+            check=_selection,
+        ),
     ]
     assume_random_order: Annotated[
-        bool, Flag("switch", "", "give a systematic sample a risk, assuming no pattern in the list")
+        bool, Flag("switch", "", "assume that errors follow no pattern along a systematic list")
     ]
     yardstick: Annotated[
         str, _choice("NAME", "an area's true figure: {} (count)", "count", "dual-system")
@@ -181,8 +209,12 @@ class Test(TypedDict, total=False):
     max_area_error: Annotated[
         float, Flag("float", "SHARE", "no area is miscounted by more", check=checks.non_negative)
     ]
-    expected_disagreement: Annotated[float, _share("what the one-shot test is tuned for (0.1)")]
-    expected_area_error: Annotated[float, _share("the same, as an area's relative error (0.1)")]
+    expected_disagreement: Annotated[
+        float, _share("the errors that the one-shot test is tuned for (0.1)")
+    ]
+    expected_area_error: Annotated[
+        float, _share("the relative error of areas that it is tuned for (0.1)")
+    ]
     delta: Annotated[
         float, _share("the sequential test's delta, relative (1e-10)", "X", zero=False)
     ]
@@ -191,7 +223,7 @@ class Test(TypedDict, total=False):
 class Errors(TypedDict, total=False):
     """The synthetic errors"""
 
-    disagreement: Annotated[float, _share("households given a fresh size (0.05)")]
+    disagreement: Annotated[float, _share("households whose PES size is redrawn at random (0.05)")]
     nonresponse_rate: Annotated[float, _share("households that do not respond")]
     missed: Annotated[float, _share("frame households that the census missed")]
     undercount: Annotated[
@@ -212,6 +244,8 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
     seed: Annotated[str | int, _seed("orders the draws; make it at random (a hash of the ids)")]
     commitment: _Commitment
     out: Annotated[_Paths, _files("write .html, .xlsx, .json, or a folder of CSV files")]
+    title: Annotated[str, _title("the title of the page and the workbook")]
+    subtitle: Annotated[str, _title("a line below the title")]
     min_cell: Annotated[int, _whole("leave counts below N out of the size tables")]
     draws: Annotated[PathLike, Flag("path", "FILE", "write the draws to .parquet; confidential")]
 
@@ -288,6 +322,12 @@ class VerifyOptions(Machine, total=False):
     commitment: Annotated[PathLike, Flag("path", "FILE", "where the commitment is now")]
 
 
+class ExampleOptions(TypedDict, total=False):
+    """write a synthetic example, ready to run"""
+
+    out: Annotated[PathLike, Flag("path", "DIR", "the folder to write to (the example's name)")]
+
+
 class Contest(TypedDict, total=False):
     """The contest"""
 
@@ -299,12 +339,19 @@ class Contest(TypedDict, total=False):
         Flag("list", "COLUMN,...", "columns of numbers that are no parties", True, checks.items),
     ]
     parties: Annotated[Any, _table("party, [seats, partner]")]
-    contest: Annotated[str, _choice("KIND", "{} (list)", "list", "plurality", "supermajority")]
+    contest: Annotated[
+        str, _choice("KIND", "the kind of contest: {} (list)", "list", "plurality", "supermajority")
+    ]
     seats: Annotated[int, _whole("seats to fill; under plurality, the winners (1)", 1, MAX_SEATS)]
     method: Annotated[str | Sequence[float], Flag("list", "RULE", "a divisor rule (dhondt)")]
     threshold: Annotated[
         float | str,
-        Flag("list", "SHARE", "of valid votes, as 0.0325 or 2/3", check=checks.threshold),
+        Flag(
+            "list",
+            "SHARE",
+            "the share of valid votes needed, as 0.0325 or 2/3",
+            check=checks.threshold,
+        ),
     ]
     tolerance: _Tolerance
     only: Annotated[_Texts, _names("keep the assertions that name this")]
@@ -315,7 +362,7 @@ class Contest(TypedDict, total=False):
 class BallotTest(TypedDict, total=False):
     """The test"""
 
-    test: Annotated[str, _choice("NAME", "{} (batchcomp)", *BALLOT_TESTS)]
+    test: Annotated[str, _choice("NAME", "the test: {} (batchcomp)", *BALLOT_TESTS)]
     risk_limit: _RiskLimit
     delta: Annotated[float, _share("Batchcomp's delta (1e-10); 0 is its simple form", "X")]
     seed: _Seed
@@ -362,7 +409,7 @@ class Terminal(TypedDict, total=False):
     json: Annotated[bool, Flag("switch", "", "print one JSON object and nothing else")]
     district: Annotated[str, Flag("text", "NAME", "review this district in detail", True)]
     all_assertions: Annotated[bool, Flag("switch", "", "list every assertion")]
-    fail_above: Annotated[float, Flag("float", "RISK", "exit 1 if the risk is higher, or none")]
+    fail_above: Annotated[float, Flag("float", "RISK", "exit 1 unless the risk is at most this")]
     out: Annotated[_Paths, _files("a file to write")]
 
 
@@ -375,10 +422,19 @@ COMMANDS: dict[str, Any] = {
     "simulate": SimulateOptions,
     "sample": SampleOptions,
     "verify": VerifyOptions,
+    "example": ExampleOptions,
     "election results": ResultsOptions,
     "election simulate": ElectionSimulateOptions,
     "election draw": DrawOptions,
     "election audit": AuditOptions,
+}
+# The commands that take one argument before their flags, with its name.
+ARGUMENTS: dict[Any, tuple[str, Flag]] = {
+    VerifyOptions: ("report", Flag("path", "REPORT.json", "a JSON report that was saved")),
+    ExampleOptions: (
+        "name",
+        _choice("NAME", "{}; us takes 0.6 GB", "cyprus", "areas", "election", "us"),
+    ),
 }
 GROUPS: tuple[Any, ...] = (
     Census,

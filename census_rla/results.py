@@ -2,19 +2,22 @@
 
 import json
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from html import escape
 from typing import Any
 
 import polars as pl
 
+from census_rla.base.bidi import Isolator, isolator
 from census_rla.base.version import FORMAT, __version__
 from census_rla.base.wording import figure, risk_text
 
 # Marks a field that stays out of the JSON.
 NOT_STORED = {"stored": False}
 _NOTEBOOK_ROWS = 60
+_NAMING = ("district", "stratum", "party", "batch")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,41 +48,60 @@ class Result:
         """Return that object as JSON text."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def _tables(self) -> dict[str, pl.DataFrame]:
+    def to_tables(self) -> dict[str, pl.DataFrame]:
+        """Return each table without nested columns, as ``write_csv`` and pandas need them.
+
+        The columns are those of the workbook and the CSV files.
+        """
         values = {f.name: getattr(self, f.name) for f in fields(self)}
-        return {name: flat(v) for name, v in values.items() if isinstance(v, pl.DataFrame)}
+        return {name: _flat(v) for name, v in values.items() if isinstance(v, pl.DataFrame)}
+
+    def _isolator(self) -> Isolator:
+        """Return what keeps this result's names apart in a text."""
+        tables = (table for table in vars(self).values() if isinstance(table, pl.DataFrame))
+        columns = (table[name] for table in tables for name in _NAMING if name in table.columns)
+        return isolator(str(name) for column in columns for name in column.drop_nulls().unique())
 
     def __repr__(self) -> str:
-        return "\n".join([*self.summary, f"Tables: {', '.join(self._tables()) or 'none'}"])
+        lines = [*self.summary, f"Tables: {', '.join(self.to_tables()) or 'none'}"]
+        return self._isolator()("\n".join(lines))
 
     def _repr_html_(self) -> str:
-        parts = [f"<p>{escape(line)}</p>" for line in self.summary]
-        parts += [f"<p><b>Warning:</b> {escape(line)}</p>" for line in self.warnings]
-        for name, table in self._tables().items():
+        isolated = self._isolator()
+
+        def text(words: str) -> str:
+            return escape(isolated(words))
+
+        parts = [f"<p>{text(line)}</p>" for line in self.summary]
+        parts += [f"<p><b>Warning:</b> {text(line)}</p>" for line in self.warnings]
+        for name, table in self.to_tables().items():
             if name == "assertions" and "risk" in table.columns:
                 table = table.sort("risk", descending=True, maintain_order=True)
             if len(table) and name != "curves":
                 cut = f": {_NOTEBOOK_ROWS} of {len(table):,}" if len(table) > _NOTEBOOK_ROWS else ""
-                parts.append(f"<h4>{name}{cut}</h4>{_html(table.head(_NOTEBOOK_ROWS))}")
+                shown = table.select(column for column in table if column.count())
+                parts.append(f"<h4>{name}{cut}</h4>{_html(shown.head(_NOTEBOOK_ROWS), text)}")
         # The classes keep a notebook from typesetting a name such as $x$.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def flat(table: pl.DataFrame) -> pl.DataFrame:
-    """Spread nested columns out, as ``estimate_low`` and so on."""
+def _flat(table: pl.DataFrame) -> pl.DataFrame:
+    """Spread nested columns out, as ``coverage_low`` and so on, and join lists."""
     for name, dtype in table.schema.items():
         if dtype == pl.Struct:
             table = table.with_columns(pl.col(name).name.prefix_fields(f"{name}_")).unnest(name)
-    return table
+    # Without the nesting, only its name can say that an estimate is approximate.
+    table = table.rename(lambda name: re.sub("^estimate_(approximate_)?", "approximate_", name))
+    return table.with_columns(pl.col(pl.List(pl.Int64)).cast(pl.List(pl.String)).list.join(" "))
 
 
-def _html(table: pl.DataFrame) -> str:
+def _html(table: pl.DataFrame, text: Callable[[str], str]) -> str:
     def cell(column: str, value: Any) -> str:
         if isinstance(value, float):
             value = risk_text(value) if column.endswith("risk") else figure(value)
-        return f"<td>{'' if value is None else escape(str(value))}</td>"
+        return f"<td>{'' if value is None else text(str(value))}</td>"
 
-    head = "".join(f"<th>{escape(name)}</th>" for name in table.columns)
+    head = "".join(f"<th>{text(name)}</th>" for name in table.columns)
     rows = ("".join(map(cell, table.columns, row)) for row in table.iter_rows())
     return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 

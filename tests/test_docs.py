@@ -1,10 +1,13 @@
 """The documented commands run, and the pages link to what exists."""
 
+import json
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -27,55 +30,62 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    ("page", "example"),
+    "page",
     [
-        ("README.md", None),
-        ("docs/report.md", None),
-        ("docs/planning.md", "cyprus"),
-        ("docs/elections.md", "election"),
-        ("examples/cyprus/README.md", "cyprus"),
-        ("examples/areas/README.md", "areas"),
+        "README.md",
+        *(f"docs/{name}.md" for name in ("tutorial", "report", "planning", "elections")),
+        *(f"examples/{name}/README.md" for name in ("cyprus", "areas", "election")),
     ],
 )
-def test_commands_run(cli, page, example):
-    if example:
-        shutil.copytree(
-            ROOT / "examples" / example,
-            ".",
-            dirs_exist_ok=True,
-            ignore=shutil.ignore_patterns("synthetic"),
-        )
+def test_commands_print_what_the_page_shows(cli, monkeypatch, page):
     lines = [shlex.split(line) for block in blocks(page, "sh") for line in block.splitlines()]
+    if page.startswith("examples/"):
+        name = page.split("/")[1]
+        lines = [["python", "-m", "census_rla", "example", name], ["cd", name], *lines]
     printed = []
-    for _, *words in (line for line in lines if line[0] == "python"):
-        if words[0] != "-m":
+    for program, *words in lines:
+        if program == "cd":
+            monkeypatch.chdir(*words)
+        elif words[0] != "-m":
             subprocess.run([sys.executable, *words], check=True)
         elif words[1] == "census_rla":
             ran = cli(*words[2:])
             assert ran.code == 0, ran.err
             printed.append(ran.text)
     assert "ynthetic" in " ".join(printed)
+    for shown in (part for block in blocks(page, "text") for part in block.split("…")):
+        assert " ".join(shown.split()) in " ".join(printed)
 
 
-def test_the_us_walk_through(cli):
-    """Its second half, at full size. test_planning.py has the figures of the first."""
-    shutil.copytree(
-        ROOT / "examples" / "us",
-        ".",
-        dirs_exist_ok=True,
-        ignore=shutil.ignore_patterns("synthetic"),
-    )
-    make, report, _ = (
-        shlex.split(line)[3:] for line in blocks("examples/us/README.md", "sh")[1].splitlines()
-    )
-    assert cli(*make).code == 0
+def test_the_tutorials_settings_are_the_examples():
+    shown = tomllib.loads(blocks("docs/tutorial.md", "toml")[0])
+    own = tomllib.loads((ROOT / "examples/areas/audit.toml").read_text())
+    assert {key for key in shown if shown[key] != own.get(key)} == {"census", "pes", "areas"}
+
+
+def test_the_us_walk_through(cli, monkeypatch):
+    """Its first half, at full size. test_planning.py has the figures of the second."""
+    assert cli("example", "us").code == 0
+    monkeypatch.chdir("us")
+    report = shlex.split(blocks("examples/us/README.md", "sh")[0].splitlines()[0])[3:]
     found = cli(*report, "--json").json
-    shutil.rmtree("synthetic")
+    Path("census.parquet").unlink()
     assert found["households"]["census"] == 126_505_132
     elsewhere = {
         row["district"] for row in found["districts"] if row["status"] == "points_elsewhere"
     }
     assert elsewhere >= {"Minnesota", "Rhode Island", "Florida", "Texas"}
+
+
+def test_the_r_page(tmp_path):
+    rscript = shutil.which("Rscript")
+    if not rscript or subprocess.run([rscript, "-e", "library(jsonlite)"], check=False).returncode:
+        pytest.skip("needs R with jsonlite")
+    (tmp_path / "page.R").write_text("".join(blocks("docs/r.md", "r")))
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    printed = subprocess.check_output([rscript, "page.R"], cwd=tmp_path, env=os.environ | path)
+    assert b"coverage.undercount" in printed
+    assert json.loads((tmp_path / "report.json").read_text())["households"]["nonresponse"] == 5
 
 
 def test_the_python_and_toml_examples(cli):
@@ -89,12 +99,11 @@ def test_the_python_and_toml_examples(cli):
 def test_links_and_flags_exist(page):
     text = page.read_text(encoding="utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
-        assert (page.parent / target).exists()
+        linked = page.parent / target if target else page
+        assert linked.exists()
         if anchor:
-            headings = re.findall(
-                r"^#+ (.+)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE
-            )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            headings = re.findall(r"^#+ (.+)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
     known = {flag(name) for options in (*COMMANDS.values(), Terminal) for name in flags_of(options)}
     assert set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", text)) <= known | {
         "--help",

@@ -60,6 +60,11 @@ def test_install(tmp_path, source):
     )
     assert printed.startswith("Synthetic Cyprus example")
     assert "all 56 seats" in printed
+    call(scripts / "census-rla", "example", "election", cwd=tmp_path)
+    (installed,) = (tmp_path / "env").glob("**/census_rla/_data/examples")
+    shipped = {path.relative_to(installed) for path in installed.glob("*/*.*")}
+    assert shipped == {path.relative_to(ROOT / "examples") for path in ROOT.glob("examples/*/*.*")}
+    assert (tmp_path / "election" / "count.py").is_file()
     probe = (
         "from importlib.util import find_spec as f; print(f('sql'), f('schemas'), "
         "f('census_rla').origin)"

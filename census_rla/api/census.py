@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
 from census_rla import options as flags
-from census_rla.api.example import as_example, example_files, use_example
+from census_rla.api.example import as_example, example_files, use_example, write_example
 from census_rla.api.given import Given
 from census_rla.api.requests import (
     check_request,
@@ -21,6 +21,7 @@ from census_rla.api.requests import (
     simulation_request,
     synthesize_request,
 )
+from census_rla.api.signatures import keywords_of
 from census_rla.base.checks import as_list
 from census_rla.base.errors import InputError
 from census_rla.base.settings import PathLike, Resources
@@ -34,6 +35,7 @@ from census_rla.census.planning import simulate as _simulate
 from census_rla.census.planning import synthesize as _synthesize
 from census_rla.census.planning.planner import PlanRequest
 from census_rla.census.planning.simulate import SimulateRequest
+from census_rla.census.planning.synthesize import Example
 from census_rla.census.record import sample as _sample
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
@@ -46,20 +48,13 @@ from census_rla.views.files import check_targets, write
 _R = TypeVar("_R", bound=Result)
 
 
+@keywords_of(flags.ReportOptions)
 def report(**options: Unpack[flags.ReportOptions]) -> Report:
     """Audit the seats of a census against its post-enumeration survey.
 
     If a PES of every household would give other seats, the chance that the returned risk is α or
     less is at most α. With no table and no ``config``, this runs the synthetic Cyprus example.
-
-    Parameters
-    ----------
-    census, pes
-        The household tables. ``frame``, ``areas`` and ``districts`` are optional.
-    gmax, seats, method
-        The largest household, the whole house and the seat rule. They have no defaults.
-    **options
-        Any other flag of ``census-rla report``.
+    Otherwise ``census``, ``pes``, ``gmax``, ``seats`` and ``method`` are needed.
 
     Examples
     --------
@@ -90,6 +85,7 @@ def _report(given: Given) -> Report:
     return result
 
 
+@keywords_of(flags.CheckOptions)
 def check(**options: Unpack[flags.CheckOptions]) -> _check.Check:
     """List every problem of the given tables at once, and profile what was read.
 
@@ -98,6 +94,7 @@ def check(**options: Unpack[flags.CheckOptions]) -> _check.Check:
     return _check.check(check_request(Given(flags.CheckOptions, options)))
 
 
+@keywords_of(flags.ApportionOptions)
 def apportion(**options: Unpack[flags.ApportionOptions]) -> _apportion.Apportionment:
     """Give seats to ``districts``, and say how many people each is from a change.
 
@@ -113,11 +110,13 @@ def apportion(**options: Unpack[flags.ApportionOptions]) -> _apportion.Apportion
     return _apportion.apportion(ApportionRequest(given.inputs, given.build(SeatRule)))
 
 
+@keywords_of(flags.SynthesizeOptions)
 def synthesize(**options: Unpack[flags.SynthesizeOptions]) -> _synthesize.Synthesis:
     """Write a synthetic census, PES and audit.toml into the folder ``out``."""
     return _synthesize.synthesize(synthesize_request(Given(flags.SynthesizeOptions, options)))
 
 
+@keywords_of(flags.SimulateOptions)
 def simulate(**options: Unpack[flags.SimulateOptions]) -> _simulate.Simulation:
     """Simulate the risk against the share of households surveyed.
 
@@ -134,6 +133,7 @@ def simulate(**options: Unpack[flags.SimulateOptions]) -> _simulate.Simulation:
     )
 
 
+@keywords_of(flags.PlanOptions)
 def plan(**options: Unpack[flags.PlanOptions]) -> _plan.Plan:
     """Find the smallest PES that confirms the seats in a share ``power`` of simulated runs."""
 
@@ -152,11 +152,13 @@ def _from_totals(given: Given, kind: type[_R], run: Callable[[Given], _R]) -> _R
     return result
 
 
+@keywords_of(flags.SampleOptions)
 def sample(**options: Unpack[flags.SampleOptions]) -> _sample.Sample:
     """Draw the field list into the folder ``out``, with its audit.toml and its commitment."""
     return _sample.sample(sample_request(Given(flags.SampleOptions, options)))
 
 
+@keywords_of(flags.VerifyOptions)
 def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.Verification:
     """Rerun a stored JSON report. A difference is the result, not an exception."""
     given, known = Given(flags.VerifyOptions, options), flags.flags_of(flags.ReportOptions)
@@ -174,6 +176,14 @@ def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.
         name: v for name, v in given.values.items() if name not in flags.flags_of(flags.Machine)
     }
     return _verify.verify(VerifyRequest(Path(report).expanduser(), moved), rerun)
+
+
+@keywords_of(flags.ExampleOptions)
+def example(name: str, **options: Unpack[flags.ExampleOptions]) -> Example:
+    """Write a synthetic example into the folder ``out``: its tables, audit.toml and README."""
+    name = flags.ARGUMENTS[flags.ExampleOptions][1].check("example", name)
+    folder = Given(flags.ExampleOptions, options).values.get("out", name)
+    return write_example(name, Path(folder).expanduser())
 
 
 def save(result: Result, *paths: PathLike) -> None:

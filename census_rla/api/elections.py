@@ -5,6 +5,7 @@ from typing import Unpack
 
 from census_rla import options as flags
 from census_rla.api.given import Given
+from census_rla.api.signatures import keywords_of
 from census_rla.base.checks import as_list, choice, method_name
 from census_rla.base.errors import InputError
 from census_rla.elections import commands
@@ -50,6 +51,7 @@ def _seeded(given: Given, command: str) -> ElectionRequest:
     return _request(given, command)
 
 
+@keywords_of(flags.ResultsOptions)
 def results(**options: Unpack[flags.ResultsOptions]) -> ElectionOutcome:
     """Count an election's ``batches``, and give each assertion's margin in ballots.
 
@@ -63,17 +65,20 @@ def results(**options: Unpack[flags.ResultsOptions]) -> ElectionOutcome:
     return commands.results(_request(Given(flags.ResultsOptions, options), "election results"))
 
 
+@keywords_of(flags.ElectionSimulateOptions)
 def simulate(**options: Unpack[flags.ElectionSimulateOptions]) -> ElectionSimulation:
     """Simulate audits, and give the mean ballots examined, overall and for each assertion."""
     given = Given(flags.ElectionSimulateOptions, options)
     return commands.simulate(_request(given, "election simulate"))
 
 
+@keywords_of(flags.DrawOptions)
 def draw(**options: Unpack[flags.DrawOptions]) -> ElectionDraw:
     """List the batches, or the ballots, to fetch, in the order that ``seed`` gives."""
     return commands.draw(_seeded(Given(flags.DrawOptions, options), "election draw"))
 
 
+@keywords_of(flags.AuditOptions)
 def audit(**options: Unpack[flags.AuditOptions]) -> ElectionAudit:
     """Test the hand counts in ``recount``: confirmed, or what to fetch next.
 

@@ -1,24 +1,31 @@
-"""The synthetic Cyprus example, which runs when a command is given no input at all."""
+"""The synthetic examples. Cyprus runs when a command is given no input at all."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from census_rla.api.given import Given
 from census_rla.api.requests import synthesize_request
+from census_rla.base.errors import InputError
 from census_rla.base.resources import resource
 from census_rla.base.settings import Settings
 from census_rla.census.audit.report import Report
 from census_rla.census.designs import design_for
-from census_rla.census.planning.synthesize import synthesize
+from census_rla.census.planning.synthesize import Example, synthesize
 from census_rla.census.planning.synthetic_census import SYNTHETIC_GMAX
+from census_rla.formats.outputs import writing
 from census_rla.formats.scratch import private_folder
 from census_rla.options import SynthesizeOptions
 from census_rla.results import Result
 
 _R = TypeVar("_R", bound=Result)
 _SETTINGS = {"gmax": SYNTHETIC_GMAX, "seats": 56, "method": "dhondt"}
+# The settings that each census example's tables are made from, and what is made.
+_MADE_FROM = {"cyprus": "audit.toml", "areas": "audit.toml", "us": "miscounted.toml"}
+_MADE = ("audit.toml", "districts.csv", "census.parquet", "pes.parquet", "areas.parquet")
 
 
 def use_example(given: Given) -> bool:
@@ -58,3 +65,37 @@ def as_example(result: _R) -> _R:
         }
     first = f"Synthetic Cyprus example. For your own files, give {own}."
     return replace(result, synthetic=True, summary=(first, *summary), **changes)
+
+
+def write_example(name: str, folder: Path) -> Example:
+    """Copy an example's files, and make its synthetic tables. Nothing is ever replaced."""
+    source, made = resource("examples", name), _MADE if name in _MADE_FROM else ()
+    texts = {
+        path.name: path.read_text(encoding="utf-8")
+        for path in sorted(source.iterdir())
+        if path.suffix in (".md", ".toml", ".csv", ".py") and path.name not in made
+    }
+    # The pages that it links to are not installed.
+    texts["README.md"] = re.sub(
+        r"\[([^]]+)\]\(\.\./\.\./([^)#]+)[^)]*\)", r"\1 (\2)", texts["README.md"]
+    )
+    for path in (folder / file for file in (*texts, *made)):
+        if path.exists():
+            raise InputError(f"{path} exists already. Choose another --out.")
+    with writing() as outputs:
+        for file, text in texts.items():
+            outputs.text(folder / file, text)
+        if made:
+            options = {"config": source / _MADE_FROM[name], "out": folder}
+            synthesize(synthesize_request(Given(SynthesizeOptions, options)))
+    first = "report" if made else "election results"
+    return Example(
+        synthetic=True,
+        summary=(
+            f"Wrote the synthetic example {name} to {folder}. Its README.md says what to try.",
+            f"In that folder, begin with: python -m census_rla {first}",
+        ),
+        files=tuple(
+            str(folder / file) for file in sorted({*texts, *made}) if (folder / file).exists()
+        ),
+    )

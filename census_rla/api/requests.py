@@ -68,7 +68,7 @@ def simulation_request(kind: type[_R], given: Given, command: str, **others: Any
     settings = _settings(given, command)
     design = design_for(settings)
     if obstacle := design.obstacle():
-        raise InputError(f"{command} needs a design that gives a risk. {obstacle}")
+        raise InputError(f"{command} needs a design whose risk can be calculated. {obstacle}")
     if not design.simulable:
         raise InputError(
             f"{command} draws households by srs, and whole areas by srs or PPS. Change --selection."

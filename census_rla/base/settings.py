@@ -21,7 +21,7 @@ SHORTEST_SEED = 20
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings that steer the test. docs/commands.md explains each."""
+    """The settings that steer the test. ``options.py`` describes each."""
 
     gmax: int
     seats: int

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Decimal
 def risk_text(risk: float | None) -> str:
     """Write a risk rounded up to three digits. Only a certain claim gives "0"."""
     if risk is None:
-        return "none"
+        return "cannot be calculated"
     if 0 < risk < 1e-6:
         return "<0.000001"
     exact = Decimal(repr(float(risk)))
@@ -44,3 +44,8 @@ def differences(
 def seats_text(count: int) -> str:
     """Write "one seat" or "2 seats"."""
     return "one seat" if count == 1 else f"{count} seats"
+
+
+def extent(tolerance: int) -> str:
+    """Write how closely seats are confirmed: "exactly" or "within one seat"."""
+    return f"within {seats_text(tolerance)}" if tolerance else "exactly"

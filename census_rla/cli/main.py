@@ -7,6 +7,7 @@ import sys
 
 from census_rla.base.errors import InputError
 from census_rla.cli import interrupt
+from census_rla.cli.messages import say
 from census_rla.cli.parser import parse
 
 _BROKEN_PIPE = 141
@@ -36,7 +37,7 @@ def main(arguments: list[str] | None = None) -> int:
 
         return run(command, options)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return 2
     except MemoryError:
         print(

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from census_rla.base.errors import InputError, flag, suggestion
 from census_rla.base.version import __version__
-from census_rla.options import COMMANDS, GROUPS, Flag, Terminal, flags_of
+from census_rla.options import ARGUMENTS, COMMANDS, GROUPS, Flag, Terminal, flags_of
 
 _EPILOG = (
     "Defaults are in parentheses. A table is Parquet, CSV, Excel, SPSS, Stata or SAS. Every flag "
@@ -63,19 +63,18 @@ def _build() -> argparse.ArgumentParser:
             parent = commands.add_parser("election", help=about, description=about)
             parent.set_defaults(parser=parent)
             elections = parent.add_subparsers(title="commands", metavar="COMMAND")
+        argument = ARGUMENTS.get(options)
         sub = (elections or commands).add_parser(
             command.split()[-1],
             help=options.__doc__,
             description=options.__doc__,
-            usage=f"%(prog)s {'REPORT.json ' if command == 'verify' else ''}[options]",
-            epilog=None if command == "verify" else _EPILOG,
+            usage=f"%(prog)s {argument[1].value + ' ' if argument else ''}[options]",
+            epilog=None if argument else _EPILOG,
             allow_abbrev=False,
         )
         sub.set_defaults(command=command, parser=sub)
-        if command == "verify":
-            sub.add_argument(
-                "report", metavar="REPORT.json", help="a report that --json or --out wrote"
-            )
+        if argument:
+            sub.add_argument(argument[0], metavar=argument[1].value, help=argument[1].help)
         left = flags_of(options) | view_flags(command)
         for group in GROUPS:
             if flags_of(group).keys() <= left.keys():

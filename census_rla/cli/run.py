@@ -10,9 +10,11 @@ from census_rla.base.checks import as_list, share
 from census_rla.base.wording import risk_text
 from census_rla.census.audit.report import Report
 from census_rla.cli.bar import progress_bar
+from census_rla.cli.messages import say
 from census_rla.cli.parser import view_flags
+from census_rla.options import COMMANDS, flags_of
 from census_rla.results import Result
-from census_rla.views import report, tables, terminal
+from census_rla.views import report, review, tables, terminal
 from census_rla.views.blocks import Block, Heading, Paragraph
 
 _CONFIG = "audit.toml"
@@ -20,7 +22,11 @@ _CONFIG = "audit.toml"
 
 def run(command: str, options: dict[str, Any]) -> int:
     """Return 0 if the command ran, 1 for an exceeded risk or a difference, 2 for problems found."""
-    if command != "verify" and "config" not in options and Path(_CONFIG).is_file():
+    if (
+        "config" in flags_of(COMMANDS[command])
+        and "config" not in options
+        and Path(_CONFIG).is_file()
+    ):
         options["config"] = _CONFIG
     flags = view_flags(command)
     view = read_config(options["config"], flags) if "config" in options else {}
@@ -36,7 +42,7 @@ def run(command: str, options: dict[str, Any]) -> int:
     if not isinstance(result, Report):
         blocks = tables.blocks_of(result, everything=everything)
     elif districts:
-        blocks = report.reviews(result, districts)
+        blocks = review.reviews(result, districts)
     else:
         blocks = report.overview(result, all_assertions=everything)
     if view.get("json"):
@@ -45,10 +51,10 @@ def run(command: str, options: dict[str, Any]) -> int:
         # A report that goes to a file keeps its warnings with it.
         if result.warnings and isinstance(result, Report) and not sys.stdout.isatty():
             blocks += [Heading("Warnings"), *(Paragraph(line, "item") for line in result.warnings)]
-        terminal.show(blocks, sys.stdout)
+        terminal.show(blocks, sys.stdout, result._isolator())
     sys.stdout.flush()
     for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        say(f"warning: {warning}", result._isolator())
     return _exit_code(result, fail_above)
 
 
@@ -58,9 +64,7 @@ def _exit_code(result: Result, fail_above: float | None) -> int:
         return 2
     risk = getattr(result, "risk", None)
     if fail_above is not None and (risk is None or risk > fail_above):
-        print(
-            f"The risk ({risk_text(risk)}) does not pass --fail-above {fail_above:g}.",
-            file=sys.stderr,
-        )
+        found = "cannot be calculated, and so" if risk is None else f"({risk_text(risk)})"
+        print(f"The risk {found} does not pass --fail-above {fail_above:g}.", file=sys.stderr)
         return 1
     return 0 if getattr(result, "verified", True) else 1

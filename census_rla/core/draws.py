@@ -1,6 +1,6 @@
 """Draws that follow from a seed by SHA-256 and SHAKE-256 alone.
 
-docs/method.md gives the recipes. They are stored-data formats: a seed must give the same draws
+docs/draws.md gives the recipes. They are stored-data formats: a seed must give the same draws
 in every release, and ``tests/core/test_draws.py`` pins them.
 """
 

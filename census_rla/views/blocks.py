@@ -1,6 +1,6 @@
 """What a view is made of, in a terminal or on a page. All of it is plain text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 
@@ -21,7 +21,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. ``words`` lists the columns that hold text, where the others hold figures."""
+    """A table. ``words`` lists the columns that hold text, where the others hold figures.
+
+    A line break in a header is where it may be broken.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -29,6 +32,13 @@ class Grid:
 
 
 Block = Heading | Paragraph | Grid
+
+
+def grid(columns: Mapping[str, Sequence[str]], *words: str) -> Grid:
+    """Return a table without the columns that are empty. The first holds text, as do ``words``."""
+    kept = {title: cells for title, cells in columns.items() if any(cells)}
+    texts = [i for i, title in enumerate(kept) if i == 0 or title in words]
+    return Grid(list(kept), list(zip(*kept.values())), texts)
 
 
 def opening(summary: Iterable[str]) -> list[Block]:

@@ -15,7 +15,8 @@ from census_rla.formats.outputs import Outputs
 from census_rla.results import Result
 from census_rla.views.page import report_page, simulation_page
 from census_rla.views.plots import plot
-from census_rla.views.sheets import sheets_of, write_workbook
+from census_rla.views.sheets import sheets_of
+from census_rla.views.workbook import workbook
 
 _FOLDER = ""
 _PLOTTED = (Simulation, ElectionSimulation)
@@ -54,7 +55,7 @@ def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None
         if extension == ".json":
             outputs.text(target, result.to_json() + "\n")
         elif extension == ".xlsx":
-            write_workbook(sheets_of(result), outputs.file(target))
+            outputs.file(target).write_bytes(workbook(result))
         elif extension == _FOLDER:
             for name, sheet in sheets_of(result).items():
                 outputs.csv(Path(target) / f"{name}.csv", [sheet])

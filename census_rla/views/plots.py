@@ -7,6 +7,7 @@ import polars as pl
 
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionSimulation
+from census_rla.views.readers import for_readers
 
 _BLUE, _GREY = "#1b5e9e", "#555555"
 _KINDS = {
@@ -40,8 +41,10 @@ def plot(result: Simulation | ElectionSimulation, extension: str) -> bytes:
             _risk_by_share(figure, result)
         else:
             _ballots_by_margin(figure, result)
-        caption = textwrap.fill(" ".join([*result.summary, *result.warnings]), 135)
-        figure.supxlabel(caption, x=0.01, ha="left", fontsize=8, color=_GREY)
+        caption = textwrap.fill(
+            " ".join(map(for_readers, [*result.summary, *result.warnings])), 135
+        )
+        figure.supxlabel(result._isolator()(caption), x=0.01, ha="left", fontsize=8, color=_GREY)
         buffer = io.BytesIO()
         figure.savefig(
             buffer,
@@ -80,7 +83,7 @@ def _risk_by_share(figure: Any, result: Simulation) -> None:
 
 
 def _ballots_by_margin(figure: Any, result: ElectionSimulation) -> None:
-    from matplotlib.ticker import EngFormatter, NullFormatter
+    from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
     panels = figure.subplots(1, len(result.tests), sharey=True, squeeze=False)[0]
     for axes, test in zip(panels, result.tests["test"]):
@@ -98,8 +101,10 @@ def _ballots_by_margin(figure: Any, result: ElectionSimulation) -> None:
             title=test,
             ylim=(-0.03 * result.total, 1.05 * result.total),
         )
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     panels[0].set_ylabel("Mean ballots examined")
-    panels[0].legend(loc="center right")
+    handles = panels[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper center", ncols=len(handles[0]), frameon=True)

@@ -12,7 +12,7 @@ from census_rla.census.apportion import Apportionment
 from census_rla.census.audit.check import Check
 from census_rla.census.planning.plan import Plan
 from census_rla.census.planning.simulate import Simulation
-from census_rla.census.planning.synthesize import Synthesis
+from census_rla.census.planning.synthesize import Example, Synthesis
 from census_rla.census.record.sample import Sample
 from census_rla.census.record.verify import Verification
 from census_rla.elections.commands import (
@@ -22,6 +22,7 @@ from census_rla.elections.commands import (
     ElectionSimulation,
 )
 from census_rla.results import Result
+from census_rla.views.assertions import claim_title
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, opening
 
 _LONG_LIST = 20
@@ -44,18 +45,19 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 _TITLES = {
     "nonresponse": "No reply",
     "disagreements": "Differ",
-    "surveyed_share": "Surveyed",
+    "surveyed_share": "Share",
     "low": "10th pct.",
     "high": "90th pct.",
-    "listed": "In the frame",
-    "name": "No seat moves from → to",
+    "people": "Margin,\nin people",
     "order": "Draw",
     "recount_votes": "Recounted",
     "recount_seats": "True seats",
 }
 
 
-def _section(title: str, table: pl.DataFrame, columns: str, most: int | None = None) -> list[Block]:
+def _section(
+    title: str, table: pl.DataFrame, columns: str, most: int | None = None, **titles: str
+) -> list[Block]:
     """Return a table's first ``most`` rows, leaving out any column that is absent or empty."""
     if table.is_empty():
         return []
@@ -69,7 +71,8 @@ def _section(title: str, table: pl.DataFrame, columns: str, most: int | None = N
         ["" if value is None else show(value) for show, value in zip(formats, row)]
         for row in table.select(names).rows()
     ]
-    header = [_TITLES.get(name, name.replace("_", " ").capitalize()) for name in names]
+    titles = _TITLES | titles
+    header = [titles.get(name, name.replace("_", " ").capitalize()) for name in names]
     return [
         Heading(title),
         Grid(header, rows, [i for i, show in enumerate(formats) if show is str]),
@@ -112,15 +115,31 @@ def _(result: Check, most: int | None) -> list[Block]:
     return [
         *_items("Problems", result.problems["message"].to_list()),
         *_items("What was read", sizes),
-        *_section("By district", result.districts, columns),
+        *_section(
+            "By district",
+            result.districts,
+            columns,
+            households="Census\nhouseholds",
+            residents="Census\nresidents",
+            surveyed="PES\nhouseholds",
+        ),
     ]
 
 
 @_body.register
 def _(result: Synthesis, most: int | None) -> list[Block]:
     return _section(
-        "Synthetic households", result.districts, "district population households surveyed"
+        "Synthetic households",
+        result.districts,
+        "district population households surveyed",
+        households="Census households",
+        surveyed="PES households",
     )
+
+
+@_body.register
+def _(result: Example, most: int | None) -> list[Block]:
+    return _items("Files", result.files)
 
 
 @_body.register
@@ -140,11 +159,26 @@ def _(result: Plan, most: int | None) -> list[Block]:
     doubtful = result.districts.filter(pl.col("confirmed") < result.assumed["power"]).rename(
         runs | {"within_one": "runs_within_one"}
     )
-    doubtful = doubtful.with_columns(range_to_expect=pl.format("{}-{}", "seats_low", "seats_high"))
+    doubtful = doubtful.with_columns(
+        range_to_expect=pl.format("{} to {}", "seats_low", "seats_high")
+    )
     drivers = result.assertions.rename(runs)
+    units = "Areas" if strata["areas"].count() else "Households"
     return [
-        *_section("The sample", strata, "stratum listed areas households rate"),
-        *_section("The assertions that drive the size", drivers, "name margin runs_confirmed"),
+        *_section(
+            "The sample",
+            strata,
+            "stratum listed areas households rate",
+            listed=f"{units}\nin the frame",
+            areas="Areas\nto draw",
+            households="Households\nto visit",
+        ),
+        *_section(
+            "The assertions that drive the size",
+            drivers,
+            "name people runs_confirmed",
+            name=claim_title(result.settings["tolerance"]),
+        ),
         *_section(
             "Districts that stay open",
             doubtful,
@@ -156,7 +190,9 @@ def _(result: Plan, most: int | None) -> list[Block]:
 @_body.register
 def _(result: Sample, most: int | None) -> list[Block]:
     note = Paragraph(f"The seed's SHA-256 is {result.seed_sha256}", "note")
-    return [*_section("The sample", result.strata, "stratum listed drawn"), note]
+    units = f"{result._unit.capitalize()}s"
+    titles = {"listed": f"{units} in the frame", "drawn": f"{units} drawn"}
+    return [*_section("The sample", result.strata, "stratum listed drawn", None, **titles), note]
 
 
 @_body.register

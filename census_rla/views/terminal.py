@@ -9,11 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from census_rla.views.blocks import Block, Grid, Heading
+from census_rla.base.bidi import Isolator
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph
 
 _STYLES = {"good": "bold green", "bad": "bold red", "note": "dim"}
 _WIDEST_TEXT = 100
 _NARROWEST_WORDS = 10
+_ASCII = str.maketrans({"→": "->", "±": "+/-"})
 
 
 class _Console(Console):
@@ -21,7 +23,7 @@ class _Console(Console):
         raise BrokenPipeError  # rich would exit with 1, which here means a risk above the limit
 
 
-def show(blocks: Iterable[Block], stream: TextIO) -> None:
+def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
     """Print blocks to a stream."""
     console = _Console(
         file=stream,
@@ -30,10 +32,10 @@ def show(blocks: Iterable[Block], stream: TextIO) -> None:
         highlight=False,
         color_system=None if not stream.isatty() else "auto",
     )
-    arrow = "→" if console.encoding.lower().startswith("utf") else "->"
+    unicode = console.encoding.lower().startswith("utf")
 
     def text(words: str, style: str = "") -> Text:
-        return Text(words.replace("→", arrow), style=style)
+        return Text(isolated(words) if unicode else words.translate(_ASCII), style=style)
 
     def wrapped(words: str, style: str = "", first: str = "") -> None:
         # A command or a hash stays on one line, so that it can be copied.
@@ -52,7 +54,7 @@ def show(blocks: Iterable[Block], stream: TextIO) -> None:
             console.print()
             wrapped(block.text, "bold")
         elif isinstance(block, Grid):
-            if isinstance(previous, Grid):
+            if isinstance(previous, Grid | Paragraph):
                 console.print()
             cells = [[text(cell) for cell in row] for row in (block.header, *block.rows)]
             table = _table(block, cells, console.width)
@@ -68,7 +70,10 @@ def show(blocks: Iterable[Block], stream: TextIO) -> None:
 
 def _table(grid: Grid, cells: list[list[Text]], available: int) -> Table:
     """Lay a table out so that names wrap, and figures are never cut."""
-    widths = [max(cell_len(cell.plain) for cell in column) for column in zip(*cells)]
+    widths = [
+        max(cell_len(line) for cell in column for line in cell.plain.split("\n"))
+        for column in zip(*cells)
+    ]
     roomy = sum(widths) + 2 * (len(widths) - 1) <= available
     gaps = (1 + roomy) * (len(widths) - 1)
     while sum(widths) + gaps > available and grid.words:

@@ -9,6 +9,8 @@ from helpers import run, tables
 
 SECTIONS = [
     "verdict",
+    "seats",
+    "meaning",
     "risks",
     "ranges",
     "assertions",
@@ -16,6 +18,7 @@ SECTIONS = [
     "estimates",
     "districts",
     "assumptions",
+    "settings",
 ]
 
 
@@ -53,7 +56,9 @@ def test_the_page(browser, tmp_path, count):
         page.eval_on_selector_all("section:not(#warnings)", "all => all.map(s => s.id)") == SECTIONS
     )
     assert report.summary[0] in page.inner_text("#verdict")
-    assert {name.strip() for name in page.locator("article h3 bdi").all_inner_texts()} == set(names)
+    assert {
+        name.strip("\u2068\u2069") for name in page.locator("article h3 bdi").all_inner_texts()
+    } == set(names)
     # Confirmed or not shows in a sign, and in where the bar ends, as well as in colour.
     limit = page.locator("#risks .limit").first.bounding_box()["x"]
     rows = page.locator("#risks .row:not(.axis)").all()

@@ -71,7 +71,7 @@ def check(request: CheckRequest) -> Check:
         return Check(
             summary=(
                 *_summary(len(found), lacking, synthetic=extracts.synthetic),
-                *(f"As declared, the report would give no risk. {line}" for line in obstacles[:1]),
+                *(f"As declared, the risk cannot be calculated. {line}" for line in obstacles[:1]),
                 *obstacles[1:],
             ),
             obstacles=tuple(obstacles),

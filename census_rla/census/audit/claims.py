@@ -50,19 +50,24 @@ def check_claims(design: Design, observed: Observed) -> Checked:
     for number, (rows, found) in enumerate(in_parallel(test, tiles)):
         announce("Testing the assertions", (number + 1) / len(tiles))
         figures[:, rows] = found
-    # A whole number of people must not be rounded up past itself.
-    people = np.where(claims.tied(census.allocation), 0, np.ceil(spare - _ROUNDING)).clip(0)
     approximate = estimate(census, observed.units, claims, fixed_size=design.selection.fixed_size)
     estimates = pl.DataFrame({"margin": approximate.margins, "approximate_p": approximate.p_values})
     table = claim_table(census, claims).with_columns(
         risk=pl.Series(risks, nan_to_null=True),
         estimate=estimates.fill_nan(None).to_struct(),
         cushion=pl.Series(cushions, nan_to_null=True).cast(pl.Int64),
-        people=people.astype(np.int64),
+        people=whole_people(census, claims, spare),
     )
     return Checked(
         claims, risks, spare, np.lexsort((spare, -np.nan_to_num(risks))), approximate, table
     )
+
+
+def whole_people(census: Census, claims: SeatClaims, spare: Floats) -> Ints:
+    """Return the fewest people who would use each margin up."""
+    # A whole number of people must not be rounded up past itself.
+    people = np.where(claims.tied(census.allocation), 0, np.ceil(spare - _ROUNDING))
+    return people.clip(0).astype(np.int64)
 
 
 def claim_table(census: Census, claims: SeatClaims) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from census_rla.base.errors import plural
-from census_rla.base.wording import percent, seats_text
+from census_rla.base.wording import extent, percent, seats_text
 from census_rla.census.model import Census
 
 
@@ -20,8 +20,8 @@ class Size:
 def diagnose(row: dict[str, Any], census: Census, size: Size, *, voided: bool) -> tuple[str, str]:
     """Return a district's status and its diagnosis in words.
 
-    Beside the district's columns, ``row`` has ``needed``, ``tied``, and ``contradicted`` if the
-    estimate is clearly against one of its assertions.
+    Beside the district's columns, ``row`` has ``needed``, ``tied``, ``by_area``, and
+    ``contradicted`` if the estimate is clearly against one of its assertions.
     """
     settings, estimated = census.settings, row["estimate"]["seats"]
     elsewhere = estimated is not None and abs(estimated - row["seats"]) > settings.tolerance
@@ -29,13 +29,18 @@ def diagnose(row: dict[str, Any], census: Census, size: Size, *, voided: bool) -
         f"the PES as the audit counts it (approximate) gives it {seats_text(estimated or 0)}, not "
         f"{row['seats']}"
     )
+    if row["fixed"]:
+        status = "no_guarantee" if row["risk"] is None else "confirmed"
+        return status, "Its seats are fixed, and are not audited."
     if row["risk"] is None:
-        return "no_guarantee", f"This design gives no risk{f'; {leaning}' if elsewhere else ''}."
+        return (
+            "no_guarantee",
+            f"Its risk cannot be calculated{f'; {leaning}' if elsewhere else ''}.",
+        )
     if row["risk"] <= settings.risk_limit:
-        extent = f"to within {seats_text(settings.tolerance)}" if settings.tolerance else "exactly"
-        return "confirmed", f"Its seats are confirmed {extent}."
+        return "confirmed", f"Its seats are confirmed {extent(settings.tolerance)}."
     if voided:
-        return "void", "A sampled area breaks --max-area-error, so nothing is confirmed."
+        return "void", "A sampled area breaks the assumed bound, so nothing is confirmed."
     if row["tied"]:
         return "tie", "It ties for the last seat, which no sample can settle."
     needed = row["needed"]
@@ -47,16 +52,20 @@ def diagnose(row: dict[str, Any], census: Census, size: Size, *, voided: bool) -
             if row["contradicted"]
             else f"The PES points elsewhere, though within its sampling error: {leaning}."
         )
+    unit = "area" if row["by_area"] else "household"
     if not thin:
         return "disagreements", (
-            f"Disagreements cost the confirmation: had every sampled {size.unit}, in any district, "
+            f"Disagreements cost the confirmation: had every sampled {unit}, in any district, "
             f"agreed with the census, this sample would have been enough for {row['weakest']}."
         )
+    amount = plural(needed or 0, size.unit)
+    if unit != size.unit and row["areas_needed"]:
+        amount = f"{plural(row['areas_needed'], unit)}, with about {amount},"
     more = (
         "More of the same design would not help: too much lies outside the frame, or where "
         "nothing was sampled."
         if needed is None
-        else f"It would take about {plural(needed, size.unit)} in the whole PES "
+        else f"It would take about {amount} in the whole PES "
         f"({percent(needed / max(size.frame, 1))} of the frame), all agreeing with the census."
     )
     if census.outside.any() and needed is not None:

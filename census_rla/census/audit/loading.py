@@ -24,6 +24,8 @@ class ReportRequest:
     commitment: PathLike | None = None
     stored_missing: tuple[str, ...] = ()
     min_cell: int = 0
+    title: str | None = None
+    subtitle: str | None = None
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Report(Result):
     Attributes
     ----------
     risk
-        The overall risk, or None where the design has no guarantee.
+        The overall risk, or None where it cannot be calculated.
     districts, assertions
         A row for each, with its risk and its approximate ``estimate``.
     sizes
@@ -70,6 +70,9 @@ class Report(Result):
     capped: dict[str, float] | None
     coverage: dict[str, float | None]
     _design: Design = field(metadata=NOT_STORED)
+    # How many sentences of the summary stand above the first table.
+    _lead: int = field(metadata=NOT_STORED)
+    _titles: tuple[str | None, str | None] = field(metadata=NOT_STORED)
 
 
 def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]:
@@ -89,13 +92,14 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     seed = request.seed or observed.seed
     source = "commitment" if request.commitment else "given" if request.seed else "sample"
     chosen_seed = bool(request.commitment or (request.seed and isinstance(evidence, Draws)))
-    summary = verdict.headline(design, observed, risk, cushion, districts)
+    lead = verdict.headline(design, observed, risk, cushion)
+    if loaded.synthetic:
+        lead.insert(0, "These results are from synthetic data.")
+    summary = lead + verdict.meaning(design, observed, risk, districts)
     more = next_round(observed, tested) if risk is not None and risk > settings.risk_limit else None
     hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
     if risk is not None and risk > settings.risk_limit:
         summary += verdict.further(design, observed, more, hopeless)
-    if loaded.synthetic:
-        summary.insert(0, "These results are from synthetic data.")
     warnings += tie_warnings(census.allocation, census.names, census.districts.seats)
     warnings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
     own = {
@@ -130,6 +134,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=overall,
         _design=design,
+        _lead=len(lead),
+        _titles=(request.title, request.subtitle),
         _protected=request.inputs.protected,
     )
     return report, draw_table(design, observed)

@@ -90,15 +90,17 @@ def district_table(
     )
     tied = claims.tied(census.allocation)
     against = (approximate.margins < 0) & ~(approximate.p_values < _CLEARLY_AGAINST)
-    diagnoses = [
-        diagnose(
-            row | {"tied": tied[rows].any(), "contradicted": against[rows].any(), "needed": enough},
-            census,
-            size,
-            voided=isinstance(evidence, Voided),
-        )
-        for row, rows, enough in zip(table.iter_rows(named=True), own, needed[size.unit])
-    ]
+    fixed = pl.Series([s in census.districts.fixed_seats for s in range(census.size)])
+    facts = table.with_columns(
+        tied=pl.Series([bool(tied[rows].any()) for rows in own]),
+        contradicted=pl.Series([bool(against[rows].any()) for rows in own]),
+        needed=needed[size.unit],
+        areas_needed=needed.get("area", unknown),
+        by_area=design.by_area,
+        fixed=fixed,
+    )
+    voided = isinstance(evidence, Voided)
+    diagnoses = [diagnose(row, census, size, voided=voided) for row in facts.iter_rows(named=True)]
     least = pl.Series(
         [cushions[rows].min() if len(rows) else np.nan for rows in own], dtype=pl.Float64
     )
@@ -108,6 +110,7 @@ def district_table(
         areas_needed=needed.get("area", unknown),
         cushion=least.fill_nan(None).cast(pl.Int64),
         coverage=coverage.to_struct(),
+        fixed=fixed,
     )
 
 

@@ -3,26 +3,30 @@
 import polars as pl
 
 from census_rla.base.errors import listing, plural
-from census_rla.base.settings import SHORTEST_SEED, Settings
-from census_rla.base.wording import percent, risk_text, seats_text
+from census_rla.base.settings import SHORTEST_SEED
+from census_rla.base.wording import extent, percent, risk_text, seats_text
 from census_rla.census.audit.next_round import NextRound
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Sampled
-from census_rla.census.designs.wording import EFFECT
+from census_rla.census.designs.wording import EFFECT, fixed_seats
+from census_rla.census.model import Census
 
 # A range of more seats than this is only called wide.
 _WIDE = 5
 # The shares outside the frame, and not responding, that are worth a warning.
 _MANY_OUTSIDE, _MANY_SILENT = 0.05, 0.02
-_NO_ROUNDS = "Under this design, a round can be added only to a sample that `sample` drew."
+_NO_ROUNDS = "Under this design, a round can be added only to a sample drawn with `sample`."
 _ROUND_COLUMN = (
     "Number the rounds in a `round` column of the PES: rows added without one void the guarantee."
 )
 
 
-def goal(settings: Settings) -> str:
+def goal(census: Census) -> str:
     """Name the statement that the overall risk is about."""
+    settings, fixed = census.settings, sum(census.districts.fixed_seats.values())
     claim = f"that all {settings.seats:,} seats stand"
+    if fixed:
+        claim = f"that the {settings.seats - fixed:,} apportioned seats stand"
     if settings.tolerance:
         claim = f"that every district is within {seats_text(settings.tolerance)}"
     if settings.over_gmax == "cap":
@@ -31,80 +35,89 @@ def goal(settings: Settings) -> str:
 
 
 def headline(
-    design: Design,
-    observed: Observed,
-    risk: float | None,
-    cushion: int | None,
-    districts: pl.DataFrame,
+    design: Design, observed: Observed, risk: float | None, cushion: int | None
 ) -> list[str]:
-    """Return the report's first lines."""
-    settings, obstacle = design.settings, observed.obstacle
+    """Return what a reader must see first: the verdict, what it is about, and the cushion."""
+    census, limit = observed.sample.census, design.settings.risk_limit
+    stated = design.assumed_bounds() + fixed_seats(census)
     if risk is None:
-        lines = [
-            "NO GUARANTEE: this survey gives no risk, so nothing is confirmed.",
-            obstacle or "",
-        ]
+        verdict = "NO GUARANTEE: the risk cannot be calculated, so nothing is confirmed."
+        return [verdict, observed.obstacle or "", *stated]
+    lines = [
+        f"{'CONFIRMED' if risk <= limit else 'NOT CONFIRMED'} {goal(census)}: the risk is "
+        f"{risk_text(risk)}, {'within' if risk <= limit else 'above'} the limit of {limit:g}.",
+        design.about(observed),
+    ]
+    if cushion:
+        lines.append(
+            "Cushion: it stays confirmed even if up to "
+            f"{plural(cushion, 'more person was', 'more people were')} miscounted in ways that "
+            "this PES cannot see."
+        )
+    if observed.obstacle:
+        lines.append(observed.obstacle)
+    return lines + design.caveats(observed) + stated
+
+
+def meaning(
+    design: Design, observed: Observed, risk: float | None, districts: pl.DataFrame
+) -> list[str]:
+    """Say what the verdict does and does not show."""
+    settings = design.settings
+    if risk is None:
         estimated = districts["coverage"].struct.field("seats")
         moved = districts["district"].filter(estimated != districts["seats"])
         outcome = f"other seats to {listing(moved)}" if len(moved) else "the same seats"
-        if estimated.count():
-            lines.append(f"The survey estimate, which is approximate, gives {outcome}.")
-        return lines + design.assumed_bounds()
-    limit, confirmed = settings.risk_limit, risk <= settings.risk_limit
+        if not estimated.count():
+            return []
+        return [f"The survey estimate, which is approximate, gives {outcome}."]
     wrong = (
         f"move some district by more than {seats_text(settings.tolerance)}"
         if settings.tolerance
         else "change any seat"
     )
-    lines = [
-        f"{'CONFIRMED' if confirmed else 'NOT CONFIRMED'} {goal(settings)}: the risk is "
-        f"{risk_text(risk)}, {'within' if confirmed else 'above'} the limit of {limit:g}.",
-        design.about(observed),
-    ]
-    if cushion:
-        lines.append(
-            f"That holds even if up to {plural(cushion, 'more person was', 'more people were')} "
-            "miscounted in ways that this PES cannot see."
-        )
-    moves = districts.select(
-        pl.max_horizontal(
-            pl.col("seats") - pl.col("seats_low"), pl.col("seats_high") - pl.col("seats")
-        )
-    ).to_series()
-    exact, widest = int((moves == 0).sum()), max(moves)
-    each = (
-        f"{exact} of {plural(len(moves), 'district')} {'is' if exact == 1 else 'are'} "
-        "confirmed exactly"
-    )
-    if widest:
-        each += (
-            f"; every district is within {seats_text(widest)}"
-            if widest <= _WIDE
-            else "; some ranges are wide"
-        )
-    lines.append(
-        f"{each}. That holds for each district on its own, at risk {limit:g}; only the overall "
-        "risk covers all of them together."
-    )
-    if obstacle:
-        lines.append(obstacle)
-    elif len(elsewhere := districts.filter(status="points_elsewhere")):
+    lines = []
+    if len(elsewhere := districts.filter(status="points_elsewhere")):
         lines.append(
             f"The PES points to other seats for {listing(elsewhere['district'])}. That rests on "
             "the survey estimate, which is approximate: a high risk alone never shows a census "
             "wrong."
         )
-    elif confirmed:
+    elif risk <= settings.risk_limit:
         lines.append(
             f"If a full PES would {wrong}, the chance of getting this confirmation "
-            f"was at most {percent(limit)}."
+            f"was at most {percent(settings.risk_limit)}."
         )
-    else:
+    elif not observed.obstacle:
         lines.append(
             f"This does not show that the census is wrong: the sample cannot rule out that a full "
             f"PES would {wrong}."
         )
-    return lines + design.caveats(observed) + design.assumed_bounds()
+    lines.append(
+        f"{_each_district(districts.filter(~pl.col('fixed')), settings.tolerance)}. That holds for "
+        f"each district on its own, at risk {settings.risk_limit:g}; only the overall risk covers "
+        "all of them together."
+    )
+    return lines + design.blind_spots(observed.sample)
+
+
+def _each_district(districts: pl.DataFrame, tolerance: int) -> str:
+    moves = districts.select(
+        pl.max_horizontal(
+            pl.col("seats") - pl.col("seats_low"), pl.col("seats_high") - pl.col("seats")
+        )
+    ).to_series()
+    exact, widest = int((moves == 0).sum()), max(moves, default=0)
+    count = len(districts.filter(status="confirmed")) if tolerance else exact
+    text = (
+        f"{count} of {plural(len(moves), 'district')} {'is' if count == 1 else 'are'} confirmed "
+        f"{extent(tolerance)}"
+    )
+    if tolerance and exact:
+        text += f", {exact} of them exactly"
+    if widest > _WIDE + tolerance:
+        return f"{text}; some ranges are wide"
+    return f"{text}; every district is within {seats_text(widest)}" if widest > tolerance else text
 
 
 def further(
@@ -172,8 +185,8 @@ def warnings(design: Design, sample: Sampled, chosen_seed: str | None) -> list[s
     if design.policy in ("zero", "census") and silent > _MANY_SILENT * surveyed:
         lines.append(
             f"{plural(silent, 'sampled household')} ({percent(silent / surveyed)}) did not "
-            f"respond. Under --nonresponse {design.policy} they are {EFFECT[design.policy]} in the "
-            "risk. The undercount is adjusted for them."
+            f"respond. They are {EFFECT[design.policy]} in the risk (--nonresponse "
+            f"{design.policy}). The undercount is adjusted for them."
         )
     if chosen_seed and census.outside.any() and len(chosen_seed) < SHORTEST_SEED:
         lines.append(

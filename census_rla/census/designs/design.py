@@ -94,7 +94,7 @@ class Design(ABC):
         wishes = self._wishes()
         for unused in sorted(set(extracts.inputs.sources) - set(wishes)):
             extracts.warnings.append(
-                f"--{unused} is ignored: --design {self.settings.design} has no use for it."
+                f"The {unused} table is ignored: the {self.settings.design} design does not use it."
             )
         extracts.read({name: wish for name, wish in wishes.items() if survey or name != "pes"})
         gmax = self.settings.gmax if check_gmax else None
@@ -216,8 +216,12 @@ class Design(ABC):
         return wording.about_households(self.settings)
 
     def caveats(self, observed: Observed) -> list[str]:
-        """Say which units gave no count, and what the survey cannot see."""
+        """Say which units gave no count, and what else narrows this survey's guarantee."""
         return wording.household_gaps(observed.sample) + wording.caveats(observed)
+
+    def blind_spots(self, sample: Sampled) -> list[str]:
+        """Say where a lost row would leave no trace."""
+        return wording.untraceable(sample)
 
     def _policy_assumed(self, sample: Sampled) -> list[str]:
         return [

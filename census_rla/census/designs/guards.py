@@ -120,5 +120,5 @@ def _warn_of_unchecked_areas(sample: Sampled) -> None:
         sample.warnings.append(
             f"The PES has {len(areas) / areas.n_unique():.0f} households to an area, and the "
             "census has no area column to hold that against. If areas were drawn, the test is "
-            "void: give the census its areas and declare --design cluster."
+            "void. Then give the census its areas and declare --design cluster."
         )

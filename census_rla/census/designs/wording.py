@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from census_rla.base.errors import FIXED_BEFOREHAND, plural
+from census_rla.base.errors import listing, plural
 from census_rla.base.settings import Settings
 from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled
@@ -28,12 +28,15 @@ EFFECT = {
 
 
 def obstacles(found: list[Obstacle]) -> str | None:
-    """Give every reason why there is no risk, and the flags that would give one."""
+    """Give every reason why the risk cannot be calculated, and the flags that would help."""
     reasons = " ".join(obstacle.reason for obstacle in found)
     remedies = [obstacle.remedy for obstacle in found if obstacle.remedy]
     if not found or len(remedies) < len(found):
-        return f"{reasons} No flag can give this survey a risk." if found else None
-    return f"{reasons} For a risk, add {'; and '.join(remedies)}. {FIXED_BEFOREHAND}"
+        return f"{reasons} No setting makes a risk calculable." if found else None
+    return (
+        f"{reasons} To calculate a risk, add {'; and '.join(remedies)}, which must be settled "
+        "before anyone sees the PES."
+    )
 
 
 def about_households(settings: Settings) -> str:
@@ -74,8 +77,27 @@ def household_gaps(sample: Sampled) -> list[str]:
     return lines
 
 
+def untraceable(sample: Sampled) -> list[str]:
+    """Say where a lost row would leave no trace."""
+    ledger, lines = sample.ledger, []
+    if not ledger.listed and len(ledger.rows):
+        lines.append(
+            f"The PES's {plural(len(ledger.rows), ledger.unit)} are taken to be all that were "
+            "drawn."
+        )
+    if sample.survey.persons:
+        lines.append("Each PES row is taken to be one person, with none lost or repeated.")
+    return lines
+
+
+def fixed_seats(census: Census) -> list[str]:
+    """Name the seats that the rule does not decide."""
+    fixed = [f"{n} for {census.names[s]}" for s, n in census.districts.fixed_seats.items()]
+    return [f"Fixed seats are not audited: {listing(fixed)}."] if fixed else []
+
+
 def caveats(observed: Observed) -> list[str]:
-    """Say what any design leaves out, and where a lost row would leave no trace."""
+    """Say what narrows the guarantee in this survey, whatever its design."""
     sample, lines = observed.sample, []
     census, ledger = sample.census, sample.ledger
     if sample.selection.ordered:
@@ -87,13 +109,6 @@ def caveats(observed: Observed) -> list[str]:
             f"About {plural(observed.lost, f'drawn {ledger.unit}')} may be missing from the PES, "
             "by the weights or probabilities. If so, there is no guarantee."
         )
-    if not ledger.listed and len(ledger.rows):
-        lines.append(
-            f"The PES's {plural(len(ledger.rows), ledger.unit)} are taken to be all that were "
-            "drawn."
-        )
-    if sample.survey.persons:
-        lines.append("Each PES row is taken to be one person, with none lost or repeated.")
     if census.settings.over_gmax == "cap":
         lines.append(
             f"Cutting households to {census.settings.gmax} residents took "
@@ -123,6 +138,7 @@ def assumptions(census: Census, drawn: str, own: list[str]) -> list[str]:
         f"{drawn}, after census and frame were final.",
         *own,
         "Every setting was fixed before anyone saw the PES.",
+        f"The house has {plural(census.settings.seats, 'seat')}, whatever the populations are.",
     ]
     if any(census.districts.constant):
         lines.append("Each district's constant is taken as correct.")
@@ -134,6 +150,6 @@ def assumptions(census: Census, drawn: str, own: list[str]) -> list[str]:
 def later_rounds(units: str) -> str:
     """Warn of rounds that the one-shot test cannot use."""
     return (
-        f"Later rounds are not used, leaving out {units}. Under this design only those that "
-        "`sample --next-round` drew can be, because nothing else shows how they were drawn."
+        f"Later rounds are not used, leaving out {units}. Nothing shows how they were drawn. "
+        "Under this design, draw each with `sample --next-round`."
     )

@@ -33,7 +33,7 @@ class ErrorModel:
     Attributes
     ----------
     disagreement
-        The share of households that get a fresh size from their district's distribution.
+        The share of households whose PES size is drawn anew from their district's sizes.
     missed
         Frame households that the census missed, as a share of those it counted.
     undercount
@@ -48,7 +48,7 @@ class ErrorModel:
     def describe(self) -> str:
         """Put the errors into words."""
         effects = (
-            (self.disagreement, "{} of households given a fresh size"),
+            (self.disagreement, "{} of household sizes redrawn at random"),
             (self.nonresponse_rate, "{} not responding"),
             (self.missed, "{} missed by the census"),
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from census_rla.census.audit.claims import claim_table, own_claims
+from census_rla.census.audit.claims import claim_table, own_claims, whole_people
 from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs import as_simple_sample, design_for
 from census_rla.census.designs.design import WHOLE_FRAME
@@ -159,8 +159,11 @@ def _drivers(found: Found) -> pl.DataFrame:
         thinness = run.evidence.of_seats(claims)
     rows = np.lexsort((thinness, confirmed))[:_DRIVERS]
     table = claim_table(census, claims[rows]).select("name", "donor", "recipient", "margin")
+    weights = claims[rows].assertions(census.allocation)
+    spare = weights.margins(census.populations) / weights.heaviest
     return table.with_columns(
-        confirmed=pl.Series(confirmed[rows]) if found.trial else pl.lit(None, dtype=pl.Float64)
+        confirmed=pl.Series(confirmed[rows]) if found.trial else pl.lit(None, dtype=pl.Float64),
+        people=whole_people(census, claims[rows], spare),
     )
 
 

@@ -1,5 +1,6 @@
 """The ``synthesize`` command: synthetic extracts of any size, in bounded memory."""
 
+import textwrap
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -54,6 +55,13 @@ class Synthesis(Result):
     districts: pl.DataFrame
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Example(Result):
+    """The files of an example that was written out."""
+
+    files: tuple[str, ...]
+
+
 def synthesize(request: SynthesizeRequest) -> Synthesis:
     """Write a census, a PES and an audit.toml for the totals of a districts table."""
     settings, model, design = request.settings, request.model, design_for(request.settings)
@@ -73,7 +81,7 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
         files = {name: f"{name}.parquet" for name in counts} | {"districts": "districts.csv"}
         outputs.csv(folder / files["districts"], [_district_table(districts)])
         given = {name: value for name, value in asdict(settings).items() if name in request.stated}
-        heading = f"Synthetic data: {errors}. No household here is real."
+        heading = textwrap.fill(f"Synthetic data: {errors}. No household here is real.", 90)
         outputs.text(
             folder / "audit.toml", config_text(heading, {"synthetic": True, **files, **given})
         )

@@ -28,7 +28,7 @@ def simulation(runs: int, census: Census, errors: str, *, synthetic: bool) -> li
     return [
         f"{plural(runs, 'simulated survey')} of each size, on "
         f"{_census(census, synthetic=synthetic)}: {settings.design} design, {errors}.",
-        f"A run confirms {goal(settings)} if its risk is at most {settings.risk_limit:g}.",
+        f"A run confirms {goal(census)} if its risk is at most {settings.risk_limit:g}.",
     ]
 
 
@@ -81,14 +81,12 @@ BUDGET = "With --size, `plan` spreads a budget so that it confirms the most dist
 def plan(request: PlanRequest, found: Found, confirmed: pl.Series, *, synthetic: bool) -> list[str]:
     """Say what a sample confirms. ``confirmed`` is how often it does so for each district."""
     settings, trial, power = request.settings, found.trial, percent(request.power)
-    aim = f"{goal(settings)} at risk {settings.risk_limit:g}"
+    aim = f"{goal(found.simulator.census)} at risk {settings.risk_limit:g}"
     lines = [f"OUT OF REACH: {size(found)} would confirm {aim} in {power} of runs."]
     if trial:
         often = f"{'every' if trial.power else 'no'} run"
         if found.simulator.random:
-            often = (
-                f"{percent(trial.power)} of {plural(len(trial.confirmed), 'fresh simulated run')}"
-            )
+            often = f"{percent(trial.power)} of {plural(len(trial.confirmed), 'simulated run')}"
         lines = [f"A {settings.design} sample of {size(found)} confirms {aim} in {often}."]
     if request.size is not None:
         lines.append(

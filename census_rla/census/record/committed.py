@@ -44,6 +44,6 @@ def _warn_of_loose_ends(extracts: Extracts, commitment: Commitment) -> None:
     if not commitment.read and (sheets or reading.missing or reading.decimal or reading.encoding):
         extracts.warnings.append(
             "This commitment is of format 1, which covers the files' bytes and not how they are "
-            "read. It cannot show that the sheets, --decimal, --encoding and --missing are those "
-            "that `sample` had."
+            "read. It cannot show that the sheets, decimal mark, encoding and missing codes are "
+            "those that the sample was drawn with."
         )

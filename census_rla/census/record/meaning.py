@@ -2,7 +2,7 @@
 
 An audit sees census and frame through the districts' figures, the histogram of households, the
 area totals, and the drawn units. Whatever changes one of them changes its fingerprint. These
-are a stored format: docs/planning.md gives the recipe, and every release must keep it.
+are a stored format: docs/draws.md gives the recipe, and every release must keep it.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ from census_rla.core.draws import sha256
 from census_rla.formats.locate import paths_of, portable
 from census_rla.formats.outputs import writing
 from census_rla.formats.stored import config_text
-from census_rla.results import Result
+from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import open_extracts
 
 # Dice give this many.
@@ -53,6 +53,7 @@ class Sample(Result):
     seed_sha256: str
     rounds: int
     strata: pl.DataFrame
+    _unit: str = field(metadata=NOT_STORED)
 
 
 def sample(request: SampleRequest) -> Sample:
@@ -128,6 +129,7 @@ def sample(request: SampleRequest) -> Sample:
         seed_sha256=commitment.seed_sha256,
         rounds=len(rounds),
         strata=pl.DataFrame(strata),
+        _unit=design.unit,
     )
 
 
@@ -182,6 +184,6 @@ def _warnings(request: SampleRequest, design: Design, seed: str) -> Iterator[str
             "rows cannot tell a vacant household from one that did not respond."
         )
     if obstacle := design.obstacle():
-        yield f"As committed, the report will give no risk. {obstacle}"
+        yield f"As committed, the risk cannot be calculated. {obstacle}"
     if len(set(seed)) < _FEWEST_SEED_CHARACTERS:
         yield "The seed has few distinct characters, and may be guessed from its hash."

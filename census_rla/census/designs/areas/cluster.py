@@ -27,7 +27,13 @@ from census_rla.census.designs.probabilities import (
 )
 from census_rla.census.designs.rounds import Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator
-from census_rla.census.designs.wording import NONRESPONSE, caveats, household_sizes, obstacles
+from census_rla.census.designs.wording import (
+    NONRESPONSE,
+    caveats,
+    household_sizes,
+    obstacles,
+    untraceable,
+)
 from census_rla.census.evidence.evidence import Voided
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints, totals
@@ -197,6 +203,9 @@ class Cluster(Design):
 
     def caveats(self, observed: Observed) -> list[str]:
         return wording.gaps(observed.sample, self.policy) + caveats(observed)
+
+    def blind_spots(self, sample: Sampled) -> list[str]:
+        return wording.all_listed(sample) + untraceable(sample)
 
     def assumed_bounds(self) -> list[str]:
         return [] if self.settings.max_area_error is None else [wording.area_bound(self.settings)]

@@ -1,4 +1,4 @@
-"""Ordered pivotal PPS from a seed. docs/planning.md gives the recipe, which never changes."""
+"""Ordered pivotal PPS from a seed. docs/draws.md gives the recipe, which never changes."""
 
 from collections.abc import Mapping, Sequence
 

@@ -42,10 +42,11 @@ def about(observed: Observed, policy: str | None) -> str:
     if observed.capped is None:
         return f"The guarantee is about {figure}."
     areas, people = observed.capped
+    lost = plural(math.ceil(people), "person", "people")
+    cut = f"that cut {lost} from {plural(areas, 'sampled area')}"
     return (
         f"The guarantee is about {figure}, in which no area counts for more than double its census "
-        f"count; that cut {plural(math.ceil(people), 'person', 'people')} from "
-        f"{plural(areas, 'sampled area')}."
+        f"count; {cut if areas else 'no sampled area did'}."
     )
 
 
@@ -69,16 +70,21 @@ def gaps(sample: Sampled, policy: str | None) -> list[str]:
             f"{absent + silent:,} of the {plural(len(ledger.rows), 'sampled area')} gave no count "
             f"at all;{agreeing} {absent:,} of those had no row in the PES, {absent_as(policy)}."
         )
-    if len(households):
-        visited = round(float((sample.drawn["households"] * sample.drawn["share"]).sum()))
-        census = f", and the census {visited:,}" if sample.census.has_households else ""
-        lines.append(
-            "The PES is taken to list every household that it visited: it has "
-            f"{len(households):,}{census}."
-        )
     if policy is None and not sample.drawn["erroneous"].count():
         lines.append("No erroneous column was given, so every census record is taken as correct.")
     return lines
+
+
+def all_listed(sample: Sampled) -> list[str]:
+    """Say that a household lost from a sampled area would leave no trace."""
+    if not len(sample.households):
+        return []
+    visited = round(float((sample.drawn["households"] * sample.drawn["share"]).sum()))
+    census = f", and the census {visited:,}" if sample.census.has_households else ""
+    return [
+        "The PES is taken to list every household that it visited: it has "
+        f"{len(sample.households):,}{census}."
+    ]
 
 
 def absent_as(policy: str | None) -> str:
@@ -107,7 +113,7 @@ def voided(broken: int, settings: Settings) -> str:
     """Say that the sample has shown --max-area-error to be false."""
     return (
         f"In {plural(broken, 'sampled area')} the PES is further from the census than "
-        f"--max-area-error {settings.max_area_error:g} allows. The assumption is false, so "
+        f"the bound of {percent(settings.max_area_error or 0)} allows. The assumption is false, so "
         "nothing is confirmed. Raising it now that the PES has been seen would void the "
         "guarantee. No area can void --cap-areas, which a next survey could declare."
     )
@@ -124,11 +130,12 @@ def few_households(share: float) -> str:
 def larger_areas(column: bool) -> str:
     """Warn that a sample declared as one of equal chances seems drawn by size."""
     sign = (
-        "--areas has a measure column"
+        "The areas table has a measure column"
         if column
         else "The sampled areas are larger than chance allows"
     )
     return (
         f"{sign}, but the test takes chances as equal within strata. If areas were drawn by size, "
-        "it is void: declare that --selection, and give --areas a measure or a probability column."
+        "it is void. Then declare that --selection, and give --areas a measure or a probability "
+        "column."
     )

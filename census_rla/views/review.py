@@ -1,0 +1,126 @@
+"""The review of one district."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from census_rla.base.errors import plural
+from census_rla.base.names import find
+from census_rla.base.wording import extent, figure, risk_text, seats_text
+from census_rla.census.audit.report import Report
+from census_rla.views import cells
+from census_rla.views.assertions import assertion_grid, margin_note, p_note, weakest_first
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph
+from census_rla.views.cells import Row
+from census_rla.views.report import footing, meaning, verdict
+
+_WIDEST_SIZES = 11
+
+
+def reviews(report: Report, names: Sequence[str]) -> list[Block]:
+    """Return the verdict, and the review of each named district."""
+    known, blocks = report.districts["district"].to_list(), verdict(report)
+    for number in dict.fromkeys(find(str(name), known, "--district") for name in names):
+        row = report.districts.row(number, named=True)
+        blocks += [Heading(row["district"]), *review(report, row, report.assertions, most=None)]
+    note = Paragraph(f"{margin_note(report)} {p_note(report)}", "note")
+    return [*blocks, note, *meaning(report), *footing(report)]
+
+
+def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None) -> list[Block]:
+    """Return all that the report says of one district, with its ``most`` weakest assertions."""
+    name, tolerance = row["district"], report.settings["tolerance"]
+    own = weakest_first(
+        assertions.filter((pl.col("donor") == name) | (pl.col("recipient") == name)), most
+    )
+    tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
+    facts = [*_seat_facts(row, tolerance), *_sample_facts(row), *_coverage_facts(row["coverage"])]
+    return [
+        Paragraph(row["diagnosis"], "plain" if row["fixed"] else tone),
+        *(Paragraph(fact, "item") for fact in facts),
+        *([] if report._design.by_area else _size_blocks(report, name)),
+        *([assertion_grid(own, tolerance, with_p=True)] if len(own) else []),
+    ]
+
+
+def _seat_facts(row: Row, tolerance: int) -> list[str]:
+    seats = seats_text(row["seats"]).capitalize()
+    constant = f", plus a constant of {figure(row['constant'])}" if row["constant"] else ""
+    population = f"Population {row['population']:,}{constant}."
+    if row["fixed"]:
+        return [f"{seats}. {population}"]
+    if row["risk"] is not None:
+        claim = f'. For the claim "{extent(tolerance)}", the risk is' if tolerance else "; risk"
+        seats += f"; range {cells.seat_range(row)}{claim} {risk_text(row['risk'])}"
+    gain = "No change in its population alone would gain it a seat."
+    if row["to_gain"]:
+        gain = (
+            f"With {plural(row['to_gain'], 'more person', 'more people')} it would gain a seat "
+            f"from {row['gain_from']}."
+        )
+    loss = "It cannot lose a seat by its population alone."
+    if row["to_lose"]:
+        loss = f"With {row['to_lose']:,} fewer it would lose one to {row['lose_to']}."
+    facts = [f"{seats}.", f"{population} {gain} {loss}"]
+    if row["cushion"]:
+        facts.insert(
+            1,
+            f"Cushion: it stays confirmed {extent(tolerance)} with up to {row['cushion']:,} more "
+            "people miscounted.",
+        )
+    return facts
+
+
+def _sample_facts(row: Row) -> list[str]:
+    differ, facts = f"{row['disagreements']:,}", []
+    if row["areas"] is not None:
+        facts.append(f"Areas: {row['areas']:,} sampled; {differ} differ from the census' total.")
+    if row["surveyed"] is not None:
+        listed = "" if row["households"] is None else f", of {row['households']:,} in the census"
+        linked = f"; {differ} differ from the census" if row["areas"] is None else ""
+        facts.append(
+            f"Households: {row['surveyed']:,} surveyed{listed}; {row['nonresponse']:,} did not "
+            f"respond{linked}."
+        )
+    return facts
+
+
+def _coverage_facts(coverage: Row) -> list[str]:
+    facts = [
+        f"Approximate net undercount: {cells.signed(coverage['undercount'])} "
+        f"({'' if coverage['low'] is None else '95% interval '}{cells.interval(coverage)})."
+    ]
+    if coverage["omissions"] is not None:
+        facts.append(cells.components(coverage).capitalize())
+    return facts
+
+
+def _size_blocks(report: Report, name: str) -> list[Block]:
+    counts: dict[tuple[int, int | None], int] = {}
+    for _, census, pes, households in report.sizes.filter(pl.col("district") == name).rows():
+        key = min(census, _WIDEST_SIZES), None if pes is None else min(pes, _WIDEST_SIZES)
+        counts[key] = counts.get(key, 0) + households
+    least = report.settings["min_cell"]
+    hidden = f" A blank is none, fewer than {least}, or hidden to protect another cell."
+    if not counts:
+        return [Paragraph("There are no household sizes to show.", "note")]
+
+    def label(size: int | None) -> str:
+        return "No reply" if size is None else f"{size}{'+' if size == _WIDEST_SIZES else ''}"
+
+    columns = sorted({pes for _, pes in counts}, key=lambda size: (size is None, size))
+    rows = [
+        (
+            label(census),
+            *(f"{counts[census, pes]:,}" if (census, pes) in counts else "" for pes in columns),
+        )
+        for census in sorted({census for census, _ in counts})
+    ]
+    return [
+        Paragraph(
+            "Sampled households by census size (down) and PES size "
+            f"(across).{hidden if least > 1 else ''}",
+            "note",
+        ),
+        Grid(("Size", *map(label, columns)), rows),
+    ]
