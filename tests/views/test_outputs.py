@@ -93,7 +93,7 @@ def test_every_view_repeats_the_area_assumption(cli):
         workbook,
         *(Path(p).read_text(encoding="utf-8") for p in ("r.html", "csv/summary.csv")),
     ):
-        assert "--max-area-error 0.4" in text
+        assert "further from its census count than 40% of it" in text
         assert "ynthetic" in text
 
 

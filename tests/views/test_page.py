@@ -37,14 +37,14 @@ def browser():
         )
 
 
-@pytest.mark.parametrize("count", [5, 50])
-def test_the_page(browser, tmp_path, count):
+@pytest.mark.parametrize(("count", "sampled"), [(5, 300), (50, 12_500)])
+def test_the_page(browser, tmp_path, count, sampled):
     names = [
         "<script>alert(1)</script>",
         "ירושלים",
         *(f"A long name for district {i}" for i in range(count - 2)),
     ]
-    census, pes = tables(names, np.random.default_rng(1).integers(200, 900, count), 250 * count)
+    census, pes = tables(names, np.random.default_rng(1).integers(200, 900, count), sampled)
     report = run(census, pes, seats=4 * count, out=tmp_path / "report.html")
     page, requests = browser.new_page(), []
     page.on("request", lambda request: requests.append(request.url))

@@ -17,6 +17,8 @@ from census_rla.core.sequential import EPSILON, comparison_evidence
 _CHUNK = 12_000
 # Claims times discrepancies: from this many on, it pays to pool.
 _WORTH_POOLING = 10_000
+# Claims: from this many on, it pays to try a cheap bound first.
+_WORTH_BOUNDING = 100
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Draws(Evidence):
         return np.asarray(np.max([self.at(claims, stop, less)[:, 0] for stop in stops[:, None]], 0))
 
     def confirms(self, claims: Assertions) -> Bools:
-        confirmed = within_limit(self.at_least(claims), self.census)
+        confirmed = np.zeros(len(claims), dtype=bool)
+        if len(claims) >= _WORTH_BOUNDING:
+            confirmed = within_limit(self.at_least(claims), self.census)
         # The risk never rises with more draws, so a wide margin is settled by the first few.
         many = len(self.position) * np.count_nonzero(~confirmed) > 1_000_000
         for stop in (self.drawn // 64, self.drawn // 8, self.drawn) if many else (self.drawn,):

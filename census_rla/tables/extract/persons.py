@@ -10,6 +10,8 @@ from census_rla.tables.extract.problems import Problems
 from census_rla.tables.extract.table import Table
 
 _NUMBERS = ("round", "weight", "matched", "erroneous")
+# The households of more people than this would compete with their grouping for memory.
+_MOST_HELD = 50_000_000
 
 
 def check_persons(table: Table, matched: Expression, problems: Problems) -> bool:
@@ -39,7 +41,8 @@ def group_persons(db: Database, table: Table) -> None:
     )
     plain = len(set(folded)) == len(folded) and not any(map(table.has, ("residents", *_NUMBERS)))
     query = "households_by_count" if plain else "households_from_persons"
-    table.rows = _with_all_columns(db.hold(db.relation(query)))
+    store = db.hold if table.row_count <= _MOST_HELD else db.keep
+    table.rows = _with_all_columns(store(db.relation(query)))
     table.columns["residents"], table.unit = "residents", "household"
 
 

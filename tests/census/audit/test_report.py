@@ -195,9 +195,7 @@ def test_audit_toml(cli, files, clean):
 
 
 def test_a_given_seed_is_used_and_named(cli, files, clean, census, pes):
-    assert (
-        "given with --seed or in audit.toml: dice" in cli("report", *files, "--seed", "dice").text
-    )
+    assert "given in the settings: dice" in cli("report", *files, "--seed", "dice").text
     assert figures(run(census, pes, seed="dice")) != clean
 
 
