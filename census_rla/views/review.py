@@ -74,10 +74,12 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
 def _sample_facts(row: Row) -> list[str]:
     differ, facts = f"{row['disagreements']:,}", []
     if row["areas"] is not None:
-        facts.append(f"Areas: {row['areas']:,} sampled; {differ} differ from the census' total.")
+        facts.append(
+            f"Areas: {row['areas']:,} sampled; {differ} with another total than the census."
+        )
     if row["surveyed"] is not None:
         listed = "" if row["households"] is None else f", of {row['households']:,} in the census"
-        linked = f"; {differ} differ from the census" if row["areas"] is None else ""
+        linked = f"; {differ} with another count than the census" if row["areas"] is None else ""
         facts.append(
             f"Households: {row['surveyed']:,} surveyed{listed}; {row['nonresponse']:,} did not "
             f"respond{linked}."

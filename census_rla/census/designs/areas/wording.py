@@ -46,7 +46,7 @@ def about(observed: Observed, policy: str | None) -> str:
     cut = f"that cut {lost} from {plural(areas, 'sampled area')}"
     return (
         f"The guarantee is about {figure}, in which no area counts for more than double its census "
-        f"count; {cut if areas else 'no sampled area did'}."
+        f"count; {cut if areas else 'no sampled area had to be cut'}."
     )
 
 
