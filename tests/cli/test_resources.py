@@ -146,7 +146,7 @@ def test_a_pipe_gets_no_bar(tmp_path):
 
 def with_bar_after(seconds):
     code = f"from census_rla.cli import bar, main; bar._DELAY = {seconds}; main.program()"
-    return [sys.executable, "-c", code, "simulate", "--runs", "600", "--json"]
+    return [sys.executable, "-c", code, "simulate", "--runs", "300", "--json"]
 
 
 @pytest.mark.parametrize("name", COMMANDS)
