@@ -230,7 +230,9 @@ class OneShotTest:
             if len(terms):
                 side, (rows, term) = int(sides.flat[terms[0]]), np.divmod(terms, width)
                 stakes, sign = bets[rows] * sizes[rows, term, None], signs[term, None]
-                _add(start, rows, -sign * self._written_off(side, stakes))
+                _add(
+                    start, rows, -sign * self._written_off(side, stakes), pooled=bool(claims.shared)
+                )
                 groups.append((side, rows, stakes, sign))
         for pool, side, rows, size in _pool_terms(claims):
             stakes = bets[rows] * size[:, None]
@@ -273,9 +275,9 @@ def _pool_terms(claims: Assertions) -> Iterator[tuple[Bools, int, Ints, Floats]]
             yield claims.shared.pool, side, rows, np.abs(weight[rows])
 
 
-def _add(sums: Floats, rows: Ints, values: Floats) -> None:
+def _add(sums: Floats, rows: Ints, values: Floats, *, pooled: bool) -> None:
     """Add to rows that are in order. Under a pool, a claim may have two terms on one side."""
-    if (rows[1:] == rows[:-1]).any():
+    if pooled and (rows[1:] == rows[:-1]).any():
         np.add.at(sums, rows, values)
     else:
         sums[rows] += values
@@ -298,7 +300,7 @@ class Wager:
         for side, rows, stakes, sign in self.groups:
             if len(seen[side][0]):
                 found = _log_product(stakes.ravel(), *seen[side])
-                _add(result, rows, sign * found.reshape(stakes.shape))
+                _add(result, rows, sign * found.reshape(stakes.shape), pooled=bool(self.pools))
         for pool, side, rows, stakes in self.pools:
             found = _log_product_of_many(stakes.ravel(), *_joined(seen[side::2], pool))
             result[rows] += found.reshape(stakes.shape)
