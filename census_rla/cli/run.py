@@ -45,16 +45,17 @@ def run(command: str, options: dict[str, Any]) -> int:
         blocks = review.reviews(result, districts)
     else:
         blocks = report.overview(result, all_assertions=everything)
+    isolated = result._isolator()
     if view.get("json"):
         print(result.to_json())
     else:
         # A report that goes to a file keeps its warnings with it.
         if result.warnings and isinstance(result, Report) and not sys.stdout.isatty():
             blocks += [Heading("Warnings"), *(Paragraph(line, "item") for line in result.warnings)]
-        terminal.show(blocks, sys.stdout, result._isolator())
+        terminal.show(blocks, sys.stdout, isolated)
     sys.stdout.flush()
     for warning in result.warnings:
-        say(f"warning: {warning}", result._isolator())
+        say(f"warning: {warning}", isolated)
     return _exit_code(result, fail_above)
 
 

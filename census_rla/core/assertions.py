@@ -83,6 +83,10 @@ class Assertions:
         """Return M = Σ weight · count, with other counts for the negative weights if given."""
         return _across(self._terms(counts, counts if if_negative is None else if_negative))
 
+    def spare(self, counts: Floats) -> Floats:
+        """Return each margin in people of the member that weighs most."""
+        return self.margins(counts) / self.heaviest
+
     @cached_property
     def heaviest(self) -> Floats:
         """Each claim's max |w|: the most that one person can take off its margin."""

@@ -15,7 +15,7 @@ import polars as pl
 from census_rla.base.bidi import RIGHT_TO_LEFT
 from census_rla.census.audit.report import Report
 from census_rla.results import Result
-from census_rla.views.blocks import Block, Grid, Heading, Paragraph, opening
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph
 from census_rla.views.columns import REPORT_COLUMNS, SHEETS
 from census_rla.views.readers import published, titles_of
 from census_rla.views.report import overview
@@ -60,7 +60,7 @@ def workbook(result: Result) -> bytes:
 def _blocks(result: Result) -> list[Block]:
     blocks = overview(result) if isinstance(result, Report) else blocks_of(result, everything=True)
     if result.warnings:
-        first = result._lead if isinstance(result, Report) else len(opening(result.summary))
+        first = result._lead if isinstance(result, Report) else len(result.summary)
         blocks[first:first] = [Paragraph(f"Warning: {line}") for line in result.warnings]
     return published(blocks)
 

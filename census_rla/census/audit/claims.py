@@ -39,7 +39,7 @@ def check_claims(design: Design, observed: Observed) -> Checked:
     def test(rows: Ints) -> Floats:
         block = claims[rows].assertions(census.allocation)
         figures = np.full((3, len(rows)), np.nan)
-        figures[0] = block.margins(census.populations) / block.heaviest
+        figures[0] = block.spare(census.populations)
         if evidence and len(rows):
             found = evidence.log_evidence(block)
             figures[1:] = risk_from(found), evidence.cushions(block, found)

@@ -32,7 +32,7 @@ def _raise(moved: Ints, evidence: Evidence, claims: SeatClaims, leaves: Ints) ->
     census = evidence.census
     spare, least = np.zeros(len(claims)), np.full(census.size, np.inf)
     for rows, block in claims.blocks(census.allocation):
-        spare[rows] = block.margins(census.populations) / block.heaviest
+        spare[rows] = block.spare(census.populations)
     np.minimum.at(least, claims.subject, spare)
     thinnest = spare == least[claims.subject]
 

@@ -30,7 +30,7 @@ class Evidence(ABC):
 
     def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
         """Return the people that each claim has to spare, at the risk limit; NaN if unconfirmed."""
-        limit = claims.margins(self.census.populations) / claims.heaviest
+        limit = claims.spare(self.census.populations)
         return largest_passing(
             self.lowered(claims), log_evidence, limit, self.census.settings.risk_limit
         )

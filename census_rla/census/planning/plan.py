@@ -159,8 +159,7 @@ def _drivers(found: Found) -> pl.DataFrame:
         thinness = run.evidence.of_seats(claims)
     rows = np.lexsort((thinness, confirmed))[:_DRIVERS]
     table = claim_table(census, claims[rows]).select("name", "donor", "recipient", "margin")
-    weights = claims[rows].assertions(census.allocation)
-    spare = weights.margins(census.populations) / weights.heaviest
+    spare = claims[rows].assertions(census.allocation).spare(census.populations)
     return table.with_columns(
         confirmed=pl.Series(confirmed[rows]) if found.trial else pl.lit(None, dtype=pl.Float64),
         people=whole_people(census, claims[rows], spare),

@@ -86,10 +86,7 @@ def _weakest(census: Census, claims: SeatClaims, most: int = 120, each: int = 4)
     spare = np.concatenate(
         [
             np.zeros(0),
-            *(
-                block.margins(census.populations) / block.heaviest
-                for _, block in claims.blocks(census.allocation)
-            ),
+            *(block.spare(census.populations) for _, block in claims.blocks(census.allocation)),
         ]
     )
     ranked = (
