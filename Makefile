@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint benchmarks benchmarks-full
+.PHONY: report test test-slow lint benchmarks benchmarks-full
 
 report: .venv/product
 	@$(BIN)/python -m census_rla report --gmax 15
 
 test: .venv/test
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+test-slow: .venv/test
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 lint: .venv/lint
 	$(BIN)/ruff check .

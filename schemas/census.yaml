@@ -22,3 +22,8 @@ columns:
     description: The sampling stratum
     dtype: String
     required: false
+  person_id:
+    description: On person rows, the person's id or their number within the household
+    dtype: String
+    required: false
+    nullable: true

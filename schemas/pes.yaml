@@ -43,3 +43,8 @@ columns:
     required: false
     nullable: true
     greater_than_or_equal_to: 0
+  person_id:
+    description: On person rows, the person's id or their number within the household
+    dtype: String
+    required: false
+    nullable: true

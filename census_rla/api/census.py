@@ -22,6 +22,7 @@ from census_rla.api.requests import (
     synthesize_request,
 )
 from census_rla.api.signatures import keywords_of
+from census_rla.base import checks
 from census_rla.base.checks import as_list
 from census_rla.base.errors import InputError
 from census_rla.base.settings import PathLike, Resources
@@ -170,12 +171,14 @@ def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.
             for k, v in settings.items()
             if k in known and known[k].kind not in ("path", "table")
         }
-        return _report(Given(flags.ReportOptions, kept | asdict(given.build(Resources)) | sources))
+        again = Given(flags.ReportOptions, kept | asdict(given.build(Resources)) | sources)
+        again.stored["missing"] = kept.get("missing")  # the report stands in for its audit.toml
+        return _report(again)
 
     moved = {
         name: v for name, v in given.values.items() if name not in flags.flags_of(flags.Machine)
     }
-    return _verify.verify(VerifyRequest(Path(report).expanduser(), moved), rerun)
+    return _verify.verify(VerifyRequest(Path(checks.paths(report)), moved), rerun)
 
 
 @keywords_of(flags.ExampleOptions)
@@ -183,11 +186,12 @@ def example(name: str, **options: Unpack[flags.ExampleOptions]) -> Example:
     """Write a synthetic example into the folder ``out``: its tables, audit.toml and README."""
     name = flags.ARGUMENTS[flags.ExampleOptions][1].check("example", name)
     folder = Given(flags.ExampleOptions, options).values.get("out", name)
-    return write_example(name, Path(folder).expanduser())
+    return write_example(name, Path(folder))
 
 
 def save(result: Result, *paths: PathLike) -> None:
     """Write any result as ``--out`` would, in the formats that the extensions name."""
-    check_targets(type(result), paths, result._protected)
+    targets = checks.paths(paths)
+    check_targets(type(result), targets, result._protected)
     with writing(result._protected) as outputs:
-        write(result, paths, outputs)
+        write(result, targets, outputs)

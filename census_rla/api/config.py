@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from census_rla.base import checks
 from census_rla.base.checks import as_list
 from census_rla.base.errors import InputError, suggestion
 from census_rla.base.settings import PathLike
@@ -26,7 +27,7 @@ _WANTED = {
 
 def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
     """Return the settings among ``flags`` that a file has. Other commands' keys are passed over."""
-    file = Path(path).expanduser()
+    file = Path(path)
     if not file.is_file():
         raise InputError(f"--config {path}: no such file. Check the path.")
     with explained(str(path), (UnicodeError,)):
@@ -73,7 +74,7 @@ def _convert(file: Path, key: str, value: Any, flag: Flag) -> Any:
                 f"{file}: the path of {key} has a backslash that TOML reads as an escape. "
                 "Write / instead, or use single quotes."
             )
-        paths = [str(file.parent / Path(p.strip().replace("\\", "/")).expanduser()) for p in paths]
+        paths = [str(file.parent / checks.paths(p.strip().replace("\\", "/"))) for p in paths]
         return paths if len(paths) > 1 else paths[0]
     if isinstance(value, str) and flag.kind in ("int", "float", "switch"):
         with suppress(ValueError):  # refused below

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from census_rla.api.config import read_config
+from census_rla.base.checks import paths
 from census_rla.base.errors import InputError, flag, suggestion
 from census_rla.base.settings import Inputs, Reading, Resources
 from census_rla.formats.locate import paths_of
@@ -25,7 +26,11 @@ class Given:
         for name in keywords:
             if name not in self._flags:
                 raise TypeError(f"unexpected keyword {name}.{suggestion(name, self._flags)}")
-        self.explicit = {name: value for name, value in keywords.items() if value is not None}
+        self.explicit = {
+            name: paths(value) if self._flags[name].kind in ("path", "table") else value
+            for name, value in keywords.items()
+            if value is not None
+        }
         config = self.explicit.get("config")
         self.stored = read_config(config, self._flags) if config else {}
         merged = {**self.stored, **(adopted or {}), **self.explicit}
@@ -61,5 +66,5 @@ class Given:
             self.build(Reading, column=column_map(self.values.get("column", {}))),
             self.build(Resources),
             bool(self.values.get("synthetic")),
-            tuple(str(Path(p).expanduser().absolute()) for s in sources for p in paths_of(s)),
+            tuple(str(Path(p).absolute()) for s in sources for p in paths_of(s)),
         )

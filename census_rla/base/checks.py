@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -69,6 +70,22 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+
+
+def paths(value: Any) -> Any:
+    """Put the home folder in the place of a leading ~, in a path or a list of them.
+
+    Every path passes through here once, on entry. A name such as ~draft.csv stays as it is, and so
+    does a table in memory.
+    """
+    if isinstance(value, list | tuple):
+        return [paths(item) for item in value]
+    if not isinstance(value, str | os.PathLike):
+        return value
+    text = os.fspath(value)
+    user = re.match(r"~[^/\\]*(?=[/\\])|~$", text)
+    home = os.path.expanduser(user[0]) if user else ""  # noqa: PTH111
+    return home + text[user.end() :] if user and os.path.isdir(home) else value  # noqa: PTH112
 
 
 def method_name(_: str, value: Any) -> str:

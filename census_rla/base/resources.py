@@ -1,4 +1,4 @@
-"""Find sql/, schemas/ and the example, in a checkout or inside the installed package."""
+"""Find catalogue/, sql/, schemas/ and the examples, in a checkout or in the installed package."""
 
 from functools import cache
 from pathlib import Path

@@ -10,8 +10,6 @@ PathLike = str | os.PathLike[str]
 Source = Any
 
 MAX_DISTRICTS = 2_000
-# Hamilton's rule under the one-shot test, whose seat ranges take several times as long.
-MAX_QUOTA_DISTRICTS = 1_000
 MAX_SEATS = 100_000
 MAX_GMAX = 10_000
 DELTA = 1e-10

@@ -1,8 +1,9 @@
 """The release number, and the format numbers of the files that users store."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 
 # Reports and plans. Keys may be added within a format.
 FORMAT = 1
 # A commitment that binds more gets a new number, so that no older release half checks it.
-COMMITMENT_FORMAT = 2
+COMMITMENT_FORMAT = 3
+ELECTION_COMMITMENT_FORMAT = 2

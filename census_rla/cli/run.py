@@ -6,12 +6,13 @@ from typing import Any
 
 from census_rla.api import census, elections
 from census_rla.api.config import read_config
-from census_rla.base.checks import as_list, share
+from census_rla.base.checks import as_list, paths, share
 from census_rla.base.wording import risk_text
 from census_rla.census.audit.report import Report
 from census_rla.cli.bar import progress_bar
 from census_rla.cli.messages import say
 from census_rla.cli.parser import view_flags
+from census_rla.formats.outputs import all_or_none
 from census_rla.options import COMMANDS, flags_of
 from census_rla.results import Result
 from census_rla.views import report, review, tables, terminal
@@ -29,22 +30,14 @@ def run(command: str, options: dict[str, Any]) -> int:
     ):
         options["config"] = _CONFIG
     flags = view_flags(command)
-    view = read_config(options["config"], flags) if "config" in options else {}
+    view = read_config(paths(options["config"]), flags) if "config" in options else {}
     view |= {name: options.pop(name) for name in flags if name in options}
     fail_above = share("fail_above", view["fail_above"]) if "fail_above" in view else None
     group, _, name = command.rpartition(" ")
-    with progress_bar():
+    with progress_bar(), all_or_none():
         result: Result = getattr(elections if group else census, name)(**options)
         census.save(result, *as_list(view.get("out")))
-
-    everything, districts = view.get("all_assertions", False), as_list(view.get("district"))
-    blocks: list[Block]
-    if not isinstance(result, Report):
-        blocks = tables.blocks_of(result, everything=everything)
-    elif districts:
-        blocks = review.reviews(result, districts)
-    else:
-        blocks = report.overview(result, all_assertions=everything)
+        blocks = _blocks(result, view)
     isolated = result._isolator()
     if view.get("json"):
         print(result.to_json())
@@ -57,6 +50,15 @@ def run(command: str, options: dict[str, Any]) -> int:
     for warning in result.warnings:
         say(f"warning: {warning}", isolated)
     return _exit_code(result, fail_above)
+
+
+def _blocks(result: Result, view: dict[str, Any]) -> list[Block]:
+    everything = view.get("all_assertions", False)
+    if not isinstance(result, Report):
+        return tables.blocks_of(result, everything=everything)
+    if view.get("district"):
+        return review.reviews(result, as_list(view["district"]))
+    return report.overview(result, all_assertions=everything)
 
 
 def _exit_code(result: Result, fail_above: float | None) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.errors import plural
+from census_rla.base.findings import sentences
 from census_rla.base.wording import percent
 from census_rla.core.arrays import Floats
 from census_rla.core.draws import generator
@@ -73,6 +74,7 @@ class ElectionAudit(ElectionDraw):
 def _shared(
     request: ElectionRequest, election: Election, summary: list[str], **settings: Any
 ) -> dict[str, Any]:
+    summary = [summary[0], *sentences(election.findings, "verdict"), *summary[1:]]
     if request.inputs.synthetic:
         summary = ["These results are from a synthetic election.", *summary]
     return {
@@ -167,7 +169,10 @@ def draw(request: ElectionRequest) -> ElectionDraw:
         summary.append(f"Publish {path} before the count, and give it to `election audit`.")
     return ElectionDraw(
         **_shared(request, election, summary, **settings),
-        assumptions=wording.assumptions(request.missing_ballots, committed=bool(path)),
+        assumptions=(
+            *wording.assumptions(request.missing_ballots, committed=bool(path)),
+            *sentences(election.findings, "assumption"),
+        ),
         expected=expected,
         fetch=fetch,
     )
@@ -213,7 +218,10 @@ def audit(request: ElectionRequest) -> ElectionAudit:
     shared.update(parties=parties, assertions=assertions)
     return ElectionAudit(
         **shared,
-        assumptions=wording.assumptions(request.missing_ballots, committed=bool(path)),
+        assumptions=(
+            *wording.assumptions(request.missing_ballots, committed=bool(path)),
+            *sentences(election.findings, "assumption"),
+        ),
         risk=risk,
         confirmed=risk <= limit,
         full_recount=full,

@@ -6,7 +6,7 @@ from typing import Any
 
 from census_rla.base.errors import InputError, flag
 from census_rla.base.settings import PathLike
-from census_rla.base.version import COMMITMENT_FORMAT, __version__
+from census_rla.base.version import ELECTION_COMMITMENT_FORMAT, __version__
 from census_rla.core.draws import sha256
 from census_rla.elections.election import Election
 from census_rla.formats.outputs import writing
@@ -35,21 +35,23 @@ def commit(
     path: PathLike, election: Election, settings: dict[str, Any], protected: tuple[str, ...]
 ) -> None:
     """Write the commitment, or hold the audit to the one that is there already."""
-    file = Path(path).expanduser()
+    file = Path(path)
     if file.exists():
         require_committed(file, election, settings)
         return
-    document = {"format": COMMITMENT_FORMAT, "version": __version__, **_terms(election, settings)}
+    document = {
+        "format": ELECTION_COMMITMENT_FORMAT,
+        "version": __version__,
+        **_terms(election, settings),
+    }
     with writing([other for other in protected if Path(other) != file.absolute()]) as outputs:
         outputs.text(file, json.dumps(document, indent=2) + "\n")
 
 
 def require_committed(path: PathLike, election: Election, settings: dict[str, Any]) -> None:
     """Refuse, naming every difference, an audit that is not the one committed to."""
-    stored, now = (
-        read_json(Path(path).expanduser(), "commitment", *_KEYS),
-        _terms(election, settings),
-    )
+    stored = read_json(path, "commitment", *_KEYS)
+    now = _terms(election, settings)
     before = stored["settings"] if isinstance(stored["settings"], dict) else {}
     changes = [
         f"{flag(name)} is {value}, but was {before.get(name)}"

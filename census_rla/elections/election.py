@@ -8,6 +8,7 @@ import polars as pl
 
 from census_rla.base.checks import whole
 from census_rla.base.errors import InputError, listing, suggestion
+from census_rla.base.findings import Finding
 from census_rla.base.names import fold
 from census_rla.base.settings import MAX_SEATS
 from census_rla.base.wording import differences
@@ -30,6 +31,7 @@ class Election:
     guarantee: str
     settings: dict[str, Any]
     warnings: list[str]
+    findings: list[Finding]
 
     def party_table(self) -> pl.DataFrame:
         """Return each party's reported votes and seats."""
@@ -76,7 +78,9 @@ def read_election(request: ElectionRequest) -> Election:
         "threshold": float(contest.threshold),
         "tolerance": request.tolerance,
     } | {name: list(getattr(request, name)) for name in ("only", "skip", "relax")}
-    return Election(tallies, contest, votes, outcome, claims, guarantee, settings, warnings)
+    return Election(
+        tallies, contest, votes, outcome, claims, guarantee, settings, warnings, extracts.findings
+    )
 
 
 def _key(name: str) -> str:

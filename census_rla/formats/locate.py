@@ -32,7 +32,7 @@ class File:
 
 def split_sheet(source: PathLike) -> tuple[str, str | None]:
     """Split ``book.xlsx#Sheet`` into its path and its sheet."""
-    text = os.path.expanduser(source)  # noqa: PTH111
+    text = os.fspath(source)
     match = re.fullmatch(r"(?is)(.+\.xls[xm]?)#(.+)", text)
     return (match[1], match[2]) if match and not os.path.exists(text) else (text, None)  # noqa: PTH110
 
@@ -40,7 +40,7 @@ def split_sheet(source: PathLike) -> tuple[str, str | None]:
 def portable(path: PathLike, start: PathLike = ".") -> str:
     """Return a path relative to ``start`` where it can be, with forward slashes."""
     try:
-        return Path(os.path.relpath(Path(path).expanduser(), start)).as_posix()
+        return Path(os.path.relpath(path, start)).as_posix()
     except ValueError:  # on another drive
         return Path(path).absolute().as_posix()
 

@@ -6,6 +6,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import polars as pl
@@ -25,10 +26,11 @@ class Outputs:
         self._inputs = [Path(os.path.realpath(path)) for path in paths]
         self.pending: dict[Path, Path] = {}
         self.folders: list[Path] = []
+        self.placed: dict[Path, Path | None] = {}  # each with the file that it replaced, set aside
 
     def check(self, target: PathLike) -> Path:
         """Refuse a path that is an input, or would become part of one."""
-        path = Path(target).expanduser()
+        path = Path(target)
         real = Path(os.path.realpath(path))
         for given in self._inputs:
             matches = any(
@@ -50,12 +52,36 @@ class Outputs:
             folder.mkdir()
             self.folders.append(folder)
         if path not in self.pending:
-            self.pending[path] = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+            self.pending[path] = _beside(path, "partial")
             self.pending[path].touch(0o600 if private else 0o666)
         return self.pending[path]
 
+    def place(self) -> None:
+        """Give every file its own name, and keep what it replaces."""
+        for path in filter(Path.is_dir, self.pending):
+            raise InputError(f"{path} is a folder. Give a file's name.")
+        for path, partial in self.pending.items():
+            self.placed[path] = path.replace(_beside(path, "old")) if path.exists() else None
+            partial.replace(path)
+
+    def keep(self) -> None:
+        """Let the new files stand."""
+        replaced = list(filter(None, self.placed.values()))
+        self.placed.clear()
+        self.folders.clear()
+        for old in replaced:
+            with suppress(OSError):
+                old.unlink()
+
     def discard(self) -> None:
-        """Remove the files that have not taken their names, and the folders made for them."""
+        """Put back what was there before, and remove the folders that were made."""
+        for path, old in list(self.placed.items()):
+            with suppress(OSError):
+                if old:
+                    old.replace(path)
+                else:
+                    path.unlink()
+        self.placed.clear()
         for partial in list(self.pending.values()):
             partial.unlink(missing_ok=True)
         for folder in reversed(self.folders):
@@ -92,25 +118,53 @@ class Outputs:
                 stream.write(frame.write_csv(include_header=first, include_bom=first).encode())
 
 
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{ending}")
+
+
+_written: ContextVar[list[Outputs] | None] = ContextVar("written", default=None)
+
+
+@contextmanager
+def all_or_none() -> Iterator[list[Outputs]]:
+    """Let the files of all ``writing`` inside the block stand only if the whole block succeeds."""
+    outer = _written.get()
+    if outer is not None:
+        yield outer
+        return
+    written: list[Outputs] = []
+
+    def undo() -> None:
+        for outputs in reversed(written):
+            outputs.discard()
+
+    token = _written.set(written)
+    try:
+        with undone_by(undo):
+            yield written
+        for outputs in written:
+            outputs.keep()
+    finally:
+        _written.reset(token)
+        undo()
+
+
 @contextmanager
 def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
     """Write files in a block. If it fails or is interrupted, nothing is left or lost."""
     outputs = Outputs(inputs)
-    try:
-        with undone_by(outputs.discard):
+    with all_or_none() as written:
+        written.append(outputs)
+        try:
             yield outputs
-        for path in filter(Path.is_dir, outputs.pending):
-            raise InputError(f"{path} is a folder. Give a file's name.")
-        for path, partial in outputs.pending.items():
-            partial.replace(path)
-        outputs.folders.clear()
-    except OSError as error:
-        target = error.filename2 or next(reversed(outputs.pending), None) or error.filename
-        if target is None:
-            raise
-        raise InputError(
-            f"{target} cannot be written: {error.strerror or 'the disk may be full'}. Free some "
-            "space, close any program that holds the file, or change --out."
-        ) from None
-    finally:
-        outputs.discard()
+            outputs.place()
+        except OSError as error:
+            failed = {str(error.filename), str(error.filename2)}
+            named = [path for path in outputs.pending if str(path) in failed]
+            target = next(reversed(named or outputs.pending), None) or error.filename
+            if target is None:
+                raise
+            raise InputError(
+                f"{target} cannot be written: {error.strerror or 'the disk may be full'}. Free "
+                "some space, close any program that holds the file, or change --out."
+            ) from None

@@ -31,7 +31,7 @@ def _remove_abandoned(parent: Path) -> None:
             ):
                 with FileLock(folder / _LOCK, timeout=0):
                     pass
-                shutil.rmtree(folder)
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def _remove_in_use(folder: Path) -> None:
@@ -54,9 +54,10 @@ def _remove_in_use(folder: Path) -> None:
 @contextmanager
 def private_folder(parent: PathLike | None) -> Iterator[Path]:
     """Make a folder that only this user can read, and remove it whatever happens."""
-    parent = Path(parent or tempfile.gettempdir()).expanduser()
+    parent = Path(parent or tempfile.gettempdir())
     try:
-        made = tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent)
+        # Once the lock is free, another run's sweep may be removing the folder too.
+        made = tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent, ignore_cleanup_errors=True)
     except OSError as error:
         raise InputError(
             f"--temp-dir {parent} cannot be used: {error.strerror}. Name an existing folder that "

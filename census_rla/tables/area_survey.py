@@ -5,7 +5,8 @@ from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.errors import FIXED_BEFOREHAND
 from census_rla.base.settings import Settings
-from census_rla.tables.areas import AREA_KEY
+from census_rla.tables.areas import AREA_KEY, refuse_sample_list
+from census_rla.tables.extract.persons import ERRONEOUS_EMPTY, ZERO_FOR_NONE
 from census_rla.tables.extract.table import Table, recast
 from census_rla.tables.frames import SURVEY, SURVEY_TOTALS, declared
 from census_rla.tables.linker import Linker
@@ -69,6 +70,8 @@ def link_areas(
         rows = _in_committed_rounds(linker, rows, committed)
     _check_places(linker, rows)
     sampled, marked = _sampled_areas(linker, areas, rows, committed)
+    if not (listed and listed.has("sampled")):
+        refuse_sample_list(linker, areas, len(sampled))
     if policy is None:
         _check_matches(linker, rows, areas.filter(pl.col("area").is_in(sampled.implode())))
     elif not pes.layout.totals:
@@ -187,13 +190,10 @@ def _check_matches(linker: Linker, rows: pl.DataFrame, sampled: pl.DataFrame) ->
         "Only people whom the PES counted can be matched. Correct the row.",
     )
     if not (listed and listed.has("erroneous")):
-        if pes.layout.totals and pes.has("erroneous"):
-            _refuse(
-                linker,
-                rows.filter(pl.col("erroneous").is_null(), count > 0),
-                "where erroneous is empty",
-                "Fill it in, with 0 for none.",
-            )
+        # The column may be left out, and a row without a count may lack it too.
+        if pes.has("erroneous") and (pes.layout.totals or rows["erroneous"].count()):
+            blank = rows.filter(pl.col("erroneous").is_null(), pl.col("pes").is_not_null())
+            _refuse(linker, blank, ERRONEOUS_EMPTY, ZERO_FOR_NONE)
         sums = rows.group_by(area="pes_area").agg(pl.sum("erroneous"))
         _refuse_excess(linker, pes, sampled.drop("erroneous").join(sums, on="area"))
     elif pes.has("erroneous"):
@@ -209,7 +209,7 @@ def _check_matches(linker: Linker, rows: pl.DataFrame, sampled: pl.DataFrame) ->
             "area",
             empty,
             "sampled, but with erroneous empty",
-            "Fill it in, with 0 for none.",
+            ZERO_FOR_NONE,
         )
         _refuse_excess(linker, listed, sampled)
 

@@ -10,6 +10,8 @@ from census_rla.tables.linker import Linker
 from census_rla.tables.population import refuse_loose_matches
 
 AREA_KEY = "use a composite key, as in --column area=district+AREA."
+# The shares of the listed areas that were sampled, and of the census' people outside them.
+_NEARLY_ALL, _MUCH_OUTSIDE = 0.9, 0.2
 _SUMS = pl.col("households", "residents", "excess")
 
 
@@ -90,13 +92,30 @@ def list_areas(linker: Linker) -> pl.DataFrame:
     strata = (
         ["stratum", "census_stratum"] if listed.has("stratum") else ["census_stratum", "stratum"]
     )
-    return _as_declared(
+    areas = _as_declared(
         rows.with_columns(
             pl.coalesce("district", "census_district"),
             _SUMS.fill_null(0),
             stratum=pl.coalesce(strata),
         )
     )
+    refuse_sample_list(linker, areas, int(areas["sampled"].sum()))
+    return areas
+
+
+def refuse_sample_list(linker: Linker, areas: pl.DataFrame, sampled: int) -> None:
+    """Refuse a frame of which nearly all was ``sampled``, and which lacks much of the census."""
+    listed = int(areas["in_frame"].sum())
+    outside = int(areas["residents"].filter(~areas["in_frame"]).sum())
+    much = outside > _MUCH_OUTSIDE * int(areas["residents"].sum())
+    if much and sampled >= _NEARLY_ALL * listed:
+        linker.problems.add(
+            "areas",
+            f"{linker.tables['areas'].label} is a list of the sample, not of the frame: "
+            f"{sampled:,} of its {listed:,} areas were sampled, and it lacks "
+            f"{len(areas) - listed:,} of the census' areas. Give --areas every area that could "
+            "have been drawn, with a sampled column that marks those that were.",
+        )
 
 
 def _merged(linker: Linker, parts: pl.DataFrame) -> pl.DataFrame:

@@ -8,13 +8,15 @@ from difflib import SequenceMatcher
 import polars as pl
 
 from census_rla.base.errors import InputError, listing, suggestion
+from census_rla.base.findings import Finding
 from census_rla.base.names import NULL_WORDS, fold, tidy
 from census_rla.core.arrays import Ints
+from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.extract.columns import Wish, among
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
 from census_rla.tables.named_rows import refuse_respelled, refuse_totals
-from census_rla.tables.party_columns import refuse_suspects, suspects
+from census_rla.tables.party_columns import odd_figures, refuse_suspects, suspects
 
 _ALIKE = 0.85
 _OWN = ("batch", "position", "invalid", "ballots")
@@ -56,7 +58,7 @@ def read_tallies(extracts: Extracts, ignore: Sequence[str] = ()) -> Tallies:
     batches, recount = tables["batches"], tables.get("recount")
     listed = tables["parties"].rows.pl()["party"].drop_nulls() if "parties" in tables else []
     sheet = _sheet(extracts, batches, ignore, keep=set(map(fold, listed)))
-    _refuse_other_columns(sheet, ignore, set(map(fold, listed)))
+    _check_parties(extracts, sheet, ignore, set(map(fold, listed)))
     parties = tuple(sheet.columns)
     counted = recount and _sheet(extracts, recount, ignore, keep=set(map(fold, parties)))
     extracts.validate()
@@ -81,6 +83,10 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
         if not rows[column].is_finite().any() and fold(name) not in keep
     ]:
         extracts.warnings.append(f"{table.label}: ignoring {listing(textual)}, with no numbers.")
+        if table.name == "batches" and (
+            empty := [n for n in textual if not rows[columns[n]].count()]
+        ):
+            extracts.findings.append(Finding("columns-without-numbers", names=empty))
     for name in textual:
         del table.columns[f"votes:{name}"], columns[name]
     known = [
@@ -95,6 +101,9 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
             f"--ignore: {table.label} has no {listing(unknown)}.{suggestion(unknown[0], known)} "
             "Correct the name."
         )
+    if table.name == "batches" and ignore:
+        names = dict.fromkeys(tidy(name) for name in known if among(name, ignore))
+        extracts.findings.append(Finding("columns-ignored", names=list(names)))
     if table.has("party"):
         rows, columns = _widened(extracts, table, rows.drop_nulls(["batch", "party"]), ignore)
     if not columns and (table.name == "batches" or len(rows)):
@@ -163,7 +172,10 @@ def _widened(
     return wide, {names[key]: place[key] for key in parties}
 
 
-def _refuse_other_columns(sheet: _Sheet, ignore: Sequence[str], insisted: set[str]) -> None:
+def _check_parties(
+    extracts: Extracts, sheet: _Sheet, ignore: Sequence[str], insisted: set[str]
+) -> None:
+    """Refuse a column that is shown to be no party, and name one whose figures only look odd."""
     figures = (
         sheet.rows.select(*sheet.columns.values(), "invalid").fill_nan(0).fill_null(0).to_numpy()
     )
@@ -172,6 +184,11 @@ def _refuse_other_columns(sheet: _Sheet, ignore: Sequence[str], insisted: set[st
     refuse_suspects(
         sheet.table.label, found, ignore, has_invalid=bool(sheet.rows["invalid"].count())
     )
+    odd = odd_figures(list(sheet.columns), figures[:, :-1])
+    if names := [name for name in odd if fold(name) not in insisted]:
+        finding = Finding("party-looks-odd", names=names, ignore=",".join([*ignore, *names]))
+        extracts.findings.append(finding)
+        extracts.warnings.append(f"{sheet.table.label}: {finding.text}")
 
 
 def _batches(
@@ -189,7 +206,11 @@ def _batches(
         for i, p in enumerate(parties)
     }
     rows, valid = sheet.rows.select(*_OWN, **votes), pl.sum_horizontal(*votes)
-    rows = rows.with_columns(invalid=pl.coalesce("invalid", pl.col("ballots") - valid))
+    # Where the invalid are what is left of ballots, a count that is lost would become invalid.
+    rows = rows.with_columns(
+        invalid=pl.coalesce("invalid", pl.col("ballots") - valid),
+        left_over=pl.col("invalid").is_null() & (pl.col("ballots") > valid),
+    )
     columns = [*votes, "invalid"]
 
     def refuse(wrong: pl.Expr | pl.Series, cause: str, remedy: str) -> None:
@@ -207,25 +228,36 @@ def _batches(
             "Fill it in (0 for none), or remove the row if it is a note.",
         )
         refuse_totals(extracts, table, rows.fill_null(0), "batch", columns)
-    elif not table.has("party"):
-        # An empty cell is a list that did not stand, or else a count that was left out.
-        place = rows["batch"].replace_strict(
-            reported.names, range(len(reported.names)), default=None, return_dtype=pl.Int64
-        )
-        checked = columns if table.has("invalid") else columns[:-1]
-        had = reported.counts[place.fill_null(0).to_numpy()][:, : len(checked)] > 0
-        gaps = (had & rows.select(pl.col(checked).is_null()).to_numpy()).any(axis=1)
+    else:
         refuse(
-            pl.Series(gaps) & place.is_not_null(),
-            "where a count is empty, though votes were reported",
-            "Fill it in (0 for none).",
+            _lost_counts(table, rows, columns, reported),
+            "where a count is empty or missing, though votes were reported",
+            "Fill it in (0 for none), or give the invalid ballots too.",
         )
     rows = rows.sort("batch")
-    return Batches(
-        table.label,
-        rows["batch"].to_list(),
-        rows.select(columns).fill_null(0).cast(pl.Int64).to_numpy(order="c"),
+    # Without the column, no ballot is invalid.
+    counts = rows.select(columns if rows["invalid"].count() else [*votes, pl.lit(0.0)])
+    cells = pl.concat(counts.get_columns(), rechunk=True)
+    cells = fill_blanks(cells, 0, "votes-blank", extracts.findings, file=table.label)
+    by_batch = cells.cast(pl.Int64).to_numpy().reshape(len(columns), -1).T.copy()
+    return Batches(table.label, rows["batch"].to_list(), by_batch)
+
+
+def _lost_counts(
+    table: Table, rows: pl.DataFrame, columns: list[str], reported: Batches
+) -> pl.Series:
+    """Mark the recounted batches and ballots that lack a count where votes were reported."""
+    numbers = {name: number for number, name in enumerate(reported.names)}
+    place = pl.Series(
+        [numbers.get(name, numbers.get(name.rpartition("#")[0])) for name in rows["batch"]],
+        dtype=pl.Int64,
     )
+    checked = columns if table.has("invalid") and not table.has("party") else columns[:-1]
+    had = reported.counts[place.fill_null(0).to_numpy()][:, : len(checked)] > 0
+    gaps = pl.Series((had & rows.select(pl.col(checked).is_null()).to_numpy()).any(axis=1))
+    # A long table lists only the parties that have votes, and so may a single ballot's row.
+    complete = rows["batch"].is_in(reported.names) & (not table.has("party"))
+    return gaps & place.is_not_null() & (complete | rows["left_over"])
 
 
 def _parties(

@@ -10,6 +10,7 @@ import polars as pl
 from census_rla.base.errors import listing, plural
 from census_rla.base.names import NULL_WORDS, fold, natural, tidy
 from census_rla.base.settings import MAX_DISTRICTS
+from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
@@ -181,10 +182,15 @@ class DistrictIndex:
         def counts(column: str) -> tuple[int | None, ...]:
             return tuple(None if value is None else int(value) for value in figures(column))
 
+        constants = pl.Series(figures("constant"), dtype=pl.Float64)
+        if table and table.has("constant"):
+            constants = fill_blanks(constants, 0, "constant-blank", self._extracts.findings)
+        else:
+            constants = pl.zeros(len(names), eager=True)
         return Districts(
             names=tuple(names),
             population=counts("population"),
-            constant=tuple(Fraction(repr(value or 0)) for value in figures("constant")),
+            constant=tuple(Fraction(repr(value)) for value in constants),
             seats=counts("seats"),
             fixed_seats={s: n for s, n in enumerate(counts("fixed_seats")) if n is not None},
             households=counts("households"),

@@ -24,6 +24,8 @@ _NAMES = {
 }
 # Fewer rows than this show no pattern of codes. A sum may be off in this share of rows.
 _MANY_ROWS, _SLIPS = 30, 0.01
+# Chance does not number so many rows in order, nor so many in any order.
+_NUMBERED_ROWS, _SHUFFLED_ROWS = 5, 15
 
 
 def _by_name(name: str, column: Floats, largest: Floats) -> str | None:
@@ -36,14 +38,24 @@ def _by_name(name: str, column: Floats, largest: Floats) -> str | None:
 
 
 def _is_code(column: Floats) -> bool:
-    """Whether the figures have fractions, or number the rows."""
+    """Whether the figures have fractions, or number the rows from 0 or from 1."""
     if (column % 1 != 0).sum() > max(2, _SLIPS * len(column)):
         return True
-    return (
-        len(column) >= _MANY_ROWS
-        and len(np.unique(column)) == len(column)
-        and bool(np.ptp(column) < 1.1 * len(column))
-    )
+    numbers = np.sort(column) if len(column) >= _SHUFFLED_ROWS else column
+    return len(column) >= _NUMBERED_ROWS and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+
+
+def odd_figures(names: Sequence[str], counts: Floats) -> list[str]:
+    """Return the columns that are like serial numbers, or like the code of a place."""
+    if len(counts) < _MANY_ROWS:
+        return []
+    stays = _stays(counts)
+    return [
+        name
+        for name, column, share in zip(names, counts.T, stays)
+        if (len(np.unique(column)) == len(column) and np.ptp(column) < 1.1 * len(column))
+        or share > 0.5 > 5 * np.median(stays)
+    ]
 
 
 def _stays(counts: Floats) -> Floats:
@@ -78,14 +90,12 @@ def _sums(counts: Floats, invalid: Floats) -> list[tuple[int, range]]:
 
 
 def suspects(names: Sequence[str], counts: Floats, invalid: Floats) -> dict[str, str]:
-    """Return what each column that seems to be no party looks like, by its name or its figures."""
-    kinds, stays = {}, _stays(counts)
+    """Return what each column is that its header, a sum or its numbering shows to be no party."""
+    kinds = {}
     for i, name in enumerate(names):
         if kind := _by_name(name, counts[:, i], counts.max(axis=1)):
             kinds[i] = kind
-        elif _is_code(counts[:, i]) or (
-            len(counts) >= _MANY_ROWS and stays[i] > 0.5 > 5 * np.median(stays)
-        ):
+        elif _is_code(counts[:, i]):
             kinds[i] = "a code"
     for total, run in _sums(counts.round(), invalid):
         kinds.setdefault(total, "a total")

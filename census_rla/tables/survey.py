@@ -1,7 +1,7 @@
 """The PES, linked to the census and held against the list of what was drawn."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -48,6 +48,12 @@ class Survey:
     assumed: tuple[str, ...] = ()
     totals: pl.DataFrame | None = None
     committed: pl.DataFrame | None = None
+
+    def up_to(self, last_round: int) -> "Survey":
+        """Return the survey without any later round."""
+        used = pl.col("round") <= last_round
+        totals = None if self.totals is None else self.totals.filter(used)
+        return replace(self, households=self.households.filter(used), totals=totals)
 
 
 def fetch_sample(linker: Linker, committed: pl.DataFrame | None, *, link: bool) -> pl.DataFrame:
@@ -113,7 +119,7 @@ def link_households(linker: Linker, committed: pl.DataFrame | None, *, nonrespon
         rows = _apply_responses(linker, rows)
     elif pes.layout.persons and committed is None and frame and frame.has("sampled"):
         _ask_for_flags(linker)
-    elif pes.layout.persons and committed is not None and nonresponse == "census":
+    elif pes.layout.persons and nonresponse == "census" and not rows["in_pes"].all():
         linker.problems.add(
             "pes",
             f"{pes.label} has a row per person, so a vacant household looks like one that did not "

@@ -151,9 +151,10 @@ def _survey_text(report: Report) -> str:
         text += f" The PES sampled {plural(int(report.districts['areas'].sum()), 'area')}."
     if count["surveyed"] is not None:
         who = "It" if report._design.by_area else "The PES"
+        silent = f", of which {count['nonresponse']:,} did not respond"
         text += (
-            f" {who} surveyed {plural(count['surveyed'], 'household')}, of which "
-            f"{count['nonresponse']:,} did not respond."
+            f" {who} surveyed {plural(count['surveyed'], 'household')}"
+            f"{silent if report._shows_nonresponse else ''}."
         )
     if count["outside_frame"] or count["frame_only"]:
         text += (

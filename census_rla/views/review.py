@@ -34,7 +34,11 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
         assertions.filter((pl.col("donor") == name) | (pl.col("recipient") == name)), most
     )
     tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
-    facts = [*_seat_facts(row, tolerance), *_sample_facts(row), *_coverage_facts(row["coverage"])]
+    facts = [
+        *_seat_facts(row, tolerance),
+        *_sample_facts(report, row),
+        *_coverage_facts(row["coverage"]),
+    ]
     return [
         Paragraph(row["diagnosis"], "plain" if row["fixed"] else tone),
         *(Paragraph(fact, "item") for fact in facts),
@@ -71,7 +75,7 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
     return facts
 
 
-def _sample_facts(row: Row) -> list[str]:
+def _sample_facts(report: Report, row: Row) -> list[str]:
     differ, facts = f"{row['disagreements']:,}", []
     if row["areas"] is not None:
         facts.append(
@@ -80,10 +84,8 @@ def _sample_facts(row: Row) -> list[str]:
     if row["surveyed"] is not None:
         listed = "" if row["households"] is None else f", of {row['households']:,} in the census"
         linked = f"; {differ} with another count than the census" if row["areas"] is None else ""
-        facts.append(
-            f"Households: {row['surveyed']:,} surveyed{listed}; {row['nonresponse']:,} did not "
-            f"respond{linked}."
-        )
+        silent = f"; {row['nonresponse']:,} did not respond" if report._shows_nonresponse else ""
+        facts.append(f"Households: {row['surveyed']:,} surveyed{listed}{silent}{linked}.")
     return facts
 
 

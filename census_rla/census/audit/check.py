@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 import polars as pl
 
 from census_rla.base.errors import InputError, flag, listing, plural
+from census_rla.base.findings import sentences
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
@@ -73,10 +74,11 @@ def check(request: CheckRequest) -> Check:
                 *_summary(len(found), lacking, synthetic=extracts.synthetic),
                 *(f"As declared, the risk cannot be calculated. {line}" for line in obstacles[:1]),
                 *obstacles[1:],
+                *sentences(extracts.findings, "verdict"),
             ),
             obstacles=tuple(obstacles),
             synthetic=extracts.synthetic,
-            warnings=tuple(dict.fromkeys(extracts.warnings)),
+            warnings=(*dict.fromkeys(extracts.warnings), *sentences(extracts.findings, "warning")),
             ok=not found,
             problems=pl.DataFrame([asdict(problem) for problem in found], schema=_PROBLEMS),
             tables=_table_sizes(extracts),
@@ -106,18 +108,19 @@ def _link(
     if "census" not in linker.tables or unread:
         return None, list(filter(None, [design.obstacle()]))
     population = design.population(linker)
+    extracts.findings += design.outside_frame(population)
     survey = design.link(linker, population, None) if "pes" in linker.tables else None
     obstacles = [design.obstacle(population)]
     if survey and linker.sound and not lacking:
         with extracts.collecting("all"):
             design.census(population)
         with extracts.collecting("all"):
-            obstacles = _obstacles(design, population, survey, extracts.warnings)
+            obstacles = _obstacles(design, population, survey, extracts)
     return survey, list(dict.fromkeys(filter(None, obstacles)))
 
 
 def _obstacles(
-    design: Design, population: Population, survey: Survey, warnings: list[str]
+    design: Design, population: Population, survey: Survey, extracts: Extracts
 ) -> list[str | None]:
     """Say what stops a risk now, and what would still stop it once the flags named are added."""
     unknown = (None,) * len(population.districts.names)
@@ -125,7 +128,10 @@ def _obstacles(
     population = replace(population, districts=districts)
 
     def obstacle(one: Design) -> str | None:
-        return one.observe(one.census(population), population, survey, "check", warnings).obstacle
+        census = one.census(population)
+        return one.observe(
+            census, population, survey, "check", extracts.warnings, extracts.findings
+        ).obstacle
 
     found = [obstacle(design)]
     flags = {k: v for one in design.obstacles(population) for k, v in one.settings.items()}

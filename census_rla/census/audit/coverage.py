@@ -36,6 +36,8 @@ def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
     fixed_size = observed.sample.selection.fixed_size
     found, sampled = weighted_totals(census, units, "weighted", fixed_size=fixed_size)
     difference, counted = found.estimate + census.outside, census.residents.astype(float)
+    if observed.left_out is not None:
+        difference, counted = found.estimate, counted - observed.left_out
     unseen = (census.frame_by_district > 0) & (sampled == 0)
     estimated = np.where(unseen, np.nan, counted - difference)
     wrong = np.full(census.size, np.nan)

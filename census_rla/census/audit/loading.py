@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.designs import design_for
 from census_rla.tables.extract.extracts import open_extracts
@@ -37,6 +38,7 @@ class Loaded:
     inputs: dict[str, dict[str, Any]]
     synthetic: bool
     warnings: list[str]
+    findings: list[Finding]
 
 
 def load(
@@ -48,8 +50,16 @@ def load(
         linker = design.read(extracts, survey=True)
         extracts.start_fingerprints()
         population = design.population(linker)
+        extracts.findings += design.outside_frame(population)
         drawn = draw(linker, population) if draw else None
         extracts.stop_on_problems()
         survey = design.link(linker, population, drawn)
         extracts.stop_on_problems()
-        return Loaded(population, survey, extracts.described, extracts.synthetic, extracts.warnings)
+        return Loaded(
+            population,
+            survey,
+            extracts.described,
+            extracts.synthetic,
+            extracts.warnings,
+            extracts.findings,
+        )

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from census_rla.base.findings import sentences
 from census_rla.base.progress import announce
 from census_rla.census.audit import verdict
 from census_rla.census.audit.claims import check_claims
@@ -72,6 +73,9 @@ class Report(Result):
     _design: Design = field(metadata=NOT_STORED)
     # How many sentences of the summary stand above the first table.
     _lead: int = field(metadata=NOT_STORED)
+    # Whether the PES can show that a household did not respond.
+    _shows_nonresponse: bool = field(metadata=NOT_STORED)
+    _codes: frozenset[str] = field(metadata=NOT_STORED)
     _titles: tuple[str | None, str | None] = field(metadata=NOT_STORED)
 
 
@@ -81,7 +85,9 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     design = design_for(settings)
     census = design.census(loaded.population)
     announce("Testing the assertions")
-    observed = design.observe(census, loaded.population, loaded.survey, request.seed, warnings)
+    observed = design.observe(
+        census, loaded.population, loaded.survey, request.seed, warnings, loaded.findings
+    )
     evidence, tested = observed.evidence, check_claims(design, observed)
     risk = float(tested.risks.max(initial=0)) if evidence else None
     by_district, overall = coverage(observed)
@@ -100,6 +106,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
     if risk is not None and risk > settings.risk_limit:
         summary += verdict.further(design, observed, more, hopeless)
+    warnings += sentences(loaded.findings, "warning")
     warnings += tie_warnings(census.allocation, census.names, census.districts.seats)
     warnings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
     own = {
@@ -135,6 +142,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         coverage=overall,
         _design=design,
         _lead=len(lead),
+        _codes=frozenset(finding.code for finding in loaded.findings),
+        _shows_nonresponse=not (design.by_area and loaded.survey.persons),
         _titles=(request.title, request.subtitle),
         _protected=request.inputs.protected,
     )

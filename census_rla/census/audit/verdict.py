@@ -3,6 +3,7 @@
 import polars as pl
 
 from census_rla.base.errors import listing, plural
+from census_rla.base.findings import sentences
 from census_rla.base.settings import SHORTEST_SEED
 from census_rla.base.wording import extent, percent, risk_text, seats_text
 from census_rla.census.audit.next_round import NextRound
@@ -42,7 +43,8 @@ def headline(
     stated = design.assumed_bounds() + fixed_seats(census)
     if risk is None:
         verdict = "NO GUARANTEE: the risk cannot be calculated, so nothing is confirmed."
-        return [verdict, observed.obstacle or "", *stated]
+        outside = sentences(design.outside_frame(observed.sample.population), "verdict")
+        return [verdict, observed.obstacle or "", *outside, *stated]
     lines = [
         f"{'CONFIRMED' if risk <= limit else 'NOT CONFIRMED'} {goal(census)}: the risk is "
         f"{risk_text(risk)}, {'within' if risk <= limit else 'above'} the limit of {limit:g}.",
@@ -56,6 +58,7 @@ def headline(
         )
     if observed.obstacle:
         lines.append(observed.obstacle)
+    lines += sentences(observed.sample.findings, "verdict")
     return lines + design.caveats(observed) + stated
 
 
@@ -160,7 +163,8 @@ def assumptions(design: Design, observed: Observed, *, chosen_seed: bool) -> lis
         )
     if chosen_seed:
         lines.append("The seed was made at random, once census and frame were final.")
-    return [*lines, *observed.sample.survey.assumed]
+    sample = observed.sample
+    return [*lines, *sample.survey.assumed, *sentences(sample.findings, "assumption")]
 
 
 def warnings(design: Design, sample: Sampled, chosen_seed: str | None) -> list[str]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from census_rla.base.settings import Settings
 from census_rla.census.designs.areas.cluster import Cluster
 from census_rla.census.designs.design import Design
+from census_rla.census.designs.one_stratum import OneStratum
+from census_rla.census.designs.selections import SELECTIONS
 from census_rla.census.designs.simple import Simple
 from census_rla.census.designs.stratified import Stratified
 
@@ -13,6 +15,9 @@ _DESIGNS: dict[str, type[Design]] = {"simple": Simple, "stratified": Stratified,
 
 def design_for(settings: Settings) -> Design:
     """Return the design that the settings declare, or refuse settings that do not fit it."""
+    selection = SELECTIONS[settings.selection]
+    if settings.design == "simple" and not (selection.equal or selection.uncovered):
+        return OneStratum(settings)
     return _DESIGNS[settings.design](settings)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.errors import InputError, plural
-from census_rla.base.settings import MAX_QUOTA_DISTRICTS, Settings
+from census_rla.base.findings import Finding
+from census_rla.base.settings import Settings
 from census_rla.census.designs import wording
 from census_rla.census.designs.ledger import build_ledger, with_policy
 from census_rla.census.designs.observed import ADJUSTED, ESTIMATED, Observed, Obstacle, Sampled
@@ -100,13 +101,6 @@ class Design(ABC):
         gmax = self.settings.gmax if check_gmax else None
         linker = Linker(extracts, gmax, cap=self.settings.over_gmax == "cap")
         extracts.stop_on_problems()
-        count, settings = len(linker.index.districts.names), self.settings
-        if count > MAX_QUOTA_DISTRICTS and settings.method == "hamilton" and not self.sequential:
-            raise InputError(
-                f"The tables name {count:,} districts. Under --method hamilton and --design "
-                f"{settings.design}, the limit is {MAX_QUOTA_DISTRICTS:,}. If the law divides the "
-                "seats in stages, audit each stage on its own."
-            )
         return linker
 
     def population(self, linker: Linker) -> Population:
@@ -124,6 +118,16 @@ class Design(ABC):
             self.settings,
             lambda size: (size, self.settings.gmax - size),
         )
+
+    def outside_frame(self, population: Population) -> list[Finding]:
+        """Count the census' units that no sample could have held."""
+        cells = population.cells.filter(~pl.col("in_frame"))
+        if cells.is_empty():
+            return []
+        people = (cells["size"] * cells["households"]).sum()
+        return [
+            Finding("households-outside-frame", households=cells["households"].sum(), people=people)
+        ]
 
     def obstacles(self, population: Population | None = None) -> list[Obstacle]:
         """List why these settings give no risk, on this population where it is known."""
@@ -146,30 +150,35 @@ class Design(ABC):
         survey: Survey,
         seed: str | None,
         warnings: list[str],
+        findings: list[Finding],
     ) -> Observed:
         """Check the sample against this design, and make it ready for the test."""
-        households = with_policy(survey.households, self.settings).with_columns(
-            census.stratum_number()
-        )
-        drawn = self._drawn(census, population, survey, households)
-        # Only a commitment shows that later rounds were drawn as the one-shot test needs.
-        last = 1 if survey.committed is None else max(survey.committed["round"], default=1)
+        later = 0
+        if not self.sequential:
+            # Only a commitment shows that later rounds were drawn as the one-shot test needs.
+            last = 1 if survey.committed is None else max(survey.committed["round"], default=1)
+            rows = survey.households if survey.totals is None else survey.totals
+            key = "area" if self.by_area else "household_id"
+            later = rows.filter(pl.col("round") > last)[key].n_unique()
+            survey = survey.up_to(last)
+        if later:
+            warnings.append(wording.later_rounds(plural(later, self.unit)))
+        households = self._with_policy(survey, findings).with_columns(census.stratum_number())
+        drawn = self._drawn(census, population, survey, households, findings)
         ledger = build_ledger(
             drawn,
             self.unit,
+            findings,
             listed=survey.listed,
-            last_round=None if self.sequential else last,
+            later=later,
             agreeing=self.policy not in ("zero", "worst"),
         )
-        if ledger.later:
-            warnings.append(wording.later_rounds(plural(ledger.later, self.unit)))
-            households, drawn = (
-                rows.filter(pl.col("round") <= last) for rows in (households, drawn)
-            )
         selection = self.selection
         if self.assumes_order and np.isnan(census.units.probability).all():
             selection = replace(selection, equal=True)
-        sample = Sampled(census, population, survey, selection, ledger, drawn, households, warnings)
+        sample = Sampled(
+            census, population, survey, selection, ledger, drawn, households, warnings, findings
+        )
         observed = self._observe(sample, seed)
         if observed.evidence is None or survey.committed is not None:
             return observed
@@ -177,8 +186,27 @@ class Design(ABC):
             require_equal_weights(sample)
         return replace(observed, lost=lost_units(sample, self.stratified))
 
+    def _with_policy(self, survey: Survey, findings: list[Finding]) -> pl.DataFrame:
+        """Return the survey's households as ``with_policy`` leaves them."""
+        rows = survey.households
+        absent = rows.filter(
+            pl.col("pes").is_null(), ~pl.col("in_pes"), pl.col("responded").ne_missing(0)
+        )
+        return with_policy(
+            rows,
+            self.settings,
+            findings,
+            effect=wording.EFFECT[self.policy],
+            absent=None if self.by_area else len(absent),
+        )
+
     def _drawn(
-        self, census: Census, population: Population, survey: Survey, households: pl.DataFrame
+        self,
+        census: Census,
+        population: Population,
+        survey: Survey,
+        households: pl.DataFrame,
+        findings: list[Finding],
     ) -> pl.DataFrame:
         """Return the units that were drawn, as ``build_ledger`` takes them."""
         return households.with_columns(unit="household_id")
@@ -189,7 +217,7 @@ class Design(ABC):
 
     def _weight(self) -> pl.Expr:
         """A unit's weight in the estimate: the PES's own only where the design does not give it."""
-        own = pl.col("weight") if self.selection.uncovered else None
+        own = pl.col("weight") if self.selection.uncovered and not self.assumes_order else None
         return pl.coalesce(own, 1 / pl.col("probability"))
 
     def _estimated(self, households: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -231,7 +259,9 @@ class Design(ABC):
 
     def assumptions(self, sample: Sampled) -> list[str]:
         """List what the guarantee rests on."""
-        within = f"within {plural(len(sample.census.strata), 'stratum', 'strata')}"
+        units = sample.census.units
+        strata = len(np.unique(units.stratum[units.in_frame]))
+        within = f"within {plural(strata, 'stratum', 'strata')}"
         drawn = (
             f"{'Areas' if self.by_area else 'Households'} were drawn "
             f"{within if self.stratified else 'from the whole frame'} by {self.selection.words}"

@@ -1,11 +1,14 @@
 """The ledger of the sample: one row and one state for every unit that was drawn."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
+from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import Columns, declared
 
 COUNTED, NO_RESPONSE, ABSENT = "counted", "no_response", "absent"
@@ -44,36 +47,48 @@ class Ledger:
         return int((self.rows["state"] == state).sum())
 
 
-def with_policy(households: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+def with_policy(
+    households: pl.DataFrame, settings: Settings, findings: list[Finding], **said: Any
+) -> pl.DataFrame:
     """Cut a ``SURVEY``'s sizes to gmax, and add what the non-response policy makes of them.
 
     That is ``low`` and ``high``; ``counted``, the one value that the estimate takes; and ``cut``,
     the people of the PES above gmax. ``uncut_census`` is the census count as it was.
     """
-    pes, census, gmax = pl.col("pes"), pl.col("census"), settings.gmax
-    policies: dict[str, tuple[pl.Expr | int, ...]] = {
+    gmax = settings.gmax
+    capped = households.with_columns(
+        pl.col("census", "pes").clip(upper_bound=gmax),
+        cut=(pl.col("pes") - gmax).clip(0).fill_null(0),
+        uncut_census="census",
+    )
+    census = capped["census"]
+    policies: dict[str, tuple[pl.Series | int, ...]] = {
         "zero": (0, 0, 0),
         "census": (census, census, census),
         "worst": (0, gmax, census),
         "mean": (0, 0, 0),  # an area's figure makes up for them
     }
-    capped = households.with_columns(
-        pl.col("census", "pes").clip(upper_bound=gmax),
-        cut=(pes - gmax).clip(0).fill_null(0),
-        uncut_census=census,
+    low, high, counted = (
+        fill_blanks(capped["pes"], value, "households-without-count", findings, **said)
+        for value in policies[settings.nonresponse]
     )
-    low, high, counted = map(pes.fill_null, policies[settings.nonresponse])
     return capped.with_columns(low=low, high=high, counted=counted)
 
 
 def build_ledger(
-    drawn: pl.DataFrame, unit: str, *, listed: bool, last_round: int | None, agreeing: bool
+    drawn: pl.DataFrame,
+    unit: str,
+    findings: list[Finding],
+    *,
+    listed: bool,
+    later: int,
+    agreeing: bool,
 ) -> Ledger:
-    """Give each drawn unit its state, and refuse a PES that cannot be the whole sample.
+    """Give each drawn unit its state, and point out a PES that cannot be the whole sample.
 
     In place of ``state``, ``drawn`` has ``in_pes``, whether the PES has a row of the unit, and
-    ``responded``, where the frame says so. Rounds after ``last_round`` are left out.
-    ``agreeing`` says that a unit without a count is taken to agree with the census.
+    ``responded``, where the frame says so. ``agreeing`` says that a unit without a count is taken
+    to agree with the census. Much silence is then refused.
     """
     state = (
         pl.when(pl.col("pes").is_not_null())
@@ -83,12 +98,13 @@ def build_ledger(
         .otherwise(pl.lit(ABSENT))
     )
     rows = drawn.with_columns(state=state)
-    used = rows if last_round is None else rows.filter(pl.col("round") <= last_round)
-    _refuse_lost_rounds(used, unit, agreeing=agreeing)
-    return Ledger(unit, declared(used, LEDGER), listed, len(rows) - len(used))
+    _check_rounds(rows, unit, findings, agreeing=agreeing)
+    return Ledger(unit, declared(rows, LEDGER), listed, later)
 
 
-def _refuse_lost_rounds(rows: pl.DataFrame, unit: str, *, agreeing: bool) -> None:
+def _check_rounds(
+    rows: pl.DataFrame, unit: str, findings: list[Finding], *, agreeing: bool
+) -> None:
     rounds = rows.group_by("round").agg(
         drawn=pl.len(),
         returned=pl.col("in_pes").sum(),
@@ -96,23 +112,36 @@ def _refuse_lost_rounds(rows: pl.DataFrame, unit: str, *, agreeing: bool) -> Non
         counted=pl.col("pes").count(),
     )
     whole = "Give --pes the whole files of every round so far, as in --pes 1.csv 2.csv."
-    for expected, row in enumerate(rounds.sort("round").iter_rows(named=True), start=1):
+    expected = 1
+    for row in rounds.sort("round").iter_rows(named=True):
+        number = row["round"]
+        if number != expected:
+            findings.append(Finding("rounds-skipped", round=number, lacking=expected))
+        expected = number + 1
+        lost = row["unseen"] > _MOST_UNSEEN * row["drawn"]
+        if lost:
+            findings.append(
+                Finding(
+                    "round-mostly-absent",
+                    count=row["unseen"],
+                    of=row["drawn"],
+                    unit=unit,
+                    round=number,
+                )
+            )
+        if not agreeing:
+            continue
         drawn = f"the {plural(row['drawn'], unit)} drawn"
         if len(rounds) > 1:
-            drawn += f" in round {row['round']}"
-        if row["round"] != expected:
-            raise InputError(
-                f"The PES has round {row['round']}, but no row of round {expected}. {whole} "
-                "Rounds are numbered 1, 2, 3 and so on."
-            )
+            drawn += f" in round {number}"
         if not row["returned"]:
             raise InputError(f"The PES has no row for any of {drawn}. {whole}")
-        if row["unseen"] > _MOST_UNSEEN * row["drawn"]:
+        if lost:
             raise InputError(
                 f"The PES lacks {row['unseen']:,} of {drawn}. {whole} A {unit} that did not "
                 "respond needs a row too, with residents empty."
             )
-        if agreeing and not row["counted"]:
+        if not row["counted"]:
             raise InputError(
                 f"The PES has no count for any of {drawn}, so under these settings all of "
                 "them would agree. Give the file in which residents is filled in."

@@ -6,10 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.census.designs.ledger import Ledger
 from census_rla.census.designs.selections import Selection
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.model import Census
+from census_rla.core.arrays import Floats
 from census_rla.tables.frames import Columns
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
@@ -39,6 +41,7 @@ class Sampled:
     drawn: pl.DataFrame
     households: pl.DataFrame
     warnings: list[str]
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,9 @@ class Observed:
         How many more units the weights or probabilities show to have been drawn.
     capped
         Under --cap-areas, the sampled areas that were cut, and by how many people.
+    left_out
+        By district, the census' people whom the coverage leaves out. Without it, the units
+        outside the frame count as empty there too.
     """
 
     sample: Sampled
@@ -70,6 +76,7 @@ class Observed:
     seed: str | None = None
     lost: int = 0
     capped: tuple[int, float] | None = None
+    left_out: Floats | None = None
 
 
 @dataclass(frozen=True)

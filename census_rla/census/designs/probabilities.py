@@ -31,15 +31,9 @@ def inclusion_probabilities(
     return given.to_series(), np.nan_to_num(census.units.probability)
 
 
-def require_equal_chances(census: Census, selection: Selection) -> None:
-    """Refuse a selection or a frame under which households may have unequal chances."""
+def require_equal_chances(census: Census) -> None:
+    """Refuse a frame under which households have unequal chances."""
     given = census.cells.probability[census.cells.in_frame]
-    if not selection.equal and np.isnan(given).any():
-        raise InputError(
-            f"--selection {census.settings.selection} gives each household a chance of its own, "
-            "and the simple design needs them all equal. Declare --design stratified, and give "
-            "--frame with a probability column."
-        )
     if not np.isnan(given).all() and np.nanmax(given) > 1.0001 * np.nanmin(given):
         raise InputError(
             "The frame's probabilities differ, so this is not a simple random sample. Declare "
@@ -53,6 +47,22 @@ def _expected(sample: Sampled) -> Floats:
     if sample.population.areas is None:
         sums = sample.population.cells["expected"].to_numpy()
     return totals(units.stratum, np.nan_to_num(sums) * units.in_frame, len(sample.census.strata))
+
+
+def _drawn_by_size(sample: Sampled) -> Floats:
+    """Return how many units a PPS sample's weights show to have been drawn in each stratum.
+
+    Probabilities worked out from a sample that has lost units are too small, all by one factor.
+    """
+    units, strata = sample.census.units, len(sample.census.strata)
+    rows = sample.ledger.rows.filter(
+        pl.col("weight") > 0, pl.col("probability").is_between(0, 1, "none")
+    )
+    stratum = rows["stratum"].to_numpy()
+    products = (rows["weight"].clip(1) * rows["probability"]).to_numpy()
+    factor = np.bincount(stratum, minlength=strata) / totals(stratum, products, strata).clip(1e-300)
+    chances = np.minimum(factor[units.stratum] * np.nan_to_num(units.probability), 1)
+    return totals(units.stratum, chances * units.count * units.in_frame, strata)
 
 
 def lost_units(sample: Sampled, stratified: bool) -> int:
@@ -71,6 +81,8 @@ def lost_units(sample: Sampled, stratified: bool) -> int:
         by_chance = seen.astype(float)
     mean = totals(stratum, weight, strata) / np.maximum(totals(stratum, weight > 0, strata), 1)
     by_weight = listed / np.where((mean > 0) & selection.equal, np.maximum(mean, 1), np.inf)
+    if stratified and selection.fixed_size and not selection.equal:
+        by_weight = _drawn_by_size(sample)
     slack = 0.99 if selection.ordered else 0.5  # a systematic sample's size may be rounded down
     for source, drawn in (("probabilities", by_chance), ("weights", by_weight)):
         short = drawn - seen

@@ -23,7 +23,7 @@ class Simple(Design):
         seed = seed or own_seed(rows)
         if obstacle := self.obstacle():
             return Observed(sample, *units, obstacle=obstacle, seed=seed)
-        require_equal_chances(census, sample.selection)
+        require_equal_chances(census)
         guard_simple(sample)
         draws = order_draws(census, rows, seed)
         return Observed(sample, *units, discrepancies(census, draws), draws=draws, seed=seed)

@@ -14,6 +14,7 @@ from census_rla.census.designs.probabilities import (
 )
 from census_rla.census.designs.rounds import Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator, StratifiedSimulator
+from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
@@ -37,16 +38,20 @@ class Stratified(Design):
                 guard_stratified(sample)
             check_weights(rows["weight"], own, self.unit, sample.warnings)
         warn_of_unsampled(census, probability, sample.warnings)
-        complete = several and len(rows) == census.frame
-        evidence, _ = one_shot_evidence(
+        return Observed(sample, *units, self._evidence(sample, own, probability))
+
+    def _evidence(self, sample: Sampled, own: pl.Series, probability: Floats) -> Evidence:
+        """Test the sample, given the probabilities of its ``own`` units and of all."""
+        rows = sample.ledger.rows
+        complete = rows["round"].n_unique() > 1 and len(rows) == sample.census.frame
+        return one_shot_evidence(
             sample,
             _cells_of(sample),
             (own, probability),
             redrawn_households,
             _read,
             complete=complete,
-        )
-        return Observed(sample, *units, evidence)
+        )[0]
 
     def simulator(
         self, population: Population, census: Census, sizes: Ints, chances: Floats

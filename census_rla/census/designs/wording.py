@@ -4,7 +4,6 @@ import polars as pl
 
 from census_rla.base.errors import listing, plural
 from census_rla.base.settings import Settings
-from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled
 from census_rla.census.designs.selections import Selection
 from census_rla.census.model import Census
@@ -20,6 +19,7 @@ NONRESPONSE = {
     "mean": "Households that do not respond count as the mean of their area's respondents.",
 }
 EFFECT = {
+    None: "which adds nothing to the dual-system estimate",
     "zero": "counted as empty",
     "census": "taken as agreeing with the census",
     "worst": "taken as the worst for each assertion",
@@ -57,14 +57,8 @@ def random_order(selection: Selection) -> str:
 
 
 def household_gaps(sample: Sampled) -> list[str]:
-    """Count the sampled households without a count, and say what their frame cannot show."""
+    """Count the households taken as vacant, and say what their frame cannot show."""
     households, lines = sample.households, []
-    if silent := households["pes"].null_count():
-        lines.append(
-            f"{silent:,} of the {plural(len(households), 'sampled household')} gave no count, "
-            f"{EFFECT[sample.census.settings.nonresponse]}; {sample.ledger.count(ABSENT):,} of "
-            "those had no row in the PES."
-        )
     if vacant := len(households.filter(~pl.col("in_pes"), pl.col("pes").is_not_null())):
         lines.append(
             f"The PES has no row from {plural(vacant, 'responding household')}, counted as vacant."

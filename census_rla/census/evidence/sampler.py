@@ -11,7 +11,7 @@ from census_rla.core.draws import hash_order, interleave, seed_from_ids, words
 
 def own_seed(ledger: pl.DataFrame) -> str:
     """Return the seed that the first round gives itself."""
-    first = ledger.filter(round=1)
+    first = ledger.filter(pl.col("round") == pl.col("round").min())
     return seed_from_ids(first["unit"].sort().to_list())
 
 

@@ -48,11 +48,15 @@ class Draws(Evidence):
 
     def _now(self, claims: Assertions, less: Floats | float) -> Floats:
         stops = np.array([*self.round_ends, self.drawn])
+        if self.drawn == self.census.total:  # a full count overrules whatever earlier rounds showed
+            stops = stops[-1:]
         if not claims.shared:
             return self.at(claims, stops, less)[:, -1]
         return np.asarray(np.max([self.at(claims, stop, less)[:, 0] for stop in stops[:, None]], 0))
 
     def confirms(self, claims: Assertions) -> Bools:
+        if self.drawn == self.census.total:  # the short cuts below rest on the first draws
+            return super().confirms(claims)
         confirmed = np.zeros(len(claims), dtype=bool)
         if len(claims) >= _WORTH_BOUNDING:
             confirmed = within_limit(self.at_least(claims), self.census)

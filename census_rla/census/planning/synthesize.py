@@ -74,7 +74,7 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
     errors = ", ".join(
         [model.describe(), *(request.fieldwork.describe() if request.fieldwork else [])]
     )
-    folder = Path(request.out).expanduser()
+    folder = Path(request.out)
     with writing(request.inputs.protected) as outputs:
         _refuse_real_files(folder)
         counts = _write_tables(outputs, folder, plans, design, request.fieldwork, rng)

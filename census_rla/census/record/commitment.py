@@ -8,6 +8,7 @@ from typing import Any
 
 from census_rla.base.checks import as_number
 from census_rla.base.errors import InputError, flag, listing
+from census_rla.base.findings import Finding
 from census_rla.base.settings import PathLike, Reading, Settings
 from census_rla.base.version import COMMITMENT_FORMAT, __version__
 from census_rla.core.draws import sha256
@@ -21,6 +22,7 @@ class Commitment:
     """Fingerprints by table, settings, the seed's hash, and each round's units by stratum.
 
     ``read`` has the fingerprints of what was read from those tables. Format 1 has none.
+    ``missing_totals`` is the missing codes that could be an area's total. Only format 3 has them.
     """
 
     inputs: dict[str, str]
@@ -28,6 +30,7 @@ class Commitment:
     seed_sha256: str
     rounds: list[dict[str, int]]
     read: dict[str, str] | None = None
+    missing_totals: list[float] | None = None
 
     @classmethod
     def open(cls, path: PathLike) -> "Commitment":
@@ -36,6 +39,8 @@ class Commitment:
         stored = read_json(path, "commitment", *kinds)
         if stored["format"] > 1:
             kinds["read"] = dict
+        if stored["format"] > 2:
+            kinds["missing_totals"] = list
         if not (
             all(isinstance(stored.get(key), kind) for key, kind in kinds.items())
             and stored["rounds"]
@@ -51,7 +56,7 @@ class Commitment:
     def to_json(self) -> str:
         """Return the text of commitment.json."""
         bound = {key: value for key, value in asdict(self).items() if value is not None}
-        number = 1 if self.read is None else COMMITMENT_FORMAT
+        number = 1 if self.read is None else 2 if self.missing_totals is None else COMMITMENT_FORMAT
         return json.dumps({"format": number, "version": __version__, **bound}, indent=2) + "\n"
 
     def require_settings(
@@ -72,6 +77,22 @@ class Commitment:
         if sha256(seed) != self.seed_sha256:
             changes.append("the seed is not the one whose hash was committed")
         _refuse(path, changes)
+
+    def require_missing_totals(
+        self, path: PathLike, given: Iterable[str], stored: Iterable[str]
+    ) -> list[Finding]:
+        """Refuse other missing codes for a PES of area totals. ``stored`` is audit.toml's."""
+        now = possible_totals(given)
+        before = possible_totals(stored) if self.missing_totals is None else self.missing_totals
+        if now != before:
+            raise InputError(
+                f"{path} commits to other missing codes, and any number of 0 or more could be an "
+                "area's total. Give --missing as `sample` had it. Where an area has no count, "
+                "leave residents empty."
+            )
+        if now and self.missing_totals is None:
+            return [Finding("missing-codes-not-committed", codes=[f"{code:g}" for code in now])]
+        return []
 
     def require_files(self, path: PathLike, inputs: Mapping[str, Mapping[str, Any]]) -> None:
         """Refuse tables whose bytes are not those committed to."""
@@ -114,6 +135,11 @@ def possible_counts(codes: Iterable[str], settings: Settings) -> list[int]:
     most = math.inf if settings.over_gmax == "cap" else settings.gmax
     numbers = (as_number(code) for code in codes)
     return sorted({int(n) for n in numbers if n is not None and n % 1 == 0 and 0 <= n <= most})
+
+
+def possible_totals(codes: Iterable[str]) -> list[float]:
+    """Return the missing codes that could also be an area's total, which nothing bounds."""
+    return sorted({n for n in map(as_number, codes) if n is not None and 0 <= n < math.inf})
 
 
 def _refuse(path: PathLike, changes: list[str]) -> None:

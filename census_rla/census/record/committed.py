@@ -27,6 +27,10 @@ def load_committed(request: ReportRequest) -> Loaded:
         extracts, covered = linker.extracts, "census" in commitment.inputs
         commitment.require_files(path, extracts.described)
         extracts.stop_on_problems()
+        if extracts.tables["pes"].layout.totals:
+            extracts.findings += commitment.require_missing_totals(
+                path, request.inputs.reading.missing, request.stored_missing
+            )
         _warn_of_loose_ends(extracts, commitment)
         drawn = design.draw(linker, population, seed, commitment.rounds)
         commitment.require_read(path, as_read(extracts, population, drawn, seed, census=covered))

@@ -36,6 +36,10 @@ def _draws_outside(report: Stored) -> bool:
     return _design(report).sequential and report["households"]["outside_frame"] > 0
 
 
+def _found(code: str) -> Callable[[Stored], bool]:
+    return lambda report: code in report["codes"]
+
+
 _CORRECTIONS = (
     Correction(
         (0, 1, 0),
@@ -80,6 +84,44 @@ _CORRECTIONS = (
         ),
         f"Under Hamilton's rule with over {FEW_MEMBERS} districts, the search for a bet now rounds "
         "differently, which moves a few risks slightly. Both figures are valid.",
+    ),
+    Correction(
+        (0, 3, 0),
+        _found("areas-outside-frame"),
+        "The undercount now leaves out the areas outside the frame. It used to take them as empty.",
+    ),
+    Correction(
+        (0, 3, 0),
+        _found("areas-blank"),
+        "A blank area total used to agree with the census in the undercount, and under dual-system "
+        "in the risk too. It is now treated as an absent one is.",
+    ),
+    Correction(
+        (0, 3, 0),
+        _found("areas-without-figure"),
+        "Under dual-system, an area where the PES found nobody now counts as the worst. It used to "
+        "agree with the census.",
+    ),
+    Correction(
+        (0, 3, 0),
+        _found("one-shot-for-selection"),
+        "Under the simple design, a selection other than srs now has the one-shot test. The "
+        "sequential test gave too low a risk on a pivotal sample.",
+    ),
+    Correction(
+        (0, 3, 0),
+        lambda report: _design(report).assumes_order,
+        "Under --assume-random-order, the estimates now use the sampling rates, as the risk does. "
+        "They used to follow the PES's weights.",
+    ),
+    Correction(
+        (0, 3, 0),
+        lambda report: (
+            _design(report).sequential
+            and report["households"]["drawn"] == report["households"]["total"]
+        ),
+        "A full count now overrules what its first draws showed. With many districts, an assertion "
+        "or a range that it contradicts could stay confirmed.",
     ),
 )
 

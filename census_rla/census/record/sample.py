@@ -9,11 +9,17 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import sentences
 from census_rla.base.settings import PathLike
 from census_rla.census.audit.loading import ReportRequest
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design, Sizes, in_all
-from census_rla.census.record.commitment import Commitment, committed_settings, fingerprints
+from census_rla.census.record.commitment import (
+    Commitment,
+    committed_settings,
+    fingerprints,
+    possible_totals,
+)
 from census_rla.census.record.field_list import field_list
 from census_rla.census.record.meaning import as_read
 from census_rla.census.record.sizes import (
@@ -59,7 +65,7 @@ class Sample(Result):
 def sample(request: SampleRequest) -> Sample:
     """Draw a sample, or add a round to the one that was committed to."""
     design, reading = design_for(request.settings), request.inputs.reading
-    paths = {name: Path(request.out).expanduser() / file for name, file in _FILES.items()}
+    paths = {name: Path(request.out) / file for name, file in _FILES.items()}
     path = request.commitment or paths["commitment"]
     earlier = Commitment.open(path) if request.commitment or Path(path).exists() else None
     _refuse_overwriting(request, paths, earlier)
@@ -100,7 +106,12 @@ def sample(request: SampleRequest) -> Sample:
         read = as_read(extracts, population, drawn, seed, census=covered)
 
     commitment = Commitment(
-        inputs, committed_settings(design.settings, reading), sha256(seed), rounds, read
+        inputs,
+        committed_settings(design.settings, reading),
+        sha256(seed),
+        rounds,
+        read,
+        possible_totals(reading.missing) if design.by_area else None,
     )
     if earlier:
         earlier.require_read(path, read)
@@ -124,7 +135,11 @@ def sample(request: SampleRequest) -> Sample:
     return Sample(
         synthetic=extracts.synthetic,
         summary=_summary(design, rounds, sum(listed.values()), paths, synthetic=extracts.synthetic),
-        warnings=(*extracts.warnings, *_warnings(request, design, seed)),
+        warnings=(
+            *extracts.warnings,
+            *sentences(design.outside_frame(population), "verdict"),
+            *_warnings(request, design, seed),
+        ),
         files={name: str(path) for name, path in paths.items()},
         seed_sha256=commitment.seed_sha256,
         rounds=len(rounds),
@@ -151,7 +166,7 @@ def _refuse_overwriting(
 def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
     config: dict[str, Any] = {"synthetic": synthetic or None}
     for name, source in request.inputs.sources.items():
-        found = [portable(path, Path(request.out).expanduser()) for path in paths_of(source)]
+        found = [portable(path, request.out) for path in paths_of(source)]
         config[name] = found[0] if len(found) == 1 else found
     config |= {"pes": "pes.csv", "commitment": _FILES["commitment"], "seed": seed}
     heading = (

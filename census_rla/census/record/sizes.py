@@ -88,10 +88,22 @@ def next_sizes(
     design, loaded = design_for(request.settings), load_committed(request)
     census, unit, so_far = design.census(loaded.population), design.unit, sum(drawn.values())
     observed = design.observe(
-        census, loaded.population, loaded.survey, request.seed, loaded.warnings
+        census, loaded.population, loaded.survey, request.seed, loaded.warnings, loaded.findings
     )
-    if observed.sample.ledger.rows.is_empty():
+    ledger = observed.sample.ledger
+    if ledger.later:
+        raise InputError(
+            f"The PES has {plural(ledger.later, unit)} of a round that this commitment has yet to "
+            "draw. A round that has been seen cannot be drawn again, or the guarantee is void. Use "
+            "the audit.toml that `sample` wrote with that round."
+        )
+    if ledger.rows.is_empty():
         raise InputError("The PES is empty. A next round needs the counts of every round so far.")
+    if any(finding.code == "round-mostly-absent" for finding in loaded.findings):
+        raise InputError(
+            "The PES lacks most of a round. A next round needs the counts of every round so far: "
+            "give all files, as in --pes 1.csv 2.csv."
+        )
     if observed.obstacle:
         raise InputError(f"No round can help this audit. {observed.obstacle}")
     left = {

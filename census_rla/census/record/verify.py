@@ -65,7 +65,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
     version = stored.get("version")
     if not differences:
         try:
-            rerun = run(options, sources).to_dict()
+            fresh = run(options, sources)
         except InputError as error:
             if "--temp-dir" in str(error) or "--memory-limit" in str(error):
                 raise
@@ -76,6 +76,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
                     "reason given, because their result could be wrong."
                 )
         else:
+            rerun = fresh.to_dict() | {"codes": fresh._codes}
             differences, corrections = _differences(stored, rerun)
             reworded = any(stored.get(key) != rerun[key] for key in ("summary", "assumptions"))
             if version == __version__ and reworded and not differences:

@@ -93,8 +93,9 @@ class Layout:
     """
 
     def __init__(self, table: str, reading: Reading, wish: Wish) -> None:
-        self.table, self.reading, self._wish, self.skipped = table, reading, wish, wish.skip
+        self.table, self.reading, self._wish = table, reading, wish
         self.persons = reading.rows == "persons" and table in ("census", "pes")
+        self.skipped = (*wish.skip, *([] if self.persons else ["person_id"]))
         self.totals, self.header = False, list[str]()
         self.headers: dict[str, list[str]] = {}  # the names of each role's columns
         self.followed: set[str] = set()  # the roles that were found under their --column name

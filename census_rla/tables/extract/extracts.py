@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding
 from census_rla.base.progress import announce
 from census_rla.base.settings import Inputs
 from census_rla.formats.fingerprint import Fingerprinter
@@ -28,6 +29,7 @@ class Extracts:
         self.tables: dict[str, Table] = {}
         self.problems = Problems(db)
         self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self._hashing, self._digests = hashing, dict[str, Future[str]]()
 
     def read(self, wanted: Mapping[str, Wish]) -> None:
@@ -42,7 +44,7 @@ class Extracts:
                 layout = Layout(name, self.inputs.reading, wish)
                 with self.collecting(name):
                     self.tables[name] = open_table(
-                        self.db, self.inputs.sources[name], layout, self.warnings
+                        self.db, self.inputs.sources[name], layout, self.warnings, self.findings
                     )
         self.stop_on_problems()
 
@@ -51,7 +53,7 @@ class Extracts:
         for name, table in list(self.tables.items()):
             with self.collecting(name):
                 del self.tables[name]
-                validate(self.db, table, self.problems)
+                validate(self.db, table, self.problems, self.findings)
                 if not table.row_count and name not in ("pes", "recount"):
                     raise InputError(f"{table.label} has no rows. Export it again.")
                 self.tables[name] = table

@@ -185,7 +185,7 @@ def _labelled(db: Database, part: Part, role: str) -> Part:
 
 def _writer(path: Path, schema: Any, roles: dict[int, str]) -> Any:
     """Open a staged file. Packing only the values that repeat makes it quick, and no larger."""
-    ids = {f"c{i}" for i, role in roles.items() if role == "household_id"}
+    ids = {f"c{i}" for i, role in roles.items() if role in ("household_id", "person_id")}
     return pq.ParquetWriter(
         path,
         schema,
@@ -242,7 +242,9 @@ def _stage(
                 columns += [point.alias(f"c{i}point"), comma.alias(f"c{i}comma")]
             staged = pl.DataFrame([*columns, unreadable.alias("unreadable")])
             if digest is not None:
-                digest.update(staged.write_csv(include_header=False).encode())
+                # No figure follows from person_id, and stored fingerprints are without it.
+                checked_only = [f"c{i}" for i in wanted if roles[i] == "person_id"]
+                digest.update(staged.drop(checked_only).write_csv(include_header=False).encode())
             table = staged.to_arrow(compat_level=pl.CompatLevel.oldest())
             writer = writer or stack.enter_context(_writer(path, table.schema, roles))
             writer.write_table(table, row_group_size=250_000)

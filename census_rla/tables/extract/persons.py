@@ -1,21 +1,30 @@
 """A table with a row per person, turned into one with a row per household."""
 
+from functools import reduce
+
 import polars as pl
-from duckdb import ConstantExpression, Expression
+from duckdb import ColumnExpression, ConstantExpression, Expression
+from duckdb import FunctionExpression as call
 from duckdb.sqltypes import DOUBLE, VARCHAR
 
+from census_rla.base.findings import Finding
 from census_rla.base.names import fold
+from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.problems import Problems
-from census_rla.tables.extract.table import Table
+from census_rla.tables.extract.table import FILE_STRIDE, Table
 
 _NUMBERS = ("round", "weight", "matched", "erroneous")
 # The households of more people than this would compete with their grouping for memory.
 _MOST_HELD = 50_000_000
+# Numbers within a household stay below this.
+_LINE_NUMBERS = 100
+
+ERRONEOUS_EMPTY, ZERO_FOR_NONE = "where erroneous is empty", "Fill it in, with 0 for none."
 
 
 def check_persons(table: Table, matched: Expression, problems: Problems) -> bool:
-    """Refuse more than one match for a person. Returns whether the rows state household sizes.
+    """Refuse match results that a person cannot have. Returns whether the rows state sizes.
 
     ``matched`` is that column as the table's summary has it.
     """
@@ -23,7 +32,42 @@ def check_persons(table: Table, matched: Expression, problems: Problems) -> bool
         several = table.summary["matched"].filter(table.summary["matched"] > 1)
         remedy = "A row is one person: write 1, 0, or the chance of a match."
         problems.add_rows(table, matched, several, "where matched is above 1", remedy)
+    if table.has("erroneous") and table.summary["erroneous"].count():
+        blank = table.summary["erroneous"].filter(table.summary["erroneous"].is_null())
+        problems.add_rows(table, "erroneous", blank, ERRONEOUS_EMPTY, ZERO_FOR_NONE)
     return table.has("residents") and bool(table.summary["residents"].is_finite().any())
+
+
+def refuse_repeated_people(db: Database, table: Table, problems: Problems) -> None:
+    """Refuse a person_id that repeats in a household.
+
+    Where a PES's ids are clearly no numbers within households, they may not repeat in a place.
+    """
+    if not table.has("person_id"):
+        return
+    within = ["household_id"]
+    if table.name == "pes":
+        distinct = table.rows.aggregate("count(DISTINCT person_id)").fetchall()[0][0]
+        if distinct > max(table.row_count / 2, _LINE_NUMBERS):
+            within = ["district", "area"] if table.has("area") else ["district"]
+    parts = [call("key_part", ColumnExpression(c).cast(VARCHAR)) for c in (*within, "person_id")]
+    key = reduce(lambda x, y: call("join_parts", x, y), parts)
+    step = f"Looking for repeated people in the {table.name} table"
+    repeated = Ids(db, table.rows.project(key.alias("person")), "person", step).repeated()
+    if repeated is not None:
+        remedy = "Keep one row for each person, and check that no file was given twice."
+        problems.add_rows(
+            table, key, repeated.project("row_key"), "with a repeated person_id", remedy
+        )
+
+
+def in_several_files(db: Database, table: Table) -> list[Finding]:
+    """Count the PES households whose people come in more than one file."""
+    if table.name != "pes" or len(table.parts) < 2:
+        return []
+    db.bind(subject=table.rows)
+    count = db.fetch("split_households", stride=FILE_STRIDE).item()
+    return [Finding("households-in-several-files", count=count)] if count else []
 
 
 def group_persons(db: Database, table: Table) -> None:
@@ -43,6 +87,7 @@ def group_persons(db: Database, table: Table) -> None:
     query = "households_by_count" if plain else "households_from_persons"
     store = db.hold if table.row_count <= _MOST_HELD else db.keep
     table.rows = _with_all_columns(store(db.relation(query)))
+    table.columns.pop("person_id", None)
     table.columns["residents"], table.unit = "residents", "household"
 
 

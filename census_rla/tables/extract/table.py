@@ -17,6 +17,7 @@ from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR, DuckDBPyType
 
 from census_rla.base.checks import as_number
 from census_rla.base.errors import InputError, listing, plural
+from census_rla.base.findings import Finding
 from census_rla.base.names import fold
 from census_rla.base.progress import announce
 from census_rla.base.settings import Source
@@ -83,7 +84,9 @@ class Table:
         return any(p.kind in kinds for part in self.parts for p in part.pieces["household_id"])
 
 
-def open_table(db: Database, source: Source, layout: Layout, warnings: list[str]) -> Table:
+def open_table(
+    db: Database, source: Source, layout: Layout, warnings: list[str], findings: list[Finding]
+) -> Table:
     """Read a table's files far enough to know their columns."""
     announce(f"Reading the {layout.table} table")
     paths = paths_of(source)
@@ -98,6 +101,10 @@ def open_table(db: Database, source: Source, layout: Layout, warnings: list[str]
             parts.append(read_file(db, file, name, layout, warnings))
     parts = with_own_labels(db, parts) or [read_object(db, source, label, layout, warnings)]
 
+    if len({"person_id" in part.pieces for part in parts}) > 1:
+        findings.append(Finding("person-id-not-in-all-files", file=label))
+        for part in parts:
+            part.pieces.pop("person_id", None)
     groups: dict[Any, list[int]] = {}
     for number, part in enumerate(parts):
         if differing := set(part.pieces) ^ set(parts[0].pieces):

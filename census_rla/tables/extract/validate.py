@@ -11,13 +11,20 @@ import polars as pl
 from duckdb import ColumnExpression, Expression, FunctionExpression
 
 from census_rla.base.errors import InputError, listing
+from census_rla.base.findings import Finding
 from census_rla.base.names import fold
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.formats.failures import explained
 from census_rla.formats.numbers import kind_of
 from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database
-from census_rla.tables.extract.persons import check_persons, group_persons, refuse_contradicted
+from census_rla.tables.extract.persons import (
+    check_persons,
+    group_persons,
+    in_several_files,
+    refuse_contradicted,
+    refuse_repeated_people,
+)
 from census_rla.tables.extract.problems import Problems
 from census_rla.tables.extract.table import IDS, Table
 
@@ -25,6 +32,7 @@ _MOST_COMBINATIONS, _MOST_TEXTS = 5_000_000, 10_000
 _SUMMARISED_BY = {
     "household_id": "if_present",
     "area": "if_present",
+    "person_id": "if_present",
     "probability": "rounded_outward",
     **dict.fromkeys(["weight", "subsample", "matched", "erroneous"], "rounded_outward"),
     "measure": "sign_only",
@@ -36,7 +44,7 @@ def _summarised(column: str) -> Expression:
     return FunctionExpression(_SUMMARISED_BY[column], value) if column in _SUMMARISED_BY else value
 
 
-def validate(db: Database, table: Table, problems: Problems) -> None:
+def validate(db: Database, table: Table, problems: Problems, findings: list[Finding]) -> None:
     """Record every breach of the schema. Person rows are replaced by households on the way."""
     with explained(table.label):
         ids = {} if table.layout.persons and not table.has("residents") else _ids(db, table)
@@ -48,6 +56,8 @@ def validate(db: Database, table: Table, problems: Problems) -> None:
         _check_values(table, problems)
         if table.layout.persons:
             sized = check_persons(table, _summarised("matched"), problems)
+            refuse_repeated_people(db, table, problems)
+            findings += in_several_files(db, table)
             group_persons(db, table)
             ids = _ids(db, table)
             _summarise(db, table, ids)

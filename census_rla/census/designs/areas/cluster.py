@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
 from census_rla.census.designs.areas import wording
 from census_rla.census.designs.areas.bounds import area_bounds, bounded_areas, expectation
@@ -17,7 +18,7 @@ from census_rla.census.designs.areas.estimates import subsampled_areas, whole_ar
 from census_rla.census.designs.areas.simulator import AreaSimulator, ReplayedAreas
 from census_rla.census.designs.areas.yardsticks import area_figures
 from census_rla.census.designs.design import MATCHES, Design, Sizes, in_rounds
-from census_rla.census.designs.ledger import ABSENT, with_policy
+from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled
 from census_rla.census.designs.probabilities import (
     check_probabilities,
@@ -103,6 +104,13 @@ class Cluster(Design):
             return areas["measure"].fill_null(0).to_numpy()
         return np.asarray(areas["residents"].clip(self.settings.gmax), dtype=float)
 
+    def outside_frame(self, population: Population) -> list[Finding]:
+        areas = population.area_rows.filter(~pl.col("in_frame"))
+        people = (areas["residents"] + areas["excess"]).sum()
+        return (
+            [Finding("areas-outside-frame", areas=len(areas), people=people)] if len(areas) else []
+        )
+
     def obstacles(self, population: Population | None = None) -> list[Obstacle]:
         found = super().obstacles(population)
         if self.settings.subsampled and not (
@@ -120,6 +128,7 @@ class Cluster(Design):
         survey: Survey,
         seed: str | None,
         warnings: list[str],
+        findings: list[Finding],
     ) -> Observed:
         areas = population.area_rows
         measured = areas["measure"].count() and not areas["probability"].count()
@@ -130,12 +139,21 @@ class Cluster(Design):
             )
             census = census.with_probabilities(probability)
             population = replace(population, areas=areas.with_columns(probability=probability))
-        return super().observe(census, population, survey, seed, warnings)
+        observed = super().observe(census, population, survey, seed, warnings, findings)
+        people = (areas["residents"] + areas["excess"]) * ~areas["in_frame"]
+        return replace(observed, left_out=census.by_district(census.units, people.to_numpy()))
 
     def _drawn(
-        self, census: Census, population: Population, survey: Survey, households: pl.DataFrame
+        self,
+        census: Census,
+        population: Population,
+        survey: Survey,
+        households: pl.DataFrame,
+        findings: list[Finding],
     ) -> pl.DataFrame:
-        figures = area_figures(census, population.area_rows, survey, households, self.policy)
+        figures = area_figures(
+            census, population.area_rows, survey, households, self.policy, findings
+        )
         # A household's weight allows for the subsample, and its area's must not.
         within = "share" if survey.totals is None else pl.lit(1)
         return figures.with_columns(pl.col("weight").mul(within))
@@ -168,6 +186,7 @@ class Cluster(Design):
             )
         if len(rows) and visited < _FEW_HOUSEHOLDS:
             warnings.append(wording.few_households(visited))
+        sample.findings.extend(_under_half(sample))
         estimated = whole_areas(areas, self._weight(), self.policy)
         if found:
             return Observed(sample, *estimated, obstacle=obstacles(found))
@@ -255,11 +274,11 @@ class Cluster(Design):
         everything = areas.filter("in_frame").select("area", round=pl.lit(1, dtype=pl.Int64))
         survey = link_areas(linker, areas, everything, self.settings, self.policy)
         linker.extracts.stop_on_problems()
-        households = with_policy(survey.households, self.settings)
-        figures = area_figures(self.census(population), areas, survey, households, self.policy)
+        households = self._with_policy(survey, [])
+        figures = area_figures(self.census(population), areas, survey, households, self.policy, [])
         lacking = len(everything) - len(figures.filter(pl.col("in_pes") | (pl.col("census") == 0)))
         refuse_gaps(linker, lacking, 0, self.unit)
-        known = figures.select("low", "high", "best", area="unit")
+        known = figures.select("low", "high", best=pl.coalesce("best", "census"), area="unit")
         return replace(
             population, areas=areas.join(known, on="area", how="left", maintain_order="left")
         )
@@ -282,6 +301,21 @@ def _share_visited(sample: Sampled) -> float:
     if sample.survey.totals is not None or not sample.census.has_households:
         found, listed = "pes", "census"
     return float(areas[found].sum()) / max(float((areas[listed] * areas["share"]).sum()), 1)
+
+
+def _under_half(sample: Sampled) -> list[Finding]:
+    """Name the districts where the PES counted under half of the census' people."""
+    sums = (
+        sample.drawn.filter("in_pes")
+        .group_by("district")
+        .agg(pl.sum("pes"), census=(pl.col("census") * pl.col("share")).sum())
+    )
+    short = sums.filter(2 * pl.col("pes") < pl.col("census")).sort("district")
+    if short.is_empty():
+        return []
+    names = [sample.census.names[s] for s in short["district"]]
+    share = float(short["pes"].sum()) / float(short["census"].sum())
+    return [Finding("pes-under-half", districts=names, share=share)]
 
 
 def _weighted_as_subsample(areas: pl.DataFrame) -> bool:

@@ -25,7 +25,7 @@ def whole_areas(
     known = pl.col("best").is_not_null()
     response = known.mean().over("stratum")
     records = census + pl.col("excess")
-    wrong = pl.min_horizontal(pl.col("erroneous").fill_null(0) / pl.col("share"), records)
+    wrong = pl.min_horizontal(pl.col("erroneous") / pl.col("share"), records)
     own = pl.coalesce(pl.when("given").then(1 / pl.col("probability")), weight) / response
     adjusted = units.with_columns(
         weighted=(records - pl.col("best")) * own,

@@ -32,47 +32,37 @@ OWN_TOTALS = "Each area's PES total follows from that area's own data, and from 
 def about(observed: Observed, policy: str | None) -> str:
     """Say what an area survey audits."""
     sample = observed.sample
-    figure = "a dual-system estimate of every area"
+    areas = "every area" if sample.census.units.in_frame.all() else "the areas of the frame"
+    figure = f"a dual-system estimate of {areas}"
     if policy and sample.survey.totals is None:
-        figure = f"a recount of every area, with households that do not respond {EFFECT[policy]}"
+        figure = f"a recount of {areas}, with households that do not respond {EFFECT[policy]}"
     elif policy:
-        figure = "the PES's figure for every area"
+        figure = f"the PES's figure for {areas}"
     if (sample.drawn["share"] < 1).any():
         figure += ", each subsampled as the sampled ones were"
     if observed.capped is None:
         return f"The guarantee is about {figure}."
-    areas, people = observed.capped
+    count, people = observed.capped
     lost = plural(math.ceil(people), "person", "people")
-    cut = f"that cut {lost} from {plural(areas, 'sampled area')}"
+    cut = f"that cut {lost} from {plural(count, 'sampled area')}"
     return (
         f"The guarantee is about {figure}, in which no area counts for more than double its census "
-        f"count; {cut if areas else 'no sampled area had to be cut'}."
+        f"count; {cut if count else 'no sampled area had to be cut'}."
     )
 
 
 def gaps(sample: Sampled, policy: str | None) -> list[str]:
-    """Count the households and areas without a count, and say what the totals rest on."""
-    ledger, households, lines = sample.ledger, sample.households, []
-    if silent := households["pes"].null_count():
-        effect = EFFECT[policy] if policy else "which adds nothing to the dual-system estimate"
-        lines.append(
-            f"{silent:,} of the {plural(len(households), 'sampled household')} gave no count, "
-            f"{effect}."
-        )
+    """Count the areas without a count."""
+    ledger = sample.ledger
     absent, silent = ledger.count(ABSENT), ledger.count(NO_RESPONSE)
-    if absent or silent:
-        agreeing = (
-            f" {silent:,} are {EFFECT['census']};"
-            if silent and policy not in ("zero", "worst")
-            else ""
-        )
-        lines.append(
-            f"{absent + silent:,} of the {plural(len(ledger.rows), 'sampled area')} gave no count "
-            f"at all;{agreeing} {absent:,} of those had no row in the PES, {absent_as(policy)}."
-        )
-    if policy is None and not sample.drawn["erroneous"].count():
-        lines.append("No erroneous column was given, so every census record is taken as correct.")
-    return lines
+    if sample.survey.totals is not None:  # the blank ones have a finding of their own
+        silent = 0
+    if not (absent or silent):
+        return []
+    return [
+        f"{absent + silent:,} of the {plural(len(ledger.rows), 'sampled area')} gave no count "
+        f"at all; {absent:,} of those had no row in the PES, {absent_as(policy)}."
+    ]
 
 
 def all_listed(sample: Sampled) -> list[str]:

@@ -8,7 +8,10 @@ import math
 import numpy as np
 import polars as pl
 
+from census_rla.base.findings import Finding
+from census_rla.census.designs.wording import EFFECT
 from census_rla.census.model import Census
+from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import Columns, declared
 from census_rla.tables.survey import Survey
 
@@ -39,7 +42,7 @@ def _from_households(households: pl.DataFrame) -> pl.DataFrame:
         pl.col("low", "high", "cut").sum(),
         pl.col("round").min(),
         *map(_sum, ("matched", "kept_matches")),
-        found_erroneous=pl.when(pl.col("erroneous").count() > 0).then(_sum("erroneous")),
+        found_erroneous=_sum("erroneous"),
         pes=pl.when(pl.col("pes").count() > 0).then(pl.col("pes").sum()),
         found=pl.len(),
         silent=pl.col("pes").null_count(),
@@ -54,9 +57,24 @@ def _from_totals(areas: pl.DataFrame) -> pl.DataFrame:
     return rows.rename({"erroneous": "found_erroneous"})
 
 
+def _correct(records: pl.Expr) -> pl.Expr:
+    """Return C, the census records that are not erroneous."""
+    return (records - pl.col("erroneous") / _F).clip(0)
+
+
 def _chapman(records: pl.Expr, people: pl.Expr, matched: pl.Expr) -> pl.Expr:
-    correct = (records - pl.col("erroneous").fill_null(0) / _F).clip(0)
-    return (correct + 1) * (people.fill_null(0) + 1) / (matched.fill_null(0) + 1) - 1
+    return (_correct(records) + 1) * (people + 1) / (matched + 1) - 1
+
+
+def _with_match_results(
+    rows: pl.DataFrame, elsewhere: bool, findings: list[Finding]
+) -> pl.DataFrame:
+    """Fill the match results that may be blank. ``elsewhere`` says that --areas has erroneous."""
+    # Where anyone was counted, a blank has been refused.
+    matched = fill_blanks(rows["matched"], 0, "matched-blank", findings)
+    policy = "erroneous-blank" if rows["erroneous"].count() else "erroneous-not-given"
+    erroneous = fill_blanks(rows["erroneous"], 0, policy, [] if elsewhere else findings)
+    return rows.with_columns(matched, erroneous)
 
 
 def _by_mean(people: pl.Expr, records: pl.Expr) -> pl.Expr:
@@ -80,9 +98,13 @@ def area_figures(
     survey: Survey,
     households: pl.DataFrame,
     policy: str | None,
+    findings: list[Finding],
 ) -> pl.DataFrame:
     """Return the ``FIGURES`` of the drawn areas. Without a ``policy``, they are dual-system."""
-    sums = _from_households(households) if survey.totals is None else _from_totals(survey.totals)
+    rows = households if survey.totals is None else survey.totals
+    if policy is None:
+        rows = _with_match_results(rows, bool(areas["erroneous"].count()), findings)
+    sums = _from_households(rows) if survey.totals is None else _from_totals(rows)
     codes = pl.concat([survey.sampled_areas, sums["area"]])
     drawn = (
         areas.with_row_index("row")
@@ -95,35 +117,73 @@ def area_figures(
         drawn = drawn.update(survey.committed.select("area", "round"), on="area")
     homes = census.by_district(census.cells, census.cells.in_census)
     means = pl.Series(census.residents / np.where(homes > 0, homes, np.nan), nan_to_null=True)
+    # Without the column, every area was visited in full.
+    said = findings if areas["subsample"].count() else []
+    share = fill_blanks(drawn["subsample"], 1, "subsample-blank", said)
     drawn = drawn.with_columns(
         census.stratum_number(),
         pl.col("found", "silent", "cut").fill_null(0),
         pl.col("round").fill_null(1),
         unit="area",
         census="residents",
-        share=pl.col("subsample").fill_null(1),
+        share=share,
         erroneous=pl.coalesce("erroneous", "found_erroneous"),
         district_mean=means.gather(drawn["district"]),
         responded=None,
     )
-    people, uncut = pl.col("pes"), (_G + pl.col("excess"), pl.col("pes") + pl.col("cut"))
     if policy is None:
-        low = high = _chapman(_G, people, pl.col("kept_matches"))
-        best = _chapman(*uncut, pl.col("matched"))
+        figures = _dual_system(drawn, census.settings.gmax, findings)
     else:
-        # These stand in for an area total that is empty.
-        least, most = {"census": (_G, _G), "worst": (0, math.inf)}.get(policy, (0, 0))
-        low, high = (pl.col("low") / _F).fill_null(least), (pl.col("high") / _F).fill_null(most)
-        best = _by_mean(uncut[1], uncut[0])
-        if policy == "mean":
-            low = high = _by_mean(people, _G)
+        figures = _counted(drawn, policy)
+    return declared(_with_blank_totals(figures, policy, findings), FIGURES)
+
+
+def _dual_system(drawn: pl.DataFrame, gmax: int, findings: list[Finding]) -> pl.DataFrame:
+    """Add Chapman's figure. An area that has none may hold anything."""
+    # The sum over no respondent is 0, but a blank total is unknown.
+    people = pl.when(pl.col("found") > 0).then(pl.col("pes").fill_null(0)).otherwise("pes")
+    # With P = 0 the formula gives C, so a PES of nobody would agree with any census.
+    nobody = people.eq_missing(0) & (_correct(_G) > gmax)
+    if count := len(drawn.filter(nobody)):
+        findings.append(Finding("areas-without-figure", count=count, of=len(drawn)))
+    known = pl.when(pl.col("in_pes") & ~nobody)
+    figure = _chapman(_G, people, pl.col("kept_matches"))
+    uncut = _chapman(_G + pl.col("excess"), people + pl.col("cut"), pl.col("matched"))
+    return drawn.with_columns(
+        low=known.then(figure).otherwise(0),
+        high=known.then(figure).when(_G > 0).then(math.inf).otherwise(0),
+        best=known.then(uncut),
+    )
+
+
+def _counted(drawn: pl.DataFrame, policy: str) -> pl.DataFrame:
+    """Add the people counted, with non-respondents as the policy has them."""
+    people = pl.col("pes")
+    visited = pl.when(people.is_not_null() | (pl.col("found") > 0))
+    low, high = pl.col("low") / _F, pl.col("high") / _F
+    if policy == "mean":
+        low = high = visited.then(_by_mean(people, _G))
     # An area without rows is empty. Where silence would otherwise agree with the census, or under
     # `worst`, it may hold anything.
-    unknown = pl.lit(policy == "worst") | (pl.lit(policy in (None, "mean")) & (_G > 0))
+    unknown = pl.lit(policy == "worst") | (pl.lit(policy == "mean") & (_G > 0))
     seen = pl.when("in_pes")
-    figures = drawn.with_columns(
+    return drawn.with_columns(
         low=seen.then(low).otherwise(0),
         high=seen.then(high).when(unknown).then(math.inf).otherwise(0),
-        best=seen.then(best).when(_G == 0).then(0),
+        best=visited.then(_by_mean(people + pl.col("cut"), _G + pl.col("excess"))),
     )
-    return declared(figures, FIGURES)
+
+
+def _with_blank_totals(
+    figures: pl.DataFrame, policy: str | None, findings: list[Finding]
+) -> pl.DataFrame:
+    """Bound the area totals that are blank. The coverage leaves them out, as it does the absent."""
+    policy = {None: "worst", "mean": "census"}.get(policy, policy)
+    counted = figures["census"].cast(pl.Float64)
+    least = counted if policy == "census" else 0
+    most = math.inf if policy == "worst" else least
+    return figures.with_columns(
+        fill_blanks(figures["low"], least, "areas-blank", findings, effect=EFFECT[policy]),
+        fill_blanks(figures["high"], most, "areas-blank", findings, effect=EFFECT[policy]),
+        best=pl.coalesce("best", pl.when(_G == 0).then(0)),
+    )

@@ -1,0 +1,329 @@
+"""Synthetic worlds whose one seat is wrong, with a value for every column of every schema.
+
+A table is its schema's columns, taken from a frame of facts. It also has the ``MARKS``, by which
+the damage picks its rows, and which are taken off before an audit sees it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from helpers import SEED
+
+import census_rla
+from census_rla import elections
+from census_rla.tables.extract.columns import schema
+
+MARKS = ["_side", "_telling"]
+RATE = 0.4
+# The columns that only the fieldwork can fill, and so no table has before a commitment.
+LATER = {"sampled", "responded", "round", "probability", "erroneous"}
+
+
+def table(name, facts, without=()):
+    """Return a schema's name, and its columns from the facts, which must have them all."""
+    columns = [column for column in schema(name).columns if column not in without]
+    return name, facts.select(*columns, *MARKS)
+
+
+def optional(name):
+    return {column for column, rule in schema(name).columns.items() if not rule.required}
+
+
+def plain(tables):
+    return {flag: rows.drop(MARKS) for flag, (_, rows) in tables.items()}
+
+
+@dataclass(frozen=True)
+class CensusWorld:
+    """A has 1,800 people in the census and B 1,500, but truly B has more.
+
+    In three areas of ten, four of the five households are vacant in A, or else double in B.
+    ``record`` is what shows the sample: "nothing", "columns" (all optional ones), or "commitment".
+    """
+
+    design: str
+    policy: str
+    rows: str
+    record: str
+    wrong_in: str
+    selection: str = "srs"
+    subsample: float = 1.0
+
+    def __str__(self):
+        return "-".join(map(str, vars(self).values()))
+
+    @property
+    def committed(self):
+        return self.record == "commitment"
+
+    @property
+    def key(self):
+        return "area" if self.design == "cluster" else "household_id"
+
+    @property
+    def settings(self):
+        dual = self.policy == "dual-system"
+        return {
+            "gmax": 6,
+            "seats": 1,
+            "method": "dhondt",
+            "design": self.design,
+            "selection": self.selection,
+            "assume_random_order": self.selection == "systematic",
+            "cap_areas": self.design == "cluster",
+            "yardstick": self.policy if dual else "count",
+            "nonresponse": "zero" if dual else self.policy,
+            "rows": "persons" if self.rows == "persons" else "households",
+        }
+
+    def households(self, honest=True):
+        number = pl.int_range(1_100, eager=True)
+        rows = pl.DataFrame({"household_id": 1 + number, "area": 1 + number // 5})
+        district = pl.when(pl.col("area") <= 120).then(pl.lit("A")).otherwise(pl.lit("B"))
+        telling = (district == self.wrong_in) & (pl.col("area") % 10 < 3)
+        wrong = telling & (pl.col("household_id") % 5 != 0) & honest
+        found = pl.when(wrong).then(0 if self.wrong_in == "A" else 6).otherwise(3)
+        return rows.with_columns(
+            district=district,
+            stratum=district + "1",
+            residents=3,
+            found=found,
+            matched=found.clip(0, 3),
+            erroneous=(3 - found).clip(0),
+            _side=district,
+            _telling=telling if self.design == "cluster" else wrong,
+        )
+
+    def in_form(self, name, rows):
+        """Return a census or a PES with a row for each household, person or area."""
+        without = (
+            optional(name) - {"area", "matched", "erroneous"} if self.record == "nothing" else set()
+        )
+        if self.policy != "dual-system":
+            without |= {"matched", "erroneous"}
+        elif self.erroneous_by_area:
+            without |= {"erroneous"}
+        if self.rows == "totals":
+            return table(f"{name}_totals", by_area(rows), without)
+        if self.design != "cluster" and self.record == "nothing":
+            without |= {"area"}
+        if self.rows == "households":
+            return table(name, rows, without | {"person_id"})
+        people = rows.with_columns(person_id=pl.int_ranges(1, pl.col("residents") + 1))
+        people = people.filter(pl.col("residents") > 0).explode("person_id")
+        matched = (pl.col("person_id") <= pl.col("matched")).cast(int)
+        return table(name, people.with_columns(matched=matched), without | {"residents"})
+
+    @property
+    def erroneous_by_area(self):
+        return self.policy == "dual-system" and self.rows == "persons" and not self.committed
+
+    def drawn(self):
+        """Return the sample, as equal chances give it under each of the selections."""
+        rng, units = np.random.default_rng(1), self.households().unique(self.key).sort(self.key)
+        parts = units.partition_by("district")
+        return pl.concat(p[rng.permutation(len(p))[: round(RATE * len(p))]] for p in parts)
+
+    def before_fieldwork(self):
+        """Return every table but the PES, by its flag."""
+        homes = self.households()
+        tables = {"census": self.in_form("census", homes)}
+        if self.record == "nothing":
+            return tables
+        sampled = pl.col(self.key).is_in(self.drawn()[self.key].implode())
+        facts = {"sampled": sampled.cast(int), "probability": RATE, "round": 1}
+        without = set(LATER if self.committed else ())
+        if self.design == "cluster":
+            facts |= {"measure": 5, "subsample": self.subsample}
+            # With equal chances a measure is a fault, and with probabilities it is not used.
+            without |= {"measure"} if self.selection in ("srs", "poisson") else {"probability"}
+            without |= set() if self.erroneous_by_area else {"erroneous"}
+            without |= {"subsample"} if self.subsample == 1 else set()
+            tables["areas"] = table("areas", by_area(homes).with_columns(**facts), without)
+        else:
+            facts["responded"] = pl.when(sampled).then(1)
+            tables["frame"] = table("frame", homes.with_columns(**facts), without)
+        if self.committed:
+            districts = pl.DataFrame(
+                {
+                    "district": ["A", "B"],
+                    "population": [1_800, 1_500],
+                    "constant": [500, 500],
+                    "seats": [1, 0],
+                    "fixed_seats": pl.Series([None, None], dtype=pl.Int64),
+                    "households": [600, 500],
+                }
+            )
+            marks = {"_side": "district", "_telling": pl.col("district") == self.wrong_in}
+            tables["districts"] = table("districts", districts.with_columns(**marks))
+        return tables
+
+    def commit(self, tables, folder):
+        """Return the units to visit, and the keywords of the audit."""
+        if not self.committed:
+            return self.drawn(), self.settings
+        size = len(self.drawn())
+        files = census_rla.sample(
+            **plain(tables), **self.settings, size=size, seed=SEED, out=folder
+        ).files
+        options = self.settings | {"commitment": files["commitment"], "seed": SEED}
+        return pl.read_csv(files["list"]), options
+
+    def fieldwork(self, drawn, honest=True):
+        """Return the PES of these units, by its flag."""
+        rows = self.households(honest).join(drawn, on=self.key, how="semi").sort("household_id")
+        if self.subsample < 1:
+            rows = rows.filter(pl.col("household_id") % 5 != 1)
+        within = 1 if self.rows == "totals" else self.subsample
+        rows = rows.with_columns(residents="found", round=1, weight=1 / RATE / within)
+        return {"pes": self.in_form("pes", rows)}
+
+    def audit(self, tables, options):
+        """Return the report, and whether it confirms wrong seats."""
+        report = census_rla.report(**plain(tables), **options)
+        seats = dict(report.districts.select("district", "seats").rows())
+        return report, report.confirmed and seats.get("B") != 1
+
+
+def by_area(rows):
+    sums = pl.col("residents", "matched", "erroneous")
+    others = pl.exclude("residents", "matched", "erroneous")
+    return rows.group_by("area", maintain_order=True).agg(sums.sum(), others.first())
+
+
+@dataclass(frozen=True)
+class ElectionWorld:
+    """Ann is reported to win, but in the batches of side A, 22 of her votes were Bob's.
+
+    ``counts`` is which of the columns invalid and ballots the tables have.
+    """
+
+    test: str
+    form: str
+    counts: str
+    missing_ballots: str
+    committed: bool
+
+    def __str__(self):
+        return "-".join(map(str, vars(self).values()))
+
+    @property
+    def settings(self):
+        return {
+            "contest": "plurality",
+            "test": self.test,
+            "missing_ballots": self.missing_ballots,
+            "seed": SEED,
+        }
+
+    def batches(self, moved):
+        number = pl.int_range(60, eager=True)
+        rows = pl.DataFrame({"batch": "b" + number.cast(str), "n": number})
+        wrong = pl.col("n") % 3 > 0
+        return rows.with_columns(
+            Ann=62 + pl.col("n") * 7 % 5 - moved * wrong,
+            Bob=40 + pl.col("n") * 3 % 7 + moved * wrong,
+            invalid=1 + pl.col("n") % 2,
+            _side=pl.when(wrong).then(pl.lit("A")).otherwise(pl.lit("B")),
+            _telling=wrong,
+        )
+
+    def in_form(self, rows):
+        """A party's column is called votes in the schema. In the long form, Bob's rows tell."""
+        rows = rows.with_columns(ballots=pl.sum_horizontal("Ann", "Bob", "invalid"))
+        without = {"invalid", "ballots"} - set(self.counts.split("+"))
+        if self.form == "wide":
+            name, own = table("batches", rows, without | {"votes"})
+            return name, own.hstack(rows.select("Ann", "Bob"))
+        rows = rows.unpivot(
+            ["Ann", "Bob"],
+            index=["batch", "invalid", "ballots", *MARKS],
+            variable_name="party",
+            value_name="votes",
+        )
+        rows = rows.with_columns(_telling=pl.col("party") == "Bob")
+        return table("batches_long", rows, without)
+
+    def before_fieldwork(self):
+        parties = pl.DataFrame({"party": ["Ann", "Bob"], "seats": [1, 0], "_side": ["A", "B"]})
+        parties = parties.with_columns(partner=pl.lit(None, str), _telling=pl.col("party") == "Bob")
+        return {"batches": self.in_form(self.batches(0)), "parties": table("parties", parties)}
+
+    def commit(self, tables, folder):
+        options = self.settings | {"commitment": folder / "draw.json" if self.committed else None}
+        size = 400 if self.test == "alpha" else 40
+        return elections.draw(**plain(tables), **options, size=size).fetch, options
+
+    def fieldwork(self, drawn, honest=True):
+        true = self.batches(22 * honest)
+        if self.test != "alpha":
+            return {"recount": self.in_form(true.join(drawn, on="batch", how="semi"))}
+        ballots = drawn.select(
+            name="batch",
+            batch=pl.col("batch").str.extract("(.*)#"),
+            place=pl.col("batch").str.extract("#(.*)").cast(int),
+        ).join(true, on="batch", maintain_order="left")
+        ann, valid = (
+            pl.col("place") <= pl.col("Ann"),
+            pl.col("place") <= pl.col("Ann") + pl.col("Bob"),
+        )
+        votes = {"Ann": ann, "Bob": valid & ~ann, "invalid": ~valid}
+        ballots = ballots.with_columns(batch="name", **{k: v.cast(int) for k, v in votes.items()})
+        return {"recount": self.in_form(ballots)}
+
+    def audit(self, tables, options):
+        result = elections.audit(**plain(tables), **options)
+        seats = dict(result.parties.select("party", "seats").rows())
+        return result, result.confirmed and seats.get("Bob") != 1
+
+
+_HOMES, _AREAS = ("simple", "stratified"), "cluster"
+WORLDS = [
+    *(
+        CensusWorld(design, policy, rows, record, wrong_in)
+        for design in _HOMES
+        for policy, rows, record, wrong_in in [
+            ("zero", "households", "nothing", "A"),
+            ("census", "households", "columns", "A"),
+            ("worst", "households", "commitment", "B"),
+            ("census", "households", "commitment", "B"),
+            ("zero", "persons", "commitment", "B"),
+            ("census", "persons", "columns", "A"),
+            ("worst", "persons", "columns", "B"),
+        ]
+    ),
+    CensusWorld("simple", "zero", "households", "columns", "B", "pivotal"),
+    CensusWorld("stratified", "worst", "households", "columns", "A", "poisson"),
+    *(
+        CensusWorld(_AREAS, *rest)
+        for rest in [
+            ("zero", "households", "nothing", "B"),
+            ("zero", "persons", "columns", "A", "systematic"),
+            ("zero", "totals", "commitment", "B", "pivotal"),
+            ("census", "households", "commitment", "A"),
+            ("census", "totals", "columns", "B", "poisson"),
+            ("worst", "households", "columns", "B", "pivotal", 0.8),
+            ("worst", "totals", "nothing", "A"),
+            ("mean", "households", "columns", "A", "srs", 0.8),
+            ("mean", "totals", "commitment", "A"),
+            ("dual-system", "households", "columns", "A", "pivotal"),
+            ("dual-system", "households", "commitment", "B", "srs", 0.8),
+            ("dual-system", "persons", "columns", "A"),
+            ("dual-system", "persons", "commitment", "B", "pivotal"),
+            ("dual-system", "persons", "nothing", "B"),
+            ("dual-system", "totals", "columns", "B", "systematic"),
+            ("dual-system", "totals", "commitment", "A", "pivotal"),
+        ]
+    ),
+    *(
+        ElectionWorld(test, *rest)
+        for test in ("batchcomp", "alpha-batch", "alpha")
+        for rest in [
+            ("wide", "invalid", "invalid", True),
+            ("wide", "ballots", "worst", False),
+            ("long", "ballots", "worst", True),
+            ("long", "invalid+ballots", "invalid", False),
+        ]
+    ),
+]
