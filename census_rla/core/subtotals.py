@@ -1,7 +1,7 @@
 """Rows of a table that are the sum of their neighbours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,15 @@ _MOST_ROUNDING = 1e-3
 
 @dataclass(frozen=True)
 class Subtotal:
-    """A ``row`` that adds up those in ``parts``. ``luck`` is its rough chance by accident."""
+    """A ``row`` that adds up those in ``parts``. ``luck`` is its rough chance by accident.
+
+    ``luck_if_made_up`` is that chance among round figures, or rows that all have the same shares.
+    """
 
     row: int
     parts: range
     luck: float
+    luck_if_made_up: float
 
 
 def subtotals(counts: Floats) -> list[Subtotal]:
@@ -26,7 +30,7 @@ def subtotals(counts: Floats) -> list[Subtotal]:
     last, found = len(counts) - 1, {one.row: one for one in _of_rows_below(counts)}
     for one in _of_rows_below(counts[::-1]):
         parts = range(last + 1 - one.parts.stop, last + 1 - one.parts.start)
-        found.setdefault(last - one.row, Subtotal(last - one.row, parts, one.luck))
+        found.setdefault(last - one.row, replace(one, row=last - one.row, parts=parts))
     return [found[row] for row in sorted(found)]
 
 
@@ -34,6 +38,7 @@ def _of_rows_below(counts: Floats) -> list[Subtotal]:
     sizes, sums, single = counts.sum(axis=1), counts.cumsum(axis=0), counts.shape[1] == 1
     unit = next(step for step in (1000, 100, 10, 1) if step == 1 or not (counts % step).any())
     running, found = sizes.cumsum(), []
+    grain = math.gcd(*map(int, sizes))
     after = np.searchsorted(running, running + sizes).clip(max=len(sizes) - 1)
     for ends in (after, (after - 1).clip(0)):
         length = ends - np.arange(len(sizes))
@@ -48,5 +53,8 @@ def _of_rows_below(counts: Floats) -> list[Subtotal]:
                 luck = (
                     (2 * slack[row] + unit) * len(parts) / sizes[row] / math.prod(spreads.tolist())
                 )
-                found.append(Subtotal(row, parts, float(luck)))
+                scaled = np.outer(sizes[parts], counts[row] / sizes[row])
+                same_shares = (np.abs(counts[parts] - scaled) <= 1).all()
+                made_up = max(luck, grain * len(parts) / sizes[row]) if same_shares else luck
+                found.append(Subtotal(row, parts, float(luck), float(made_up)))
     return found

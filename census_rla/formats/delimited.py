@@ -26,6 +26,7 @@ from census_rla.formats.grid import (
     fixed_width,
     header_score,
 )
+from census_rla.formats.keys import NullIds
 from census_rla.formats.lines import Lines
 
 _SEPARATORS = ",;\t|"
@@ -87,7 +88,9 @@ def open_delimited(path: Path, file: str, layout: Wanted, warnings: list[str]) -
     ):
         header = ["", *header]
     blocks = _blocks(path, file, encoding, found.separator, found.skip, warnings)
-    batches = _ReadAhead(file, header, blocks, padded=False)
+    batches = NullIds(
+        file, _ReadAhead(file, layout, header, blocks, padded=False), layout, warnings
+    )
     return Opened(header, batches, found.separator, typed=False)
 
 

@@ -7,28 +7,32 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import InputError, listing
+from census_rla.base.errors import InputError, listing, plural
 from census_rla.base.names import find, fold
 from census_rla.formats.grid import (
     HEADER_WITHIN,
-    UNCALCULATED,
+    ROW,
     CellStream,
     Opened,
+    Stream,
     Wanted,
     cell_frame,
     check_header,
     find_header,
     header_score,
 )
+from census_rla.formats.keys import NullIds
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+# These stand for a formula whose value was never saved, and for one whose 0 may be its value.
+_UNCALCULATED, _DOUBTFUL_ZERO = "\x00formula", "\x00zero"
 Sheet = Callable[[], Iterator[list[str]]]
 
 
@@ -60,8 +64,34 @@ def open_excel(
     name = max(fitting or headers, key=lambda name: header_score(layout, headers[name][1]))
     index, header = headers[name]
     check_header(file, layout, list(itertools.islice(sheets[name](), index + 2)), index, notes)
-    batches = CellStream(file, header, _blocks(sheets[name], index + 1), padded=True)
+    cells = CellStream(file, layout, header, _blocks(sheets[name], index + 1), padded=True)
+    batches = NullIds(file, _Calculated(file, cells, notes), layout, notes)
     return Opened(header, batches, typed=False, sheet=name)
+
+
+class _Calculated(Stream):
+    """Refuses formulas without a value, and warns of those whose 0 may stand for none."""
+
+    def __init__(self, file: str, rows: Stream, notes: list[str]) -> None:
+        self._file, self._rows, self._notes = file, rows, notes
+
+    def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
+        cells, zeros = pl.exclude(ROW), list[int]()
+        for batch in self._rows.read(columns):
+            if len(unsaved := batch.filter(pl.any_horizontal(cells == _UNCALCULATED))):
+                raise InputError(
+                    f"{self._file} has formulas that were never calculated (first in row "
+                    f"{unsaved[ROW][0]:,}). Open it in a spreadsheet program, recalculate it, and "
+                    "save it again."
+                )
+            zeros += batch.filter(pl.any_horizontal(cells == _DOUBTFUL_ZERO))[ROW].to_list()
+            yield batch.with_columns(cells.replace(_DOUBTFUL_ZERO, "0"))
+        if zeros:
+            self._notes.append(
+                f"{self._file} asks to be recalculated, and has {plural(len(zeros), 'row')} with "
+                f"a formula that was saved and read as 0 (first in row {zeros[0]:,}). If that is "
+                "not its value, recalculate the workbook and save it again."
+            )
 
 
 def _blocks(sheet: Sheet, skip: int) -> Iterator[pl.DataFrame]:
@@ -99,7 +129,7 @@ def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
         has_formulas = any(
             _FORMULA.search(archive.read(name)) for name in names if "/worksheets/" in name
         )
-    if b"purl.oclc.org/ooxml" in settings:
+    if b"purl.oclc.org/ooxml" in settings and b"/spreadsheetml/2006/main" not in settings:
         raise InputError(
             f"{file} is a Strict Open XML spreadsheet, which is not read. Save it as an Excel "
             "Workbook."
@@ -116,19 +146,26 @@ def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
             sheet.reset_dimensions()  # some writers state too few rows
         return book
 
-    values, formulas = load(data_only=True, rich_text=True), load() if has_formulas else None
+    values = load(data_only=True, rich_text=True)
+    formulas: Any = load() if has_formulas else None
 
-    def saved(cell: Any, source: Any) -> str:
-        unsaved = source.data_type == "f" and cell.data_type == "n" and cell.value in placeholders
-        return UNCALCULATED if unsaved else _text(cell.value)
+    def pairs(name: str) -> Iterator[Iterator[tuple[Any, Any]]]:
+        return map(zip, values[name].iter_rows(), formulas[name].iter_rows())
+
+    @cache
+    def has_results(name: str) -> bool:
+        cells = itertools.chain.from_iterable(pairs(name))
+        return any(source.data_type == "f" and cell.value for cell, source in cells)
+
+    def saved(name: str, cell: Any, source: Any) -> str:
+        if source.data_type == "f" and cell.data_type == "n" and cell.value in placeholders:
+            return _DOUBTFUL_ZERO if cell.value == 0 and has_results(name) else _UNCALCULATED
+        return _text(cell.value)
 
     def rows(name: str) -> Iterator[list[str]]:
         if formulas is None:
             return (list(map(_text, row)) for row in values[name].iter_rows(values_only=True))
-        return (
-            list(map(saved, *pair))
-            for pair in zip(values[name].iter_rows(), formulas[name].iter_rows())
-        )
+        return ([saved(name, *pair) for pair in row] for row in pairs(name))
 
     return {sheet.title: partial(rows, sheet.title) for sheet in values.worksheets}
 

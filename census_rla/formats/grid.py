@@ -10,12 +10,11 @@ from typing import Protocol
 import polars as pl
 
 from census_rla.base.errors import InputError, listing, plural
+from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
 
 HEADER_WITHIN = 60
 ROW = "\x00row"
-# Stands for a formula whose value was never saved.
-UNCALCULATED = "\x00formula"
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,9 @@ class Wanted(Protocol):
 
     table: str
     reading: Reading
+    roles: dict[str, Role]
+    header: list[str]
+    has_votes: bool
 
     def find(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Return the positions of the columns of each role that the header has."""
@@ -105,7 +107,9 @@ def check_header(
     header, below = rows[index], [*rows[index + 1 :], []][0]
     _refuse_headless(file, layout, [header, below])
     data = [i for i in range(index) if _looks_like_data(rows[i], header)]
-    if data and any(layout.complete(row) and len(layout.find(row)) > 1 for row in rows[: data[-1]]):
+    # Totals above a table are its summary, even under a header of their own.
+    last = max((i for i in data if not any(map(is_total, rows[i]))), default=0)
+    if any(layout.complete(row) and len(layout.find(row)) > 1 for row in rows[:last]):
         raise _two_tables(file)
     if data:
         warnings.append(
@@ -114,8 +118,18 @@ def check_header(
         )
     filled = {(bool(a.strip()), bool(b.strip())) for a, b in zip(header, below)}
     if {(True, False), (False, True)} <= filled and not re.search(r"\d", "".join(below)):
-        raise InputError(
-            f"{file} has a header of two rows. Give it one row, with a name for each column."
+        needed = [
+            at[0]
+            for name, at in layout.find(header).items()
+            if layout.roles[name].required and layout.roles[name].kind == "text"
+        ]
+        if not needed or not all(i < len(below) and below[i].strip() for i in needed):
+            raise InputError(
+                f"{file} has a header of two rows. Give it one row, with a name for each column."
+            )
+        warnings.append(
+            f"{file}: row {index + 2} was read as data, but may be part of the header. If so, "
+            "give the header one row, with a name for each column."
         )
 
 
@@ -133,6 +147,7 @@ def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -
     if (
         len(first) == len(second) == 1
         and len(first[0]) == len(second[0]) > 5
+        and re.search(r"\d", first[0])
         and not layout.find(first)
     ):
         raise fixed_width(file)
@@ -175,9 +190,22 @@ class CellStream(Stream):
     """The rows below a header. Blank rows and comment lines go; a misshapen row is refused."""
 
     def __init__(
-        self, file: str, header: list[str], blocks: Iterable[pl.DataFrame | Block], *, padded: bool
+        self,
+        file: str,
+        layout: Wanted,
+        header: list[str],
+        blocks: Iterable[pl.DataFrame | Block],
+        *,
+        padded: bool,
     ) -> None:
         self._file, self._header, self._blocks, self._padded = file, header, blocks, padded
+        self._layout = layout
+
+    def _starts_another_table(self, row: list[str], width: int) -> bool:
+        """Whether a repeated header has more columns. In a sheet, only roles and parties count."""
+        if self._layout.has_votes or not self._padded:
+            return row != self._header[: len(row)] and any(map(str.strip, row[width:]))
+        return any(i >= width for at in self._layout.find(row).values() for i in at)
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
         width = max(i + 1 for i, name in enumerate(self._header) if name.strip())
@@ -200,19 +228,9 @@ class CellStream(Stream):
             batch = block.select(ROW, **picked)
             repeats = (pl.col(str(i)) == self._header[i] for i in columns)
             again = batch.select(pl.all_horizontal(repeats).fill_null(False)).to_series()
-            if any(
-                row != self._header[: len(row)] and any(row[width:])
-                for row in block["cells"].filter(again).to_list()
-            ):
+            headers = block["cells"].filter(again).to_list()
+            if any(self._starts_another_table(row, width) for row in headers):
                 raise _two_tables(self._file)
-            if self._padded and len(
-                unsaved := batch.filter(pl.any_horizontal(pl.exclude(ROW) == UNCALCULATED))
-            ):
-                raise InputError(
-                    f"{self._file} has formulas that were never calculated (first in row "
-                    f"{unsaved[ROW][0]:,}). Open it in a spreadsheet program, recalculate it, and "
-                    "save it again."
-                )
             yield batch.filter(~again)
         if misshapen:
             raise InputError(

@@ -49,16 +49,25 @@ def open_statistical(path: Path, decoder: Decoder) -> Opened:
     if suffix == ".xpt" and path.stat().st_size % 80:
         raise EOFError  # a transport file states no row count, but is made of 80-byte cards
     reader = partial(_read, path, _READERS.get(suffix, "read_sas7bdat"))
-    stated = (
-        _is_unicode_stata(path)
-        if suffix in (".dta", ".xpt")
-        else bool(reader(metadataonly=True)[1].file_encoding)
-    )
+    try:
+        if suffix in (".dta", ".xpt"):
+            stated = _is_unicode_stata(path) and bool(reader(metadataonly=True))
+        else:
+            stated = bool(reader(metadataonly=True)[1].file_encoding)
+    except InputError:  # a label breaks the stated encoding, which the data may still keep
+        stated = False
     reader = partial(reader, encoding=None if stated else _BYTES)
     metadata = reader(metadataonly=True)[1]
 
     def decoded(texts: list[str]) -> list[str]:
         return texts if stated else decoder([text.encode(_BYTES) for text in texts])
+
+    def labels_of(texts: list[str]) -> list[str]:
+        """Decode names or labels, which programs cut in the middle of a letter."""
+        try:
+            return decoded(texts)
+        except InputError:
+            return [text.encode(_BYTES).decode(errors="backslashreplace") for text in texts]
 
     def column(name: str, values: list[object]) -> pl.Series:
         kind = _TYPES.get(metadata.readstat_variable_types[stored[name]], pl.Int64)
@@ -84,12 +93,14 @@ def open_statistical(path: Path, decoder: Decoder) -> Opened:
             yield chunk
         if suffix != ".xpt" and metadata.number_rows not in (None, done):
             raise EOFError
+        # Labels come last, so that the data decide the encoding.
+        for name in names:
+            if labels := metadata.variable_value_labels.get(stored[name]):
+                codes = [str(code).removesuffix(".0") for code in labels]
+                opened.labels[opened.header.index(name)] = dict(
+                    zip(labels_of(codes), labels_of(list(labels.values())))
+                )
 
-    stored = dict(zip(decoded(metadata.column_names), metadata.column_names))
+    stored = dict(zip(labels_of(metadata.column_names), metadata.column_names))
     opened = Opened(list(stored), Frames(list(stored), read))
-    for name, labels in metadata.variable_value_labels.items():
-        codes = (str(code).removesuffix(".0") for code in labels)
-        opened.labels[metadata.column_names.index(name)] = dict(
-            zip(decoded(list(codes)), decoded(list(labels.values())))
-        )
     return opened

@@ -5,12 +5,14 @@ from collections import Counter
 
 import polars as pl
 
+from census_rla.base.errors import plural
 from census_rla.base.names import fold, is_total
 from census_rla.core.subtotals import subtotals
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
 
 _BEYOND_CHANCE, _UNLIKELY, _MOST_ROWS = 1e-3, 0.2, 0.8
+_MOST_LISTED = 30
 
 
 def refuse_totals(
@@ -57,18 +59,23 @@ def _refuse_subtotals(
     figures = rows.select(counts).to_numpy().astype(float)
     found = [one for one in subtotals(figures) if one.row not in known]
     covered = {row for one in found for row in (one.row, *one.parts)}
-    # Sums that take in most of the table are its layout. So is one of all the other rows.
-    layout = (
-        len(covered) >= _MOST_ROWS * len(rows)
-        and len(rows) > 3
-        and math.prod(one.luck for one in found) < _BEYOND_CHANCE
-    )
-    sure = [
-        one.row
-        for one in found
-        if layout or (len(counts) > 2 and one.luck * len(rows) < _BEYOND_CHANCE)
-    ]
-    if sure:
+
+    def beyond_chance(lucks: dict[int, float]) -> list[int]:
+        # Sums that take in most of the table are its layout. So is one of all the other rows.
+        layout = (
+            len(covered) >= _MOST_ROWS * len(rows)
+            and len(rows) > 3
+            and math.prod(lucks.values()) < _BEYOND_CHANCE
+        )
+        return [
+            row
+            for row, luck in lucks.items()
+            if layout or (len(counts) > 2 and luck * len(rows) < _BEYOND_CHANCE)
+        ]
+
+    unlikely = [one.row for one in found if one.luck * len(rows) < _UNLIKELY]
+    likely = sorted({*unlikely, *beyond_chance({one.row: one.luck for one in found})})
+    if sure := beyond_chance({one.row: one.luck_if_made_up for one in found}):
         extracts.problems.add_rows(
             table,
             "position",
@@ -77,11 +84,13 @@ def _refuse_subtotals(
             "Remove every total and subtotal: it would be counted twice. If the match is chance, "
             "put the rows in another order.",
         )
-    elif likely := [one.row for one in found if one.luck * len(rows) < _UNLIKELY]:
-        where = table.where(rows["position"].gather(likely[:5]).to_list())
+    elif likely:
+        where = table.where(rows["position"].gather(likely[:_MOST_LISTED]).to_list())
+        if len(likely) > _MOST_LISTED:
+            where += f" and {plural(len(likely) - _MOST_LISTED, 'later row')}"
         extracts.warnings.append(
-            f"{table.label}: the figures in {where} are the sum of the rows beside them. Remove "
-            "any that is a subtotal."
+            f"{table.label}: the figures in {where} are the sum of the rows beside them. Every "
+            "row was counted. Remove any that is a subtotal, or it is counted twice."
         )
 
 

@@ -6,10 +6,13 @@ from hypothesis import event, given
 from hypothesis import strategies as st
 
 from census_rla import InputError
+from census_rla.base.settings import Reading
 from census_rla.formats.grid import CellStream
 from census_rla.formats.lines import Lines
+from census_rla.tables.extract.columns import Layout, Wish
 
 HEADER = ["id", "district", "residents"]
+LAYOUT = Layout("census", Reading(), Wish())
 USUAL = st.lists(
     st.sampled_from(["007", "North", "Süd", "2", "NA", "null"]), min_size=3, max_size=3
 )
@@ -22,7 +25,9 @@ ODD = st.lists(
 
 def read(block, columns):
     try:
-        return pl.concat(CellStream("a.csv", HEADER, [block], padded=False).read(columns)).rows()
+        return pl.concat(
+            CellStream("a.csv", LAYOUT, HEADER, [block], padded=False).read(columns)
+        ).rows()
     except InputError as error:
         return str(error)
 
