@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from processes import Row, command, in_turn, ratio, timed
 
-from census_rla.base.settings import MAX_DISTRICTS, MAX_QUOTA_DISTRICTS
+from census_rla.base.settings import MAX_DISTRICTS
 
 
 def make(work: Path, districts: int, design: str = "simple") -> Path:
@@ -36,7 +36,7 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     for design in ("simple", "stratified", "cluster") if full else ():
         for rule, job, count in (
             ("Sainte-Laguë", divisor, MAX_DISTRICTS),
-            ("Hamilton", quota, MAX_DISTRICTS if design == "simple" else MAX_QUOTA_DISTRICTS),
+            ("Hamilton", quota, MAX_DISTRICTS if design == "simple" else 1_000),
         ):
             seconds, memory = timed(make(work, count, design), *job)
             name = f"{count:,} districts, {design}, {rule} ({memory:.2f} GB)"

@@ -33,7 +33,8 @@ def blocks(page, language):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "report", "planning", "elections")),
+        *(f"docs/{name}.md" for name in ("tutorial", "report", "elections")),
+        pytest.param("docs/planning.md", marks=pytest.mark.slow),
         *(f"examples/{name}/README.md" for name in ("cyprus", "areas", "election")),
     ],
 )
@@ -63,6 +64,7 @@ def test_the_tutorials_settings_are_the_examples():
     assert {key for key in shown if shown[key] != own.get(key)} == {"census", "pes", "areas"}
 
 
+@pytest.mark.slow
 def test_the_us_walk_through(cli, monkeypatch):
     """Its first half, at full size. test_planning.py has the figures of the second."""
     assert cli("example", "us").code == 0

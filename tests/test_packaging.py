@@ -24,7 +24,7 @@ def call(*arguments, cwd):
     return ran.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_install(tmp_path, source):
     if source == "wheel":
         call(

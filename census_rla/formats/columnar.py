@@ -9,7 +9,7 @@ import duckdb
 import polars as pl
 
 from census_rla.base.errors import InputError
-from census_rla.formats.grid import ROW, Opened, Stream
+from census_rla.formats.grid import ROW, Opened, Stream, Wanted
 
 _BATCH = 500_000
 
@@ -50,14 +50,18 @@ def _column(name: str, values: Any) -> pl.Series:
     return digits.str.replace("(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-")
 
 
-def _open_arrow(schema: Any, batches: Callable[[list[str]], Iterable[Any]]) -> Opened:
-    # pandas stores an index of evenly spaced numbers as its start and step alone.
+def _range_indexes(schema: Any) -> list[dict[str, Any]]:
+    """Return the named indexes that pandas has stored as their start and step alone."""
     indexes = (schema.pandas_metadata or {}).get("index_columns", [])
-    ranges = {
-        str(i["name"]): i
-        for i in indexes
-        if isinstance(i, dict) and i["name"] and i["name"] not in schema.names
-    }
+    return [
+        i for i in indexes if isinstance(i, dict) and i["name"] and i["name"] not in schema.names
+    ]
+
+
+def _open_arrow(
+    schema: Any, batches: Callable[[list[str]], Iterable[Any]], *, with_index: bool = False
+) -> Opened:
+    ranges = {str(i["name"]): i for i in _range_indexes(schema) if with_index}
 
     def read(names: list[str]) -> Iterator[pl.DataFrame]:
         own, done = [name for name in names if name not in ranges], 0
@@ -81,10 +85,13 @@ def _open_arrow(schema: Any, batches: Callable[[list[str]], Iterable[Any]]) -> O
     return Opened(header, Frames(header, read))
 
 
-def open_parquet(parquet: Any) -> Opened:
-    """Stream an open ``pyarrow.parquet.ParquetFile``."""
+def open_parquet(parquet: Any, layout: Wanted) -> Opened:
+    """Stream an open ``pyarrow.parquet.ParquetFile``. A pandas index is read if it plays a role."""
+    schema = parquet.schema_arrow
+    index = {str(i["name"]) for i in _range_indexes(schema)}
+    plays_role = len(layout.find([*schema.names, *index])) > len(layout.find(schema.names))
     return _open_arrow(
-        parquet.schema_arrow, lambda names: parquet.iter_batches(_BATCH, columns=names)
+        schema, lambda names: parquet.iter_batches(_BATCH, columns=names), with_index=plays_role
     )
 
 

@@ -7,7 +7,7 @@ from threading import Event
 
 from census_rla.base.settings import PathLike
 from census_rla.core.draws import sha256
-from census_rla.formats.locate import File, portable
+from census_rla.formats.locate import File, portable, printable
 
 _BLOCK = 1 << 22
 
@@ -25,7 +25,7 @@ def fingerprint(files: list[File], stop: Event | None = None) -> str:
     if len(files) == 1 and not files[0].folders:
         return _digest(files[0].path, stop)
     ordered = sorted(files, key=lambda file: file.name)
-    return sha256("".join(f"{_digest(file.path, stop)}  {file.name}\n" for file in ordered))
+    return sha256("".join(f"{_digest(f.path, stop)}  {printable(f.name)}\n" for f in ordered))
 
 
 class Fingerprinter:

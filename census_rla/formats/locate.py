@@ -50,7 +50,6 @@ def locate(source: PathLike, warnings: list[str]) -> list[File]:
     text, sheet = split_sheet(source)
     if re.match(r"[A-Za-z][A-Za-z0-9+]+://", text):
         raise InputError(f"{text}: only local files are read. Copy it to this machine first.")
-    _require_unicode(text)
     root = Path(text)
     if os.path.isfile(text):  # noqa: PTH113
         return [File(root, root.name, _format(root) or "text", sheet, _folders(root, root.parent))]
@@ -69,8 +68,6 @@ def locate(source: PathLike, warnings: list[str]) -> list[File]:
 
     found = [p for p in sorted(set(found)) if not (_is_marker(p.name) or _is_empty_part(p, root))]
     formats = {path: _format(path) for path in found}
-    for path in filter(formats.get, found):
-        _require_unicode(path)
     if set(formats.values()) - {"feather", None}:  # beside other tables, Feather is a cached copy
         formats |= {path: None for path, kind in formats.items() if kind == "feather"}
     if any(kind and path.suffix.lower() != ".txt" for path, kind in formats.items()):
@@ -98,12 +95,9 @@ def _matches(pattern: str) -> list[Path]:
     return [folder / match for match in glob.glob(rest, root_dir=folder, recursive=True)]  # noqa: PTH207
 
 
-def _require_unicode(path: PathLike) -> None:
-    if re.search("[\ud800-\udfff]", name := os.fspath(path)):
-        raise InputError(
-            f"{name.encode(errors='replace').decode()}: the name of this file or its folder is not "
-            "UTF-8. Rename it."
-        )
+def printable(name: str) -> str:
+    """Return a file's name with a question mark for each byte that is not UTF-8."""
+    return name.encode(errors="replace").decode()
 
 
 def _is_empty_part(path: Path, root: Path) -> bool:

@@ -90,7 +90,7 @@ class Outputs:
 
     def text(self, target: PathLike, text: str, *, private: bool = False) -> None:
         """Write UTF-8 text."""
-        self.file(target, private=private).write_bytes(text.encode())
+        self.file(target, private=private).write_bytes(text.encode(errors="replace"))
 
     def parquet(
         self, target: PathLike, frames: Iterable[pl.DataFrame], *, private: bool = False

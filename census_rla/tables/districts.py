@@ -183,10 +183,9 @@ class DistrictIndex:
             return tuple(None if value is None else int(value) for value in figures(column))
 
         constants = pl.Series(figures("constant"), dtype=pl.Float64)
-        if table and table.has("constant"):
-            constants = fill_blanks(constants, 0, "constant-blank", self._extracts.findings)
-        else:
-            constants = pl.zeros(len(names), eager=True)
+        # A column without any figure is as none.
+        said = self._extracts.findings if constants.count() else []
+        constants = fill_blanks(constants, 0, "constant-blank", said)
         return Districts(
             names=tuple(names),
             population=counts("population"),

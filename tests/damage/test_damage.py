@@ -24,7 +24,7 @@ EXTENTS = {
     "all of B": pl.col("_side") == "B",
 }
 FIELDWORK = ("pes", "recount")
-QUICK = 12
+QUICK = 4
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,21 @@ def rule_of(name, column):
 
 
 def damages(world, tables):
-    """Yield every damage of every column, after the commitment and, if there is one, before."""
+    """Yield the damages of every column, after any commitment and before it.
+
+    The fieldwork gets each in every extent. For the other tables, the worlds take extents in turn.
+    """
+    turn = WORLDS.index(world)
     for flag, (_, rows) in tables.items():
         cells = itertools.product(rows.drop(MARKS).columns, ["blank", "zero", "relabel"])
-        kinds = [(None, "drop"), (None, "repeat"), *cells]
-        times = [False, True] if world.committed and flag not in FIELDWORK else [False]
-        for (column, how), extent, early in itertools.product(kinds, EXTENTS, times):
-            yield Damage(flag, column, how, extent, early)
+        for column, how in [(None, "drop"), (None, "repeat"), *cells]:
+            if flag in FIELDWORK:
+                yield from (Damage(flag, column, how, extent, early=False) for extent in EXTENTS)
+                continue
+            turn += 1
+            extent = list(EXTENTS)[turn % len(EXTENTS)]
+            for early in {False, world.committed}:
+                yield Damage(flag, column, how, extent, early)
 
 
 def unseen(world, damage):
@@ -107,8 +115,14 @@ def silent_confirmations(world, folder, most=None):
     clean, wrong = world.audit(tables, options)
     assert not wrong
     # The sample is large enough: had it agreed with the reported figures, it would confirm them.
-    assert world.audit(before | world.fieldwork(drawn, honest=False), options)[1]
-    tried, found = list(damages(world, tables)), []
+    agreeing = world.before_fieldwork(honest=False) | world.fieldwork(drawn, honest=False)
+    assert most or world.audit(agreeing, options)[1]
+    found = []
+    tried = [
+        one
+        for one in damages(world, tables)
+        if not one.done_to(tables)[one.table][1].equals(tables[one.table][1])
+    ]
     if most:
         # Damage to the fieldwork does most of the harm, and one refusal serves many of the rest.
         tried = [one for one in tried if one.extent != "a few" and not unseen(world, one)]

@@ -65,6 +65,7 @@ class CensusWorld:
     def settings(self):
         dual = self.policy == "dual-system"
         return {
+            "threads": 1,
             "gmax": 6,
             "seats": 1,
             "method": "dhondt",
@@ -125,9 +126,9 @@ class CensusWorld:
         parts = units.partition_by("district")
         return pl.concat(p[rng.permutation(len(p))[: round(RATE * len(p))]] for p in parts)
 
-    def before_fieldwork(self):
+    def before_fieldwork(self, honest=True):
         """Return every table but the PES, by its flag."""
-        homes = self.households()
+        homes = self.households(honest)
         tables = {"census": self.in_form("census", homes)}
         if self.record == "nothing":
             return tables
@@ -211,6 +212,7 @@ class ElectionWorld:
     @property
     def settings(self):
         return {
+            "threads": 1,
             "contest": "plurality",
             "test": self.test,
             "missing_ballots": self.missing_ballots,
@@ -245,7 +247,7 @@ class ElectionWorld:
         rows = rows.with_columns(_telling=pl.col("party") == "Bob")
         return table("batches_long", rows, without)
 
-    def before_fieldwork(self):
+    def before_fieldwork(self, honest=True):
         parties = pl.DataFrame({"party": ["Ann", "Bob"], "seats": [1, 0], "_side": ["A", "B"]})
         parties = parties.with_columns(partner=pl.lit(None, str), _telling=pl.col("party") == "Bob")
         return {"batches": self.in_form(self.batches(0)), "parties": table("parties", parties)}

@@ -131,3 +131,17 @@ def test_the_knesset_as_published():
     assert found.summary[0].startswith("4,436,365 ballots")
     tidied = elections.results(**rule, batches=folder / "k24_batches.csv")
     assert found.parties.drop("party").equals(tidied.parties.drop("party"))
+
+
+def test_a_steady_party_is_read_with_a_warning():
+    number = pl.int_range(40, eager=True)
+    batches = pl.DataFrame({"batch": number, "X": 70 + number, "Y": 55, "Z": 9 + number % 3})
+    found = elections.results(batches=batches, seats=7)
+    assert found.parties["votes"].to_list() == [3580, 2200, 399]
+    assert "X and Y may be no party" in found.summary[1]
+    assert "--ignore" in found.warnings[0]
+    listed = pl.DataFrame({"party": ["X", "Y", "Z"]})
+    assert not elections.results(batches=batches, parties=listed, seats=7).warnings
+    for start in (0, 1):
+        with pytest.raises(InputError, match="W looks like a code"):
+            elections.results(batches=batches.with_columns(W=start + number), seats=7)

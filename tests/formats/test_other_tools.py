@@ -16,7 +16,7 @@ import pytest
 import xlsxwriter
 from helpers import shared
 
-from census_rla import InputError, apportion, check
+from census_rla import InputError, apportion, check, elections
 from census_rla.formats import statistical
 
 HEADER = "household_id,district,residents\n"
@@ -199,9 +199,10 @@ def test_uuids_match_their_text():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have Unicode file names")
 def test_a_folder_name_that_is_not_utf8():
-    assert "not UTF-8" in problems(
-        census=written(f"{HEADER}1,A,2\n", os.fsdecode(b"P\xe1fos/c.csv"))
-    )
+    path = written(f"{HEADER}1,A,2\n", os.fsdecode(b"P\xe1fos/c.csv"))
+    assert people(path) == {"A": 2}
+    pl.read_csv(Path(path).read_bytes()).write_parquet("c.parquet")
+    assert "not UTF-8" in problems(census=Path("c.parquet").rename(Path(path).with_suffix(".pq")))
 
 
 def workbook(district, residents, note="x"):
@@ -227,10 +228,22 @@ def test_workbooks():
     assert people("c.xlsx") == {"A": 2}
 
 
-@pytest.mark.parametrize(("name", "cause"), [("password", "password"), ("strict_ooxml", "Strict")])
-def test_workbooks_that_are_refused_by_name(name, cause):
-    path = shared().parent / "cases" / "tables" / f"{name}.xlsx"
-    assert cause in problems(census=path).removeprefix(str(path))
+def test_a_workbook_with_a_password():
+    """Such a file is a compound document, whose one stream has this name."""
+    from xlwt.CompoundDoc import XlsDoc
+
+    XlsDoc().save("plain.xls", bytes(4096))
+    old, new = (name.encode("utf-16-le") for name in ("Workbook", "EncryptedPackage"))
+    data = Path("plain.xls").read_bytes().replace(old.ljust(len(new), b"\0"), new)
+    Path("c.xlsx").write_bytes(data.replace(new + bytes(32) + b"\x12", new + bytes(32) + b"\x22"))
+    assert "password" in problems(census="c.xlsx")
+
+
+def test_a_pandas_index_is_no_party():
+    batches = pl.DataFrame({"batch": list("abcd"), "X": [50, 61, 75, 8], "Y": [3, 9, 2, 1]})
+    batches.to_pandas().rename_axis("row").to_parquet("b.parquet")
+    found = elections.results(batches="b.parquet", seats=3)
+    assert found.parties["party"].to_list() == ["X", "Y"]
 
 
 @pytest.mark.parametrize(

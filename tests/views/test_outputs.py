@@ -220,3 +220,10 @@ def test_files_of_format_2_still_open(cli):
     election = "election draw --batches batches.csv --seats 5 --seed 4152663214 --size 4"
     assert cli(*election.split(), "--commitment", "election.json", "--out", "again.csv").code == 0
     assert pl.read_csv("again.csv").equals(pl.read_csv("recount.csv"))
+
+
+def test_files_of_format_3_still_open(cli):
+    shutil.copytree(ROOT / "tests" / "stored" / "format3", ".", dirs_exist_ok=True)
+    assert cli("verify", "report.json").code == 0
+    assert cli("report", "--config", "field/audit.toml").code == 0
+    assert cli("report", "--config", "field/audit.toml", "--missing", "999,94").code == 2

@@ -200,7 +200,7 @@ def _district_table(districts: Districts) -> pl.DataFrame:
     columns: dict[str, Any] = {
         "district": districts.names,
         "population": districts.population,
-        "constant": [float(constant) or None for constant in districts.constant],
+        "constant": [float(c) if any(districts.constant) else None for c in districts.constant],
         "seats": districts.seats,
         "fixed_seats": [districts.fixed_seats.get(s) for s in range(len(districts.names))],
         "households": districts.households,

@@ -22,7 +22,7 @@ from census_rla.formats.excel import open_excel
 from census_rla.formats.failures import explained
 from census_rla.formats.grid import ROW, Opened
 from census_rla.formats.keys import key_text
-from census_rla.formats.locate import File
+from census_rla.formats.locate import File, printable
 from census_rla.formats.statistical import open_statistical
 from census_rla.tables.extract.columns import Layout, header_key
 from census_rla.tables.extract.engine import Database
@@ -82,9 +82,15 @@ def read_file(db: Database, file: File, name: str, layout: Layout, warnings: lis
         decoder = Decoder(name, layout.reading.encoding, warnings)
         if file.path.stat().st_size == 0:
             raise InputError(f"{name} is empty (0 bytes). Export or copy it again.")
+        if file.format in ("parquet", "statistical") and printable(str(file.path)) != str(
+            file.path
+        ):
+            raise InputError(
+                f"{name}: the name of this file or its folder is not UTF-8. Rename it."
+            )
         if file.format == "parquet":
             parquet = pq.ParquetFile(stack.enter_context(file.path.open("rb")))
-            opened = open_parquet(parquet)
+            opened = open_parquet(parquet, layout)
         elif file.format == "excel":
             opened = open_excel(file.path, name, file.sheet, layout, stack, warnings)
         elif file.format == "statistical":

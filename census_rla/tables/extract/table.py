@@ -23,7 +23,7 @@ from census_rla.base.progress import announce
 from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
 from census_rla.formats.grid import Role
-from census_rla.formats.locate import File, locate, paths_of
+from census_rla.formats.locate import File, locate, paths_of, printable
 from census_rla.tables.extract.columns import Layout
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.parts import Part, Piece, read_file, read_object, with_own_labels
@@ -90,14 +90,14 @@ def open_table(
     """Read a table's files far enough to know their columns."""
     announce(f"Reading the {layout.table} table")
     paths = paths_of(source)
-    label = ", ".join(paths) or f"The {layout.table} table"
+    label = printable(", ".join(paths)) or f"The {layout.table} table"
     files, parts = [], []
     for path in paths:
         with explained(path):
             found = locate(path, warnings)
         files += found
         for file in found:
-            name = str(file.path) + (f"#{file.sheet}" if file.sheet else "")
+            name = printable(str(file.path)) + (f"#{file.sheet}" if file.sheet else "")
             parts.append(read_file(db, file, name, layout, warnings))
     parts = with_own_labels(db, parts) or [read_object(db, source, label, layout, warnings)]
 

@@ -46,9 +46,17 @@ def tamperings(pes):
     yield "re-round", pes.with_columns(round=1 + telling)
 
 
-@pytest.mark.parametrize("rows", ["households", "persons"])
-@pytest.mark.parametrize("policy", ["zero", "census", "worst"])
-@pytest.mark.parametrize(("design", "selection", "committed"), DESIGNS)
+CASES = itertools.product(DESIGNS, ["zero", "census", "worst"], ["households", "persons"])
+
+
+# Every seventh case is quick, which meets each policy and form of row.
+@pytest.mark.parametrize(
+    ("design", "selection", "committed", "policy", "rows"),
+    [
+        pytest.param(*design, policy, rows, marks=[pytest.mark.slow] if number % 7 else [])
+        for number, (design, policy, rows) in enumerate(CASES)
+    ],
+)
 def test_hiding_the_error(tmp_path, design, selection, committed, policy, rows):
     rng = np.random.default_rng([len(design), len(selection), len(policy), committed])
     # Each policy gets the error that it hides best: as empty, B's; as agreeing, either.

@@ -56,9 +56,29 @@ def test_every_drawn_round_needs_its_rows(tmp_path):
     assert not report(config=config, pes=visit(TRUTH, both)).confirmed
 
 
-def test_a_later_round_alone_is_refused_without_a_commitment_too():
-    pes = HOMES.sample(300, seed=1).with_columns(round=2)
-    assert "no row of round 1" in refusal(HOMES, pes, **WORLD)
+def test_rounds_may_have_any_numbers_but_a_gap_is_named():
+    pes = HOMES.sample(300, seed=1)
+    found = run(HOMES, pes.with_columns(round=2021), **WORLD)
+    assert found.risk == run(HOMES, pes, **WORLD).risk
+    assert "no row of round 1" in said(found)
+
+
+@pytest.mark.parametrize("policy", ["zero", "worst"])
+def test_a_pes_that_lacks_most_households_follows_its_policy(tmp_path, policy):
+    config, drawn = commit(tmp_path, HOMES, 100, nonresponse=policy)
+    pes = visit(HOMES, drawn)
+    blank = pes.with_columns(residents=pl.when(pl.int_range(pl.len()) < 40).then("residents"))
+    found = report(config=config, pes=pes.head(40))
+    assert found.assertions.equals(report(config=config, pes=blank).assertions)
+    assert "lacks 60 of the 100 households" in said(found)
+    with pytest.raises(InputError, match="lacks most of a round"):
+        census_rla.sample(config=config, pes=pes.head(40), next_round=True, size=200)
+
+
+def test_person_rows_of_every_drawn_household_leave_no_doubt(tmp_path):
+    config, drawn = commit(tmp_path, persons(HOMES), 600, rows="persons", nonresponse="census")
+    pes = visit(HOMES, drawn)
+    assert report(config=config, pes=persons(pes)).risk == report(config=config, pes=pes).risk
 
 
 def test_the_headline_counts_those_taken_to_agree(tmp_path):
@@ -116,12 +136,16 @@ def test_a_pes_without_its_vacant_households(design, source):
     assert "may be missing" not in said(run(HOMES, whole, **options))
 
 
-@pytest.mark.parametrize("selection", ["poisson", "conditional-poisson"])
-def test_unequal_chances_are_no_simple_sample(selection):
-    pes, options = HOMES.sample(760, seed=1), WORLD | {"selection": selection}
-    assert "--design stratified" in refusal(HOMES, pes, **options)
-    equal = run(HOMES, pes, frame=HOMES.with_columns(probability=0.2), **options)
-    assert equal.risk == run(HOMES, pes, **WORLD).risk
+@pytest.mark.parametrize("selection", ["poisson", "conditional-poisson", "pivotal", "sampford"])
+def test_only_srs_has_the_sequential_test(selection):
+    pes, options = HOMES.sample(300, seed=1), WORLD | {"selection": selection}
+    one_stratum = run(HOMES.with_columns(stratum=0), pes, **WORLD, design="stratified")
+    for frame in (None, HOMES.with_columns(probability=300 / 3800)):
+        found = run(HOMES, pes, frame=frame, **options)
+        assert 0 < found.risk == one_stratum.risk != run(HOMES, pes, **WORLD).risk
+        assert ("the same chance" in said(found)) == (frame is None)
+    unequal = HOMES.with_columns(probability=0.1 + 0.1 * (pl.col("district") == "A"))
+    assert "--design stratified" in refusal(HOMES, pes, frame=unequal, **options)
 
 
 def with_outsiders(count, size):
@@ -143,6 +167,7 @@ def test_no_seed_confirms_a_margin_that_the_frame_gives_away():
     assert not run(census, frame.sample(800, seed=1), frame=frame, **WORLD).warnings
 
 
+@pytest.mark.slow
 def test_the_size_needed_allows_for_households_outside_the_frame():
     census, frame = with_outsiders(300, 3)
     constants = pl.DataFrame({"district": ["A", "B"], "constant": [250, 0]})

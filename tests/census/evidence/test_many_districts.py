@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 import pytest
-from helpers import at_most, figures, refusal, run, tables
+from helpers import at_most, figures, run, tables
 
 from census_rla.base.settings import Settings
 from census_rla.census.audit import ranges
@@ -226,6 +226,28 @@ def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     assert len({row["seats_high"] - row["seats_low"] for row in plain["districts"]}) > 1
 
 
-def test_hamilton_under_the_one_shot_test_has_a_lower_limit():
-    census, pes = tables([f"D{s}" for s in range(1_001)], [3] * 1_001)
-    assert "the limit is 1,000" in refusal(census, pes, method="hamilton", design="stratified")
+@pytest.mark.slow
+def test_hamilton_under_the_one_shot_test_takes_over_a_thousand_districts():
+    census = tables([f"D{s}" for s in range(1_001)], [3] * 1_001)[0]
+    found = run(census, census, method="hamilton", design="stratified", seats=3)
+    assert len(found.districts) == 1_001
+
+
+@pytest.mark.parametrize("share", [0.3, 1])
+@pytest.mark.parametrize("method", ["hamilton", "sainte-lague"])
+def test_the_short_cuts_give_the_plain_test_over_rounds(monkeypatch, method, share):
+    """The first round agrees, and the last holds errors that make some claims false."""
+    monkeypatch.setattr(sequential, "_WORTH_POOLING", 0)
+    census = crowd(36, 100, method=method)
+    drawn = round(share * census.total)
+    late = np.arange(drawn - 199, drawn + 1)
+    errors = np.full(200, -2.0)
+    sample = Draws(census, drawn, late, late % 2, errors, errors, (drawn // 2, drawn - 200))
+    claims = seat_claims(census.allocation).assertions(census.allocation)
+    matrix = Assertions.from_matrix(claims.matrix(census.size))
+    expected = sample.at(matrix, np.array([drawn]))[:, 0]
+    assert sample.log_evidence(claims) == pytest.approx(expected, abs=1e-6, rel=1e-6)
+    assert np.array_equal(sample.confirms(claims), within_limit(expected, census))
+    false = matrix.margins(census.populations + 200 * (np.arange(36) < 2)) <= 0
+    assert within_limit(sample.at(matrix, np.array([drawn - 200]))[:, 0], census)[false].any()
+    assert share < 1 or not sample.confirms(claims)[false].any()

@@ -48,6 +48,7 @@ def test_simulate_says_when_the_truth_has_other_seats(design):
     assert census_rla.simulate(**options, undercount=["B=0.24"], tolerance=1).other_seats == 0
 
 
+@pytest.mark.slow
 def test_simulate_matches_reports_on_a_census_with_its_own_frame(tmp_path):
     errors = {"disagreement": 0.1, "nonresponse_rate": 0.02}
     risks = []
@@ -82,6 +83,7 @@ def test_cyprus_plans_without_disagreement():
     assert [census_rla.plan(disagreement=0, size=n).power for n in (size - 1, size)] == [0, 1]
 
 
+@pytest.mark.slow
 def test_cyprus_plans_with_five_percent_redrawn():
     plan = census_rla.plan(design="stratified", disagreement=0.05)
     assert plan.share <= 0.0088
@@ -89,6 +91,7 @@ def test_cyprus_plans_with_five_percent_redrawn():
     assert plan.simple["share"] == pytest.approx(0.0115, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
 def test_a_plan_is_honest(tmp_path, design):
     """Draw and audit fresh synthetic surveys: they confirm about as often as was promised."""
