@@ -72,7 +72,7 @@ class Country:
         for _ in range(count):
             pes = self.pes[np.concatenate([rows[select(rng, chance[rows])] for rows in members])]
             survey = Survey(pl.DataFrame(schema=dict(SURVEY)), pes["area"], listed=True, totals=pes)
-            yield self.design.observe(self.census, self.population, survey, None, [])
+            yield self.design.observe(self.census, self.population, survey, None, [], [])
 
     def row(self, size, select=ordered_pivotal):
         """Return, for the audit and the t-test, the mean districts within 0, 1 and 2 seats, and

@@ -40,6 +40,7 @@ def assumptions(missing_ballots: str, *, committed: bool) -> tuple[str, ...]:
     """List what the guarantee rests on."""
     lines = [
         "The paper ballots are the true record, and a ballot holds one vote.",
+        "The tallies list every batch.",
         "The seed was made at random, once the tallies were final.",
         "No batch that goes uncounted holds so many extra ballots that it is beyond the test.",
     ]

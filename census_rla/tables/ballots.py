@@ -238,7 +238,9 @@ def _batches(
     # Without the column, no ballot is invalid.
     counts = rows.select(columns if rows["invalid"].count() else [*votes, pl.lit(0.0)])
     cells = pl.concat(counts.get_columns(), rechunk=True)
-    cells = fill_blanks(cells, 0, "votes-blank", extracts.findings, file=table.label)
+    cells = fill_blanks(
+        cells, 0, "recount-blank" if reported else "reported-blank", extracts.findings
+    )
     by_batch = cells.cast(pl.Int64).to_numpy().reshape(len(columns), -1).T.copy()
     return Batches(table.label, rows["batch"].to_list(), by_batch)
 

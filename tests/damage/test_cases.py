@@ -264,3 +264,9 @@ def test_weights_do_not_move_the_undercount_where_the_rates_are_known():
     weighted = report(pes=pes.with_columns(weight=2.6), **options)
     assert "never the weights" in " ".join(weighted.warnings)
     assert weighted.coverage == report(pes=pes, **options).coverage
+
+
+def test_a_census_that_lacks_the_people_who_were_matched():
+    lost = CENSUS.with_columns(pl.col("residents") // (1 + (pl.col("district") == "B")))
+    found = report(census=lost, pes=PES.with_columns(matched="residents", erroneous=0), **DUAL)
+    assert "more people than the census has in the sampled areas of B" in verdict(found)

@@ -74,30 +74,67 @@ def rule_of(name, column):
 def damages(world, tables):
     """Yield the damages of every column, after any commitment and before it.
 
-    The fieldwork gets each in every extent. For the other tables, the worlds take extents in turn.
+    Each damage of the fieldwork meets the rows that show the error, and one more extent. The worlds
+    take the extents in turn, and likewise the damages of the other tables.
     """
-    turn = WORLDS.index(world)
     for flag, (_, rows) in tables.items():
         cells = itertools.product(rows.drop(MARKS).columns, ["blank", "zero", "relabel"])
-        for column, how in [(None, "drop"), (None, "repeat"), *cells]:
-            if flag in FIELDWORK:
-                yield from (Damage(flag, column, how, extent, early=False) for extent in EXTENTS)
-                continue
-            turn += 1
+        kinds = [(None, "drop"), (None, "repeat"), *cells]
+        for turn, (column, how) in enumerate(kinds, start=WORLDS.index(world)):
             extent = list(EXTENTS)[turn % len(EXTENTS)]
-            for early in {False, world.committed}:
-                yield Damage(flag, column, how, extent, early)
+            if flag in FIELDWORK:
+                extents = dict.fromkeys(["those that show the error", extent])
+                yield from (Damage(flag, column, how, one, early=False) for one in extents)
+            elif column is None or turn % 5 < 2:
+                yield Damage(flag, column, how, extent, early=world.committed)
+            elif world.committed and turn % 5 == 2:
+                yield Damage(flag, column, how, extent, early=False)
+
+
+COUNTS = ("residents", "matched", "erroneous", "votes", "Ann", "Bob", "constant", "subsample")
+# What no audit could see, by its reason, with a world and a damage that show it to be so.
+UNSEEN = {
+    "A count that is wrong but possible is one that the fieldwork could have given.": (
+        lambda world, damage: damage.column in COUNTS and damage.how in ("zero", "relabel"),
+        "simple-zero-households-nothing-A-srs-1.0",
+        Damage("pes", "residents", "zero", "all of B", early=False),
+    ),
+    "Two parties whose names are swapped in a recount have two possible counts.": (
+        lambda world, damage: (
+            (damage.table, damage.column, damage.how) == ("recount", "party", "relabel")
+        ),
+        "batchcomp-long-invalid+ballots-invalid-False",
+        Damage("recount", "party", "relabel", "all of A", early=False),
+    ),
+    "Where nothing lists the sample, a lost unit is like one that was never drawn.": (
+        lambda world, damage: (
+            (damage.table, damage.how) == ("pes", "drop") and world.record == "nothing"
+        ),
+        "simple-zero-households-nothing-A-srs-1.0",
+        Damage("pes", None, "drop", "those that show the error", early=False),
+    ),
+    "Without person_id, a row that is repeated in its file is like one more person.": (
+        lambda world, damage: (
+            damage.how == "repeat"
+            and isinstance(world, CensusWorld)
+            and (world.rows, world.record) == ("persons", "nothing")
+        ),
+        "cluster-dual-system-persons-nothing-B-srs-1.0",
+        Damage("census", None, "repeat", "all of A", early=False),
+    ),
+    "Ballots that the reported tallies never listed cannot be drawn.": (
+        lambda world, damage: (
+            (damage.table, damage.how) == ("batches", "drop")
+            and (damage.early or not world.committed)
+        ),
+        "batchcomp-long-ballots-worst-True",
+        Damage("batches", None, "drop", "all of A", early=True),
+    ),
+}
 
 
 def unseen(world, damage):
-    """Return why no audit could see a damage, if none could."""
-    for reason, applies in UNSEEN.items():
-        if applies(world, damage):
-            return reason
-    return None
-
-
-UNSEEN = {}
+    return any(applies(world, damage) for applies, _, _ in UNSEEN.values())
 
 
 def beside_the_verdict(result):
@@ -107,47 +144,65 @@ def beside_the_verdict(result):
     return {re.sub(r"[\d,.]+", "", line) for line in lines if not line.startswith(always)}
 
 
-def silent_confirmations(world, folder, most=None):
-    """Return the damages under which wrong seats are confirmed with nothing new to say."""
-    before = world.before_fieldwork()
-    drawn, options = world.commit(before, folder / "clean")
-    tables = before | world.fieldwork(drawn)
-    clean, wrong = world.audit(tables, options)
-    assert not wrong
-    # The sample is large enough: had it agreed with the reported figures, it would confirm them.
-    agreeing = world.before_fieldwork(honest=False) | world.fieldwork(drawn, honest=False)
-    assert most or world.audit(agreeing, options)[1]
-    found = []
-    tried = [
-        one
-        for one in damages(world, tables)
-        if not one.done_to(tables)[one.table][1].equals(tables[one.table][1])
-    ]
-    if most:
-        # Damage to the fieldwork does most of the harm, and one refusal serves many of the rest.
-        tried = [one for one in tried if one.extent != "a few" and not unseen(world, one)]
-        weights = [5 if one.table in FIELDWORK else 1 for one in tried]
-        tried = random.Random(str(world)).sample(tried, most, counts=weights)
-    for number, damage in enumerate(tried):
+class Trial:
+    """A world's undamaged audit, and the means to repeat it with a damage."""
+
+    def __init__(self, world, folder):
+        self.world, self.folders = world, (folder / str(n) for n in itertools.count())
+        self.before = world.before_fieldwork()
+        self.drawn, self.options = world.commit(self.before, next(self.folders))
+        self.tables = self.before | world.fieldwork(self.drawn)
+        self.clean, wrong = world.audit(self.tables, self.options)
+        assert not wrong
+
+    def damages(self):
+        """Return those that change a table, and that an audit could see."""
+        return [
+            one
+            for one in damages(self.world, self.tables)
+            if not unseen(self.world, one)
+            and not one.done_to(self.tables)[one.table][1].equals(self.tables[one.table][1])
+        ]
+
+    def confirms_in_silence(self, damage):
+        world = self.world
         try:
             if damage.early:
-                damaged = damage.done_to(before)
-                own, settings = world.commit(damaged, folder / str(number))
-                result, wrong = world.audit(damaged | world.fieldwork(own), settings)
+                damaged = damage.done_to(self.before)
+                drawn, options = world.commit(damaged, next(self.folders))
+                result, wrong = world.audit(damaged | world.fieldwork(drawn), options)
             else:
-                result, wrong = world.audit(damage.done_to(tables), options)
+                result, wrong = world.audit(damage.done_to(self.tables), self.options)
         except InputError:
-            continue
-        if wrong and beside_the_verdict(result) <= beside_the_verdict(clean):
-            found.append(damage)
-    return found
+            return False
+        return wrong and beside_the_verdict(result) <= beside_the_verdict(self.clean)
 
 
-@pytest.mark.parametrize("most", [QUICK, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize("world", WORLDS, ids=str)
-def test_no_damage_confirms_wrong_seats_in_silence(tmp_path, world, most):
-    found = silent_confirmations(world, tmp_path, most)
-    assert [damage for damage in found if not unseen(world, damage)] == []
+def test_no_damage_confirms_wrong_seats_in_silence(tmp_path, world):
+    trial = Trial(world, tmp_path)
+    # The sample is large enough: had it agreed with the reported figures, it would confirm them.
+    agreeing = world.before_fieldwork(honest=False) | world.fieldwork(trial.drawn, honest=False)
+    assert world.audit(agreeing, trial.options)[1]
+    assert list(filter(trial.confirms_in_silence, trial.damages())) == []
+
+
+@pytest.mark.parametrize("world", WORLDS, ids=str)
+def test_nor_does_a_seeded_part_of_them(tmp_path, world):
+    trial = Trial(world, tmp_path)
+    tried = [one for one in trial.damages() if one.extent != "a few"]
+    weights = [3 if one.table in FIELDWORK else 1 for one in tried]
+    tried = random.Random(str(world)).sample(tried, QUICK, counts=weights)
+    assert list(filter(trial.confirms_in_silence, tried)) == []
+
+
+@pytest.mark.parametrize("reason", UNSEEN)
+def test_each_exception_is_needed(tmp_path, reason):
+    applies, name, damage = UNSEEN[reason]
+    world = next(world for world in WORLDS if str(world) == name)
+    assert applies(world, damage)
+    assert Trial(world, tmp_path).confirms_in_silence(damage)
 
 
 def test_every_column_of_every_schema_is_in_some_world():

@@ -33,8 +33,7 @@ BALLOTS = int(VOTES.sum().sum_horizontal()[0]) + 60
     [
         {"Registered Voters": 2000 + pl.int_range(40) ** 2},
         {"Under Votes": pl.int_range(40) % 9},
-        {"x": pl.int_range(40) + 7000},
-        {"x": pl.int_range(40) // 8 * 310 + 500},
+        {"x": pl.int_range(40) + 1},
         {"x": pl.int_range(40) / 10},
         {"x": VALID, "y, z": pl.int_range(40) ** 2},
     ],
@@ -50,6 +49,13 @@ def test_a_column_that_is_no_party(extra):
             batches=table, parties=pl.DataFrame({"party": list(extra)}), **RULE
         )
         assert name in " ".join(insisted.summary)
+
+
+@pytest.mark.parametrize("code", [pl.int_range(40) + 7000, pl.int_range(40) // 8 * 310 + 500])
+def test_a_column_whose_figures_look_like_codes(code):
+    table = WIDE.select("batch", "invalid", *PARTIES, x=code)
+    (warning,) = elections.results(batches=table, **RULE).warnings
+    assert votes(table, ignore=re.search('--ignore "(.*?)"', warning)[1]) == BALLOTS
 
 
 def test_ignoring_a_column_that_is_not_there():

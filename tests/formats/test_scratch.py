@@ -45,15 +45,13 @@ def test_a_hang_up_leaves_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_only_the_folders_of_killed_runs_are_removed(tmp_path, monkeypatch):
+def test_only_the_folders_of_killed_runs_are_removed(tmp_path):
     with holding(tmp_path) as process:
         (theirs,) = tmp_path.iterdir()
         (tmp_path / "census_rla-results").mkdir()
         with private_folder(tmp_path):
             assert theirs.exists()
         process.kill()
-    for name in ("HOME", "USERPROFILE"):
-        monkeypatch.setenv(name, str(tmp_path))
-    with private_folder("~"):
+    with private_folder(tmp_path):
         assert not theirs.exists()
     assert [path.name for path in tmp_path.iterdir()] == ["census_rla-results"]

@@ -86,7 +86,7 @@ def population_from_totals(districts: Districts, gmax: int, area_size: int | Non
             )
             areas.append(
                 pl.DataFrame({"households": households, "residents": residents}).with_columns(
-                    **place
+                    **place, measure=pl.lit(None, dtype=pl.Float64)
                 )
             )
     return Population(districts, pl.concat(cells), pl.concat(areas) if areas else None)

@@ -99,10 +99,10 @@ def next_sizes(
         )
     if ledger.rows.is_empty():
         raise InputError("The PES is empty. A next round needs the counts of every round so far.")
-    if any(finding.code == "round-mostly-absent" for finding in loaded.findings):
+    for lost in (finding for finding in loaded.findings if finding.code == "round-mostly-absent"):
         raise InputError(
-            "The PES lacks most of a round. A next round needs the counts of every round so far: "
-            "give all files, as in --pes 1.csv 2.csv."
+            f"The PES lacks most of round {lost.values['round']}. A next round needs the counts of "
+            "every round so far: give all files, as in --pes 1.csv 2.csv."
         )
     if observed.obstacle:
         raise InputError(f"No round can help this audit. {observed.obstacle}")

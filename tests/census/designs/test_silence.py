@@ -71,7 +71,7 @@ def test_a_pes_that_lacks_most_households_follows_its_policy(tmp_path, policy):
     found = report(config=config, pes=pes.head(40))
     assert found.assertions.equals(report(config=config, pes=blank).assertions)
     assert "lacks 60 of the 100 households" in said(found)
-    with pytest.raises(InputError, match="lacks most of a round"):
+    with pytest.raises(InputError, match="lacks most of round 1"):
         census_rla.sample(config=config, pes=pes.head(40), next_round=True, size=200)
 
 

@@ -194,7 +194,9 @@ def build(**settings):
 
 def overall_risk(census, population, rows, areas=None):
     survey = Survey(rows) if areas is None else Survey(rows, areas)
-    evidence = design_for(census.settings).observe(census, population, survey, None, []).evidence
+    evidence = (
+        design_for(census.settings).observe(census, population, survey, None, [], []).evidence
+    )
     return risk_from(evidence.of_seats(seat_claims(census.allocation))).max()
 
 

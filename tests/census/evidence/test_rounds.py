@@ -53,7 +53,7 @@ class Areas:
             totals=pes,
             committed=pes.select("area", "round"),
         )
-        return self.audit.design.observe(self.census, self.audit.population, survey, None, [])
+        return self.audit.design.observe(self.census, self.audit.population, survey, None, [], [])
 
 
 class Households:
@@ -79,7 +79,7 @@ class Households:
         rows = declared(rows, SURVEY, *(set(SURVEY) - set(rows.columns)))
         survey = replace(Survey(rows, pl.Series(dtype=pl.String), listed=False), committed=rows)
         return design_for(self.census.settings).observe(
-            self.census, self.population, survey, None, []
+            self.census, self.population, survey, None, [], []
         )
 
 

@@ -113,7 +113,7 @@ def survey(homes, census, size, rng):
     ]
     pes = pl.DataFrame(rows, schema=["unit", "district", "census", "pes", "round"], orient="row")
     return discrepancies(
-        census, order_draws(census, with_policy(pes, census.settings), own_seed(pes))
+        census, order_draws(census, with_policy(pes, census.settings, []), own_seed(pes))
     )
 
 

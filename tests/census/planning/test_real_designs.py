@@ -70,3 +70,9 @@ def test_common_errors_bring_advice_against_the_simple_design():
     assert found.recommended["design"] == "stratified"
     assert found.recommended["power"] > found.power + 0.2
     assert "Use --design stratified" in said(found)
+
+
+def test_areas_drawn_by_size_from_district_totals_alone():
+    totals = pl.DataFrame({"district": ["A", "B"], "population": [6000, 5400]})
+    found = plan(districts=totals, **WORLD | PIVOTAL, area_size=10, size=2000, runs=20)
+    assert found.power == 1

@@ -109,7 +109,7 @@ def test_verify_says_what_this_release_corrects(tmp_path):
     assert "outside the frame use up" in found.corrections[0]
 
     stored = json.loads(path.read_text())
-    as_released(path, settings=stored["settings"] | {"selection": "poisson"})
+    as_released(path, settings=stored["settings"] | {"subsampled": True})
     found = census_rla.verify(path, **tables)
-    assert "--design stratified" in found.differences[0]
+    assert "--design cluster" in found.differences[0]
     assert "accepted these inputs" in found.corrections[0]

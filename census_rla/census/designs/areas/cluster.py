@@ -1,6 +1,7 @@
 """Areas sampled within strata, audited by the one-shot test on their totals."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -53,6 +54,8 @@ _SYNTHETIC_BOUND = 0.25
 _SUBSAMPLE_WEIGHT = 1.25
 # A PES with less than this share of its areas' households is worth a warning.
 _FEW_HOUSEHOLDS = 0.6
+# Matches in neighbouring areas do not explain this many times a district's census records.
+_TOO_MANY_MATCHES = 1.1
 
 
 class Cluster(Design):
@@ -186,7 +189,7 @@ class Cluster(Design):
             )
         if len(rows) and visited < _FEW_HOUSEHOLDS:
             warnings.append(wording.few_households(visited))
-        sample.findings.extend(_under_half(sample))
+        sample.findings.extend(_against_the_census(sample))
         estimated = whole_areas(areas, self._weight(), self.policy)
         if found:
             return Observed(sample, *estimated, obstacle=obstacles(found))
@@ -303,19 +306,19 @@ def _share_visited(sample: Sampled) -> float:
     return float(areas[found].sum()) / max(float((areas[listed] * areas["share"]).sum()), 1)
 
 
-def _under_half(sample: Sampled) -> list[Finding]:
-    """Name the districts where the PES counted under half of the census' people."""
-    sums = (
-        sample.drawn.filter("in_pes")
-        .group_by("district")
-        .agg(pl.sum("pes"), census=(pl.col("census") * pl.col("share")).sum())
-    )
-    short = sums.filter(2 * pl.col("pes") < pl.col("census")).sort("district")
-    if short.is_empty():
-        return []
-    names = [sample.census.names[s] for s in short["district"]]
-    share = float(short["pes"].sum()) / float(short["census"].sum())
-    return [Finding("pes-under-half", districts=names, share=share)]
+def _against_the_census(sample: Sampled) -> Iterator[Finding]:
+    """Name the districts where the PES counted far fewer than the census has, or matched more."""
+    counted = pl.col("census") * pl.col("share")
+    areas = sample.drawn.filter("in_pes").with_columns(census=counted)
+    sums = areas.group_by("district").agg(pl.sum("pes", "matched", "census")).sort("district")
+    names = pl.Series(sample.census.names, dtype=pl.String)
+    short = sums.filter(2 * pl.col("pes") < pl.col("census"))
+    if len(short):
+        share = float(short["pes"].sum()) / float(short["census"].sum())
+        yield Finding("pes-under-half", districts=names[short["district"]].to_list(), share=share)
+    excess = sums.filter(pl.col("matched") > _TOO_MANY_MATCHES * pl.col("census"))
+    if len(excess):
+        yield Finding("matched-above-census", districts=names[excess["district"]].to_list())
 
 
 def _weighted_as_subsample(areas: pl.DataFrame) -> bool:

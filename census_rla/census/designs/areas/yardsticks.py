@@ -23,7 +23,8 @@ FIGURES: Columns = {
     "unit": pl.String,
     **dict.fromkeys(["district", "stratum", "round", "census", "excess"], pl.Int64),
     **dict.fromkeys(["row", "households", "found", "silent"], pl.Int64),
-    **dict.fromkeys(["pes", "cut", "low", "high", "best", "share", "erroneous"], pl.Float64),
+    **dict.fromkeys(["pes", "cut", "low", "high", "best", "share"], pl.Float64),
+    **dict.fromkeys(["matched", "erroneous"], pl.Float64),
     **dict.fromkeys(["probability", "weight", "responded"], pl.Float64),
     "in_pes": pl.Boolean,
 }
