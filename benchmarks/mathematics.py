@@ -13,7 +13,7 @@ from census_rla.census.designs import design_for
 from census_rla.census.planning.error_model import ErrorModel
 from census_rla.census.planning.truths import SimulationRequest, read_population, simulator_for
 from census_rla.core.assertions import seat_claims
-from census_rla.core.draws import batch_order
+from census_rla.core.sampling.draws import batch_order
 from census_rla.elections.ballot_test import BallotTest, in_chunks
 from census_rla.elections.election import read_election
 from census_rla.elections.request import ElectionRequest

@@ -17,8 +17,8 @@ from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs import design_for
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.core.assertions import seat_claims
-from census_rla.core.pps import pps_probabilities
-from census_rla.core.selections import ordered_pivotal, systematic
+from census_rla.core.sampling.pps import pps_probabilities
+from census_rla.core.sampling.selections import ordered_pivotal, systematic
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.frames import SURVEY, SURVEY_TOTALS, declared
 from census_rla.tables.survey import Survey

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from html import escape
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.bidi import Isolator, isolator
+from census_rla.base.findings import IN_SUMMARY, Finding, sentences
 from census_rla.base.version import FORMAT, __version__
 from census_rla.base.wording import figure, risk_text
 
@@ -35,9 +36,22 @@ class Result:
     format: int = FORMAT
     version: str = __version__
     synthetic: bool = False
-    summary: tuple[str, ...]
+    summary: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: Sequence[Finding] = ()
     _protected: tuple[str, ...] = field(default=(), metadata=NOT_STORED)
+
+    def __post_init__(self) -> None:
+        if not self.findings:
+            vars(self)["warnings"] = sentences(self.warnings, "warning")  # type: ignore[arg-type]
+            return
+        findings = tuple({str(finding): finding for finding in self.findings}.values())
+        # The result is frozen to everyone else.
+        vars(self)["findings"] = tuple(f for f in findings if isinstance(f, Finding))
+        vars(self)["summary"] = sentences(findings, *IN_SUMMARY)
+        vars(self)["warnings"] = sentences(findings, "warning")
+        if hasattr(self, "assumptions"):
+            vars(self)["assumptions"] = sentences(findings, "assumption")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``--json`` prints."""
@@ -107,6 +121,8 @@ def _html(table: pl.DataFrame, text: Callable[[str], str]) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return {"code": value.code, "level": value.level, "text": value.text}
     if isinstance(value, pl.DataFrame):
         value = value.to_dicts()
     if isinstance(value, Mapping):

@@ -1,6 +1,7 @@
 """Small censuses, and ways to run them."""
 
 import math
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
@@ -163,3 +164,25 @@ def visit(truth, drawn):
 
 def said(report):
     return " ".join(report.summary)
+
+
+def codes(result):
+    """Return the codes of a result's findings, or of a refusal's."""
+    return [finding.code for finding in result.findings]
+
+
+def values(result, code):
+    """Return the values of the one finding that has this code."""
+    (finding,) = (finding for finding in result.findings if finding.code == code)
+    return finding.values
+
+
+@contextmanager
+def refused(code, **figures):
+    """Expect a refusal that has this code among its causes, with these values."""
+    with pytest.raises(census_rla.InputError) as caught:
+        yield caught
+    found = [one.values for one in caught.value.findings if one.code == code]
+    assert figures in [{name: one[name] for name in figures} for one in found], (
+        caught.value.findings
+    )

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from census_rla.base.findings import Finding
 
 FIXED_BEFOREHAND = "This must be settled before anyone sees the PES, or the guarantee is void."
 _SEAT_FAULTS = {
@@ -18,7 +22,14 @@ _SEAT_FAULTS = {
 
 
 class InputError(Exception):
-    """Input or settings that cannot be audited. The message gives the cause and the remedy."""
+    """Input or settings that cannot be audited. The message gives the cause and the remedy.
+
+    ``code`` names the cause, and stays the same from release to release; docs/messages.md lists
+    them. Where there are several causes, it is the first of the ``findings``.
+    """
+
+    code: str = ""
+    findings: "tuple[Finding, ...]" = ()
 
 
 class SeatError(InputError):

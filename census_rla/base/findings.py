@@ -6,12 +6,23 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
-from census_rla.base.errors import listing, plural
+from census_rla.base import wording
+from census_rla.base.errors import InputError, flag, listing, plural, suggestion
 from census_rla.base.resources import resource
-from census_rla.base.wording import percent
 
 if TYPE_CHECKING:
-    from jinja2 import Template
+    from jinja2 import Environment, Template
+
+# The level of each kind of entry that a result can hold. Refusals and phrases have none.
+LEVELS = {
+    "good": "verdict",
+    "bad": "verdict",
+    "verdict": "verdict",
+    "note": "note",
+    "assumption": "note",
+    "warning": "warning",
+}
+IN_SUMMARY = ("good", "bad", "verdict", "note")
 
 
 @dataclass(frozen=True)
@@ -30,40 +41,100 @@ def catalogue() -> dict[str, Entry]:
     for file in sorted(resource("catalogue").glob("*.toml")):
         for kind, section in tomllib.loads(file.read_text(encoding="utf-8")).items():
             for code, words in section.items():
-                entries[code] = Entry(kind, *([words] if isinstance(words, str) else words))
+                parts = [words] if isinstance(words, str) else words
+                entries[code] = Entry(kind, *(" ".join(part.split()) for part in parts))
     return entries
 
 
 @cache
-def _template(source: str) -> "Template":
+def environment() -> "Environment":
+    """Return Jinja, with single braces around a value and the filters for figures."""
     from jinja2 import Environment, StrictUndefined
 
-    environment = Environment(
+    jinja = Environment(
         variable_start_string="{", variable_end_string="}", undefined=StrictUndefined
     )
-    environment.filters |= {"plural": plural, "listing": listing, "percent": percent}
-    environment.filters["n"] = "{:,}".format
-    return environment.from_string(" ".join(source.split()))
+    jinja.filters |= {
+        "n": "{:,}".format,
+        "g": "{:g}".format,
+        "plural": plural,
+        "listing": lambda items, most=8: listing(map(str, items), most),
+        "suggestion": suggestion,
+        "flag": flag,
+        "percent": wording.percent,
+        "risk": wording.risk_text,
+        "seats": wording.seats_text,
+        "extent": wording.extent,
+    }
+    return jinja
+
+
+@cache
+def _template(source: str) -> "Template":
+    return environment().from_string(source)
 
 
 class Finding:
-    """Something that a run found out."""
+    """Something that a run found out. As a value of another finding, it stands for its text."""
 
     def __init__(self, code: str, /, **values: Any) -> None:
-        self.code, self.values = code, values
+        self.code = code
+        self.values = values
 
     @property
     def kind(self) -> str:
-        """Where it is shown: "verdict", "assumption" or "warning"."""
+        """The catalogue's section, which says where it is shown."""
         return catalogue()[self.code].kind
+
+    @property
+    def level(self) -> str:
+        """How much it matters: "verdict", "warning" or "note"."""
+        return LEVELS[self.kind]
 
     @cached_property
     def text(self) -> str:
-        """The statement and its remedy."""
+        """What it says, and its remedy."""
         entry = catalogue()[self.code]
-        return " ".join(_template(t).render(self.values) for t in (entry.says, entry.remedy) if t)
+        parts = (_template(t).render(self.values, cli=True) for t in (entry.says, entry.remedy))
+        return " ".join(filter(None, parts))
+
+    @property
+    def statement(self) -> str:
+        """What it says to readers who have no command line: no remedy, and no flag."""
+        values = {name: _for_readers(value) for name, value in self.values.items()}
+        return _template(catalogue()[self.code].says).render(values, cli=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"{self.code}: {self.text}"
 
 
-def sentences(findings: Iterable[Finding], kind: str) -> list[str]:
-    """Return the findings of one kind in words, each once."""
-    return list(dict.fromkeys(finding.text for finding in findings if finding.kind == kind))
+def _for_readers(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_for_readers, value))
+    return value.statement if isinstance(value, Finding) else value
+
+
+def of_kind(findings: Iterable[Finding], *kinds: str) -> list[Finding]:
+    """Return the findings of these kinds, in order."""
+    return [finding for finding in findings if getattr(finding, "kind", "warning") in kinds]
+
+
+def sentences(findings: Iterable[Finding], *kinds: str) -> tuple[str, ...]:
+    """Return the findings of these kinds in words, each once."""
+    return tuple(dict.fromkeys(map(str, of_kind(findings, *kinds))))
+
+
+def refusal(code: str, /, **values: Any) -> InputError:
+    """Return the error that refuses some input."""
+    return refusal_of([Finding(code, **values)])
+
+
+def refusal_of(findings: list[Finding]) -> InputError:
+    """Return one error for several findings. It has the code of the first."""
+    error = InputError("\n".join(map(str, findings)))
+    error.code = findings[0].code
+    error.findings = tuple(findings)
+    return error

@@ -13,7 +13,7 @@ from census_rla.base.names import natural
 from census_rla.base.settings import Settings
 from census_rla.census.published import published_seats
 from census_rla.core.arrays import Bools, Floats, Ints, totals
-from census_rla.core.pps import pps_probabilities
+from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.tables.population import Population
 
 Bounds = tuple[Floats, Floats]

@@ -10,7 +10,7 @@ from census_rla.base.errors import plural
 from census_rla.base.findings import sentences
 from census_rla.base.wording import percent
 from census_rla.core.arrays import Floats
-from census_rla.core.draws import generator
+from census_rla.core.sampling.draws import generator
 from census_rla.elections import wording
 from census_rla.elections.ballot_test import BallotTest, in_chunks
 from census_rla.elections.commitment import commit, require_committed

@@ -7,7 +7,7 @@ from typing import Any
 from census_rla.base.errors import InputError, flag
 from census_rla.base.settings import PathLike
 from census_rla.base.version import ELECTION_COMMITMENT_FORMAT, __version__
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.elections.election import Election
 from census_rla.formats.outputs import writing
 from census_rla.formats.stored import read_json

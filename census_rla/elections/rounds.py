@@ -10,7 +10,7 @@ import polars as pl
 
 from census_rla.base.errors import InputError, listing, plural
 from census_rla.core.arrays import Bools, Ints
-from census_rla.core.draws import ballot_order, batch_order, generator
+from census_rla.core.sampling.draws import ballot_order, batch_order, generator
 from census_rla.elections.ballot_test import BallotTest, Progress, in_chunks, random_ballots
 from census_rla.tables.ballots import Batches
 

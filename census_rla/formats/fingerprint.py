@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Event
 
 from census_rla.base.settings import PathLike
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.formats.locate import File, portable, printable
 
 _BLOCK = 1 << 22

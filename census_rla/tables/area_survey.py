@@ -4,6 +4,7 @@ import polars as pl
 from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.errors import FIXED_BEFOREHAND
+from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
 from census_rla.tables.areas import AREA_KEY, refuse_sample_list
 from census_rla.tables.extract.persons import ERRONEOUS_EMPTY, ZERO_FOR_NONE
@@ -14,7 +15,6 @@ from census_rla.tables.survey import NOT_DRAWN, OTHER_ROUND, Survey, fetch_sampl
 
 # A PES with less than this share of its areas' households may have visited only part of each.
 WHOLE_AREAS = 0.8
-_EVERY_AREA = "The census lists every area, and the PES has a row from every sampled one."
 
 
 def _refuse(linker: Linker, rows: pl.DataFrame, cause: str, remedy: str) -> None:
@@ -77,6 +77,8 @@ def link_areas(
     elif not pes.layout.totals:
         _check_policy(linker, rows, policy)
     assumed = [] if listed else ["no area is missing from the census"]
+    if not listed:
+        linker.extracts.findings.append(Finding("every-area-listed"))
     if not marked:
         assumed.append("the PES found someone in every sampled area")
     if assumed:
@@ -93,7 +95,6 @@ def link_areas(
         listed=marked,
         persons=pes.layout.persons,
         committed=committed if pes.row_count else None,
-        assumed=() if listed else (_EVERY_AREA,),
         totals=declared(rows, SURVEY_TOTALS) if pes.layout.totals else None,
     )
 

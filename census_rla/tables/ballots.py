@@ -186,9 +186,11 @@ def _check_parties(
     )
     odd = odd_figures(list(sheet.columns), figures[:, :-1])
     if names := [name for name in odd if fold(name) not in insisted]:
-        finding = Finding("party-looks-odd", names=names, ignore=",".join([*ignore, *names]))
-        extracts.findings.append(finding)
-        extracts.warnings.append(f"{sheet.table.label}: {finding.text}")
+        flag = ",".join([*ignore, *names])
+        extracts.findings.append(Finding("party-looks-odd", names=names, ignore=flag))
+        extracts.findings.append(
+            Finding("column-looks-odd", file=sheet.table.label, finding=extracts.findings[-1])
+        )
 
 
 def _batches(

@@ -7,9 +7,9 @@ import polars as pl
 
 from census_rla.base.errors import plural
 from census_rla.base.names import fold, is_total
-from census_rla.core.subtotals import subtotals
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
+from census_rla.tables.subtotals import subtotals
 
 _BEYOND_CHANCE, _UNLIKELY, _MOST_ROWS = 1e-3, 0.2, 0.8
 _MOST_LISTED = 30

@@ -32,8 +32,6 @@ class Survey:
         Whether a commitment or a ``sampled`` column says what was drawn.
     persons
         Whether the PES came with a row per person.
-    assumed
-        What these tables cannot show, in sentences.
     totals
         The ``SURVEY_TOTALS`` of a PES that comes as area totals, and so has no households.
     committed
@@ -45,7 +43,6 @@ class Survey:
     area_sizes: pl.DataFrame | None = None
     listed: bool = False
     persons: bool = False
-    assumed: tuple[str, ...] = ()
     totals: pl.DataFrame | None = None
     committed: pl.DataFrame | None = None
 

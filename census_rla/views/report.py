@@ -3,7 +3,7 @@
 from census_rla.base.errors import plural
 from census_rla.base.wording import seats_text
 from census_rla.census.audit.report import Report
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.views import cells
 from census_rla.views.assertions import WEAKEST, assertion_grid, margin_note, p_note, weakest_first
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, grid, opening

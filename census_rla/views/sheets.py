@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.results import Result
 
 

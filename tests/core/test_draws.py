@@ -9,7 +9,7 @@ import pytest
 from helpers import run
 from scipy.stats import chisquare
 
-from census_rla.core import draws
+from census_rla.core.sampling import draws
 
 
 def every_path(frame, outside, surveyed):

@@ -4,7 +4,7 @@ import pytest
 from helpers import at_most, refusal, run, tables
 from scipy.stats import chisquare, hypergeom
 
-from census_rla.core.guard import clumping, spread
+from census_rla.core.sampling.guard import clumping, spread
 
 
 def test_two_districts_give_the_exact_hypergeometric_tail():

@@ -10,9 +10,9 @@ import pytest
 from laws import pivotal_law, sampford_law
 from scipy.stats import chisquare
 
-from census_rla.core import selections
-from census_rla.core.draws import words
-from census_rla.core.pps import pivotal, pivotal_sample, pps_probabilities
+from census_rla.core.sampling import selections
+from census_rla.core.sampling.draws import words
+from census_rla.core.sampling.pps import pivotal, pivotal_sample, pps_probabilities
 
 # The chances of each sample for π = (0.2, 0.5, 0.7, 0.6), worked out by hand.
 LAW = {(0, 2): "4/35", (0, 3): "3/35", (1, 2): "2/7", (1, 3): "3/14", (2, 3): "3/10"}

@@ -9,7 +9,7 @@ import pytest
 from helpers import at_most, said
 
 from census_rla import InputError, elections
-from census_rla.core.draws import batch_order
+from census_rla.core.sampling.draws import batch_order
 
 PLURALITY = {"contest": "plurality"}
 

@@ -1,7 +1,7 @@
 """The ``check`` command: every problem at once, and a profile of what was read."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -68,7 +68,7 @@ def check(request: CheckRequest) -> Check:
             survey, obstacles = _link(design, linker, lacking)
         if target:
             writers[target.suffix.lower()](target, extracts.problems.offending_rows(), private=True)
-        found = list(dict.fromkeys(extracts.problems.found))
+        found = list({(p.table, p.message): p for p in extracts.problems.found}.values())
         return Check(
             summary=(
                 *_summary(len(found), lacking, synthetic=extracts.synthetic),
@@ -78,9 +78,13 @@ def check(request: CheckRequest) -> Check:
             ),
             obstacles=tuple(obstacles),
             synthetic=extracts.synthetic,
-            warnings=(*dict.fromkeys(extracts.warnings), *sentences(extracts.findings, "warning")),
+            warnings=tuple(extracts.warnings),
             ok=not found,
-            problems=pl.DataFrame([asdict(problem) for problem in found], schema=_PROBLEMS),
+            problems=pl.DataFrame(
+                [(p.table, p.message, p.rows, p.first_rows) for p in found],
+                schema=_PROBLEMS,
+                orient="row",
+            ),
             tables=_table_sizes(extracts),
             districts=_profile(linker, survey, design),
         )

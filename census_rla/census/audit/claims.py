@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from census_rla.base.parallel import in_parallel
 from census_rla.base.progress import announce
 from census_rla.census.audit.estimate import Estimate, estimate
 from census_rla.census.designs.design import Design
@@ -12,7 +13,6 @@ from census_rla.census.designs.observed import Observed
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.assertions import SeatClaims, seat_claims
-from census_rla.core.parallel import in_parallel
 
 _ROUNDING = 1e-6
 

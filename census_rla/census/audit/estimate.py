@@ -11,7 +11,7 @@ from census_rla.base.errors import InputError
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, totals
 from census_rla.core.assertions import SeatClaims
-from census_rla.core.estimate import Totals, horvitz_thompson
+from census_rla.core.sampling.estimate import Totals, horvitz_thompson
 from census_rla.core.seats import allocate
 
 LEVEL = 0.95

@@ -18,7 +18,7 @@ from census_rla.census.evidence.sequential import Draws
 from census_rla.census.evidence.spread import even_samples, least_for
 from census_rla.core.arrays import Ints, totals
 from census_rla.core.assertions import SeatClaims
-from census_rla.core.shares import spread_over_strata
+from census_rla.core.sampling.shares import spread_over_strata
 
 # The chance that a round settles the claims that it is drawn for.
 _POWER = 0.8

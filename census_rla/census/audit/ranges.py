@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from census_rla.base.parallel import in_parallel
 from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import SeatClaims, gain_claims, loss_claims, room_to_move
-from census_rla.core.parallel import in_parallel
 
 _CLAIM_BUDGET, _AT_ONCE = 30_000, 100_000
 

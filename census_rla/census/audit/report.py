@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.findings import sentences
 from census_rla.base.progress import announce
 from census_rla.census.audit import verdict
 from census_rla.census.audit.claims import check_claims
@@ -106,7 +105,6 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
     if risk is not None and risk > settings.risk_limit:
         summary += verdict.further(design, observed, more, hopeless)
-    warnings += sentences(loaded.findings, "warning")
     warnings += tie_warnings(census.allocation, census.names, census.districts.seats)
     warnings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
     own = {
@@ -142,7 +140,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         coverage=overall,
         _design=design,
         _lead=len(lead),
-        _codes=frozenset(finding.code for finding in loaded.findings),
+        _codes=frozenset(getattr(finding, "code", "") for finding in loaded.findings),
         _shows_nonresponse=not (design.by_area and loaded.survey.persons),
         _titles=(request.title, request.subtitle),
         _protected=request.inputs.protected,

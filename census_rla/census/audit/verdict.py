@@ -164,7 +164,7 @@ def assumptions(design: Design, observed: Observed, *, chosen_seed: bool) -> lis
     if chosen_seed:
         lines.append("The seed was made at random, once census and frame were final.")
     sample = observed.sample
-    return [*lines, *sample.survey.assumed, *sentences(sample.findings, "assumption")]
+    return [*lines, *sentences(sample.findings, "assumption")]
 
 
 def warnings(design: Design, sample: Sampled, chosen_seed: str | None) -> list[str]:

@@ -7,7 +7,7 @@ from census_rla.base.errors import InputError
 from census_rla.census.designs.observed import Sampled
 from census_rla.census.model import Census
 from census_rla.core.arrays import Ints, totals
-from census_rla.core.guard import REFUSE_BELOW, WARN_BELOW, clumping, spread
+from census_rla.core.sampling.guard import REFUSE_BELOW, WARN_BELOW, clumping, spread
 
 # Each test gets a share of the level, so that together they keep it.
 _SHARES = {"districts": 0.6, "few districts": 0.1, "strata": 0.1, "areas": 0.1, "even": 0.1}

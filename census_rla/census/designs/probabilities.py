@@ -9,7 +9,7 @@ from census_rla.census.designs.observed import Sampled
 from census_rla.census.designs.selections import Selection
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, totals
-from census_rla.core.guard import WARN_BELOW, poisson_count
+from census_rla.core.sampling.guard import WARN_BELOW, poisson_count
 
 # Rounding alone may put a probability or a weight off by this share, and a stratum's sum by these.
 _ROUNDED, _ROUNDED_SUM, _EXACT_SUM = 0.01, 0.005, 0.001

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.core import selections
 from census_rla.core.arrays import Floats, Ints
+from census_rla.core.sampling import selections
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from census_rla.census.model import Bounds, Census
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.oneshot import GAMMA, MIXTURE, written_off
-from census_rla.core.shares import spread_over_strata
+from census_rla.core.sampling.shares import spread_over_strata
 
 # The share of the frame that most surveys could afford at most.
 AFFORDABLE = 0.1

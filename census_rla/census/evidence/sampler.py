@@ -6,7 +6,7 @@ import polars as pl
 from census_rla.base.names import fold
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census
-from census_rla.core.draws import hash_order, interleave, seed_from_ids, words
+from census_rla.core.sampling.draws import hash_order, interleave, seed_from_ids, words
 
 
 def own_seed(ledger: pl.DataFrame) -> str:

@@ -18,7 +18,7 @@ from census_rla.census.planning.outcomes import Outcomes, Tally
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
 from census_rla.census.planning.truths import read_population
 from census_rla.census.published import tie_warnings
-from census_rla.core.draws import generator
+from census_rla.core.sampling.draws import generator
 from census_rla.results import Result
 from census_rla.tables.population import Population
 

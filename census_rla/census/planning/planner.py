@@ -19,7 +19,7 @@ from census_rla.census.planning.search import Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import SeatClaims, seat_claims
-from census_rla.core.draws import generator
+from census_rla.core.sampling.draws import generator
 from census_rla.tables.population import Population
 
 # With more claims than this, fewer runs keep a plan quick.

@@ -12,7 +12,7 @@ from census_rla.census.designs.simulators import Run, Simulator
 from census_rla.census.evidence.evidence import within_limit
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions, SeatClaims
-from census_rla.core.shares import spread_over_strata
+from census_rla.core.sampling.shares import spread_over_strata
 
 # With more claims than this, a pilot sets aside those that have several times the evidence needed.
 _FEW_CLAIMS, _PILOT_RUNS, _EASE, _WEAKEST = 50, 8, 3, 20

@@ -12,8 +12,8 @@ from census_rla.census.planning import wording
 from census_rla.census.planning.outcomes import Outcomes
 from census_rla.census.planning.truths import SimulationRequest, read_population, simulator_for
 from census_rla.core.arrays import risk_from
-from census_rla.core.draws import generator
-from census_rla.core.shares import spread_over_strata
+from census_rla.core.sampling.draws import generator
+from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.results import Result
 
 RUNS = 200

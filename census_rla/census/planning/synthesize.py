@@ -23,7 +23,7 @@ from census_rla.census.planning.synthetic_census import size_counts
 from census_rla.census.planning.synthetic_rows import CHUNK, SyntheticDistrict, district_rows
 from census_rla.census.planning.truths import SimulationRequest
 from census_rla.census.published import published_seats
-from census_rla.core.draws import generator
+from census_rla.core.sampling.draws import generator
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.formats.stored import config_text
 from census_rla.results import Result

@@ -11,8 +11,8 @@ from census_rla.base.wording import percent
 from census_rla.census.designs.design import Design
 from census_rla.census.planning.synthetic_rows import CHUNK, MISSED, SyntheticDistrict, recount
 from census_rla.core.arrays import Floats, Ints
-from census_rla.core.pps import pps_probabilities
-from census_rla.core.shares import whole_shares
+from census_rla.core.sampling.pps import pps_probabilities
+from census_rla.core.sampling.shares import whole_shares
 
 # The standard deviation of the logarithm of an area's households.
 _SIZE_SPREAD = 0.5

@@ -6,7 +6,7 @@ from scipy.special import ndtri, softmax
 
 from census_rla.base.errors import InputError
 from census_rla.core.arrays import Floats, Ints
-from census_rla.core.shares import whole_shares
+from census_rla.core.sampling.shares import whole_shares
 from census_rla.tables.districts import Districts
 from census_rla.tables.population import Population
 

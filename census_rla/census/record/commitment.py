@@ -11,7 +11,7 @@ from census_rla.base.errors import InputError, flag, listing
 from census_rla.base.findings import Finding
 from census_rla.base.settings import PathLike, Reading, Settings
 from census_rla.base.version import COMMITMENT_FORMAT, __version__
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.formats.stored import read_json
 
 _TABLES = ("census", "frame", "areas", "districts")

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.names import fold
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import AREA_FACTS
 from census_rla.tables.population import Population

@@ -29,7 +29,7 @@ from census_rla.census.record.sizes import (
     next_sizes,
     planned_sizes,
 )
-from census_rla.core.draws import sha256
+from census_rla.core.sampling.draws import sha256
 from census_rla.formats.locate import paths_of, portable
 from census_rla.formats.outputs import writing
 from census_rla.formats.stored import config_text

@@ -16,7 +16,7 @@ from census_rla.census.audit.next_round import next_round
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
 from census_rla.census.record.committed import load_committed
-from census_rla.core.shares import spread_over_strata
+from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.formats.stored import read_json
 
 
@@ -99,7 +99,11 @@ def next_sizes(
         )
     if ledger.rows.is_empty():
         raise InputError("The PES is empty. A next round needs the counts of every round so far.")
-    for lost in (finding for finding in loaded.findings if finding.code == "round-mostly-absent"):
+    for lost in (
+        finding
+        for finding in loaded.findings
+        if getattr(finding, "code", "") == "round-mostly-absent"
+    ):
         raise InputError(
             f"The PES lacks most of round {lost.values['round']}. A next round needs the counts of "
             "every round so far: give all files, as in --pes 1.csv 2.csv."

@@ -28,8 +28,8 @@ class Extracts:
         self.db, self.inputs, self.tolerant = db, inputs, tolerant
         self.tables: dict[str, Table] = {}
         self.problems = Problems(db)
-        self.warnings: list[str] = []
         self.findings: list[Finding] = []
+        self.warnings: list[Any] = self.findings
         self._hashing, self._digests = hashing, dict[str, Future[str]]()
 
     def read(self, wanted: Mapping[str, Wish]) -> None:

@@ -8,6 +8,7 @@ from duckdb import ColumnExpression, Expression, StarExpression
 from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import sentences
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.table import FILE_STRIDE, IDS, Table, recast
 
@@ -32,9 +33,9 @@ class Problems:
         self.found: list[Problem] = []
         self._evidence: list[tuple[Table, str, Relation]] = []
 
-    def add(self, table: str, message: str) -> None:
+    def add(self, table: str, message: object) -> None:
         """Record a problem with a table as a whole."""
-        self.found.append(Problem(table, message))
+        self.found.append(Problem(table, str(message)))
 
     def add_rows(
         self, table: Table, key: str | Expression, keys: Keys, cause: str, remedy: str
@@ -66,7 +67,9 @@ class Problems:
     def refuse(self, warnings: list[str]) -> None:
         """Raise every problem found so far, with any warning that may explain them."""
         if self.found:
-            hints = [w for w in dict.fromkeys(warnings) if "--encoding" in w or "--column" in w]
+            hints = [
+                w for w in sentences(warnings, "warning") if "--encoding" in w or "--column" in w
+            ]
             raise InputError("\n".join([problem.message for problem in self.found] + hints))
 
     def offending_rows(self) -> Iterator[pl.DataFrame]:

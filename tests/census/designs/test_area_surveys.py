@@ -8,7 +8,7 @@ import pytest
 from helpers import persons, refusal, run, said, shared
 
 import census_rla
-from census_rla.core.pps import pps_probabilities
+from census_rla.core.sampling.pps import pps_probabilities
 
 CAPPED = {"design": "cluster", "cap_areas": True}
 DUAL = CAPPED | {"yardstick": "dual-system"}

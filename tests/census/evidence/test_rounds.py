@@ -15,7 +15,7 @@ from census_rla.census.audit.claims import check_claims
 from census_rla.census.audit.next_round import next_round
 from census_rla.census.designs import design_for
 from census_rla.core.assertions import seat_claims
-from census_rla.core.pps import pps_probabilities
+from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.tables.frames import SURVEY, declared
 from census_rla.tables.survey import Survey
 

@@ -39,8 +39,8 @@ from census_rla.census.designs.wording import (
 from census_rla.census.evidence.evidence import Voided
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints, totals
-from census_rla.core.draws import hash_order
-from census_rla.core.guard import WARN_BELOW
+from census_rla.core.sampling.draws import hash_order
+from census_rla.core.sampling.guard import WARN_BELOW
 from census_rla.tables.area_survey import WHOLE_AREAS, link_areas
 from census_rla.tables.areas import list_areas
 from census_rla.tables.extract.columns import Wish
@@ -86,8 +86,7 @@ class Cluster(Design):
             if table.layout.totals and self.settings.over_gmax == "cap":
                 linker.problems.add(
                     table.name,
-                    f"{table.label} has area totals, in which no household can be cut. Leave out "
-                    "--over-gmax cap; if the other table has larger households, raise --gmax.",
+                    Finding("totals-cannot-be-cut", file=table.label),
                 )
         return replace(count_households(linker), areas=list_areas(linker))
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.names import fold
-from census_rla.core.draws import words
-from census_rla.core.pps import pivotal_sample, pps_probabilities
+from census_rla.core.sampling.draws import words
+from census_rla.core.sampling.pps import pivotal_sample, pps_probabilities
 
 
 def draw_by_size(

@@ -14,7 +14,7 @@ from census_rla.census.evidence.expected import error_scale
 from census_rla.census.evidence.one_shot import Sampling
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, totals
-from census_rla.core.selections import ordered_pivotal
+from census_rla.core.sampling.selections import ordered_pivotal
 
 
 def area_proneness(rng: np.random.Generator, areas: int) -> Floats:

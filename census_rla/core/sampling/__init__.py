@@ -1,0 +1,1 @@
+"""Inclusion probabilities, selections, seeded draws, and the usual survey estimate."""
