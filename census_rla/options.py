@@ -25,7 +25,6 @@ _SELECTIONS = {
     "systematic": "upsystematic uprandomsystematic pps-sys sys systematic-pps",
     "other": "upbrewer upmidzuno uptille pps-brewer pps-murthy",
 }
-_RATE = " A share to simulate is --nonresponse-rate."
 BALLOT_TESTS = ("batchcomp", "alpha-batch", "alpha")
 
 
@@ -55,10 +54,10 @@ def _share(help: str, value: str = "SHARE", *, zero: bool = True, one: bool = Tr
     return Flag("float", value, help, check=partial(checks.share, zero=zero, one=one))
 
 
-def _choice(value: str, help: str, *known: str, hint: str = "") -> Flag:
+def _choice(value: str, help: str, *known: str) -> Flag:
     """Describe a choice. In ``help``, {} stands for the choices."""
     text = help.format(f"{', '.join(known[:-1])} or {known[-1]}")
-    return Flag("text", value, text, check=partial(checks.choice, known=known, hint=hint))
+    return Flag("text", value, text, check=partial(checks.choice, known=known))
 
 
 def _selection(name: str, value: str) -> str:
@@ -172,15 +171,7 @@ class Test(TypedDict, total=False):
     over_gmax: Annotated[str, _choice("POLICY", "larger households: {} (refuse)", "refuse", "cap")]
     nonresponse: Annotated[
         str,
-        _choice(
-            "POLICY",
-            "non-respondents count as: {} (zero)",
-            "zero",
-            "census",
-            "worst",
-            "mean",
-            hint=_RATE,
-        ),
+        _choice("POLICY", "non-respondents count as: {} (zero)", "zero", "census", "worst", "mean"),
     ]
     risk_limit: _RiskLimit
     tolerance: _Tolerance

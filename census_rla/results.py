@@ -27,8 +27,10 @@ class Result:
 
     Attributes
     ----------
-    summary
-        The result in plain words, most important first. The wording may change between releases.
+    findings
+        What the run found, each with a ``code``, a ``level`` and a ``text``.
+    summary, warnings
+        Their sentences, most important first. The wording may change between releases.
     synthetic
         Whether the data is synthetic.
     """
@@ -36,22 +38,19 @@ class Result:
     format: int = FORMAT
     version: str = __version__
     synthetic: bool = False
-    summary: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    findings: Sequence[Finding] = ()
+    summary: tuple[str, ...] = field(init=False)
+    warnings: tuple[str, ...] = field(init=False)
+    findings: Sequence[Finding]
     _protected: tuple[str, ...] = field(default=(), metadata=NOT_STORED)
 
     def __post_init__(self) -> None:
-        if not self.findings:
-            vars(self)["warnings"] = sentences(self.warnings, "warning")  # type: ignore[arg-type]
-            return
-        findings = tuple({str(finding): finding for finding in self.findings}.values())
-        # The result is frozen to everyone else.
-        vars(self)["findings"] = tuple(f for f in findings if isinstance(f, Finding))
-        vars(self)["summary"] = sentences(findings, *IN_SUMMARY)
-        vars(self)["warnings"] = sentences(findings, "warning")
+        findings = tuple({(one.code, one.text): one for one in self.findings}.values())
+        own = vars(self)  # the result is frozen to everyone else
+        own["findings"] = findings
+        own["summary"] = sentences(findings, *IN_SUMMARY)
+        own["warnings"] = sentences(findings, "warning")
         if hasattr(self, "assumptions"):
-            vars(self)["assumptions"] = sentences(findings, "assumption")
+            own["assumptions"] = sentences(findings, "assumption")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``--json`` prints."""

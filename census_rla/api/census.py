@@ -24,10 +24,9 @@ from census_rla.api.requests import (
 from census_rla.api.signatures import keywords_of
 from census_rla.base import checks
 from census_rla.base.checks import as_list
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike, Resources
 from census_rla.census import apportion as _apportion
-from census_rla.census.apportion import ApportionRequest
 from census_rla.census.audit import check as _check
 from census_rla.census.audit.loading import load
 from census_rla.census.audit.report import Report, audit
@@ -41,7 +40,7 @@ from census_rla.census.record import sample as _sample
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.verify import VerifyRequest
-from census_rla.core.seats import SeatRule
+from census_rla.core.seats.rule import SeatLaw
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.results import Result
 from census_rla.views.files import check_targets, write
@@ -66,15 +65,15 @@ def report(**options: Unpack[flags.ReportOptions]) -> Report:
     return _report(Given(flags.ReportOptions, options))
 
 
-def _report(given: Given) -> Report:
+def _report(given: Given, *, recheck: bool = False) -> Report:
     targets, draws_file = as_list(given.values.get("out")), given.values.get("draws")
     protected = given.inputs.protected
     check_targets(Report, targets, protected)
     if draws_file is not None and Outputs(protected).check(draws_file).suffix.lower() != ".parquet":
-        raise InputError(f"--draws {draws_file} must end in .parquet.")
+        raise refusal("draws-format", file=draws_file)
     example = use_example(given)
     with example_files(given) if example else nullcontext():
-        request = report_request(given)
+        request = replace(report_request(given), recheck=recheck)
         loaded = load_committed(request) if request.commitment else load(request)
         result, draws = audit(request, loaded)
     if example:
@@ -108,7 +107,7 @@ def apportion(**options: Unpack[flags.ApportionOptions]) -> _apportion.Apportion
     """
     given = Given(flags.ApportionOptions, options)
     given.require("apportion", "districts", "seats", "method")
-    return _apportion.apportion(ApportionRequest(given.inputs, given.build(SeatRule)))
+    return _apportion.apportion(given.inputs, given.build(SeatLaw))
 
 
 @keywords_of(flags.SynthesizeOptions)
@@ -173,7 +172,7 @@ def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.
         }
         again = Given(flags.ReportOptions, kept | asdict(given.build(Resources)) | sources)
         again.stored["missing"] = kept.get("missing")  # the report stands in for its audit.toml
-        return _report(again)
+        return _report(again, recheck=True)
 
     moved = {
         name: v for name, v in given.values.items() if name not in flags.flags_of(flags.Machine)

@@ -7,7 +7,7 @@ from census_rla import options as flags
 from census_rla.api.given import Given
 from census_rla.api.signatures import keywords_of
 from census_rla.base.checks import as_list, choice, method_name
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.elections import commands
 from census_rla.elections.commands import (
     ElectionAudit,
@@ -32,22 +32,22 @@ def _request(given: Given, command: str) -> ElectionRequest:
         compare=[choice("test", name, flags.BALLOT_TESTS) for name in others],
     )
     if request.method == "hamilton":
-        raise InputError("Elections take a divisor rule, and hamilton is not one. Change --method.")
+        raise refusal("election-needs-divisors")
     if request.contest == "list":
         given.require(command, "seats")
     elif request.tolerance or request.relax:
-        raise InputError("--tolerance and --relax are about seats, and need a party-list contest.")
+        raise refusal("tolerance-needs-list")
     if request.tolerance and request.relax:
-        raise InputError("--tolerance and --relax weaken the same claims. Give one of them.")
+        raise refusal("tolerance-with-relax")
     if request.contest == "supermajority" and request.threshold < Fraction(1, 2):
-        raise InputError("A supermajority needs a --threshold of 1/2 or more, such as 0.6 or 2/3.")
+        raise refusal("supermajority-below-half")
     if request.contest == "plurality" and request.threshold:
-        raise InputError("A plurality contest has no --threshold. Leave it out.")
+        raise refusal("plurality-with-threshold")
     return request
 
 
 def _seeded(given: Given, command: str) -> ElectionRequest:
-    given.require(f"{command}, with a seed made in public once the tallies are final,", "seed")
+    given.require(Finding("command-with-seed", command=command), "seed")
     return _request(given, command)
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from census_rla.api.given import Given
 from census_rla.api.requests import synthesize_request
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.resources import resource
 from census_rla.base.settings import Settings
 from census_rla.census.audit.report import Report
@@ -42,11 +42,7 @@ def example_files(given: Given) -> Iterator[None]:
     """Add freshly made Parquet files to the example's totals: 1% surveyed, 5% redrawn."""
     with private_folder(given.values.get("temp_dir")) as folder:
         options = {name: given.values.get(name) for name in ("districts", "design")}
-        design = design_for(given.build(Settings))
-        if design.by_area:  # a survey that has what these settings read
-            options |= {name: given.values.get(name) for name in ("yardstick", "cap_areas")}
-            if design.selection.simulate and not design.obstacles():
-                options["selection"] = design.settings.selection
+        options |= design_for(given.build(Settings)).synthetic.example()
         options |= _SETTINGS | {"out": folder, "temp_dir": folder}
         files = synthesize(synthesize_request(Given(SynthesizeOptions, options))).files
         given.values |= {name: files[name] for name in files if name not in ("config", "districts")}
@@ -56,15 +52,14 @@ def example_files(given: Given) -> Iterator[None]:
 def as_example(result: _R) -> _R:
     """Say in a result's first line that it is the example, and how to use one's own files."""
     changes: dict[str, Any] = {}
-    own, summary = "--census or --districts", result.summary
     if isinstance(result, Report):
-        own, summary = "--census and --pes", summary[1:]
         changes = {
             "settings": result.settings | {"example": True},
             "inputs": {name: entry | {"path": None} for name, entry in result.inputs.items()},
         }
-    first = f"Synthetic Cyprus example. For your own files, give {own}."
-    return replace(result, synthetic=True, summary=(first, *summary), **changes)
+    first = Finding("cyprus-example", report=isinstance(result, Report))
+    others = [finding for finding in result.findings if finding.code != "synthetic-data"]
+    return replace(result, synthetic=True, findings=[first, *others], **changes)
 
 
 def write_example(name: str, folder: Path) -> Example:
@@ -81,7 +76,7 @@ def write_example(name: str, folder: Path) -> Example:
     )
     for path in (folder / file for file in (*texts, *made)):
         if path.exists():
-            raise InputError(f"{path} exists already. Choose another --out.")
+            raise refusal("example-exists", file=path)
     with writing() as outputs:
         for file, text in texts.items():
             outputs.text(folder / file, text)
@@ -91,10 +86,10 @@ def write_example(name: str, folder: Path) -> Example:
     first = "report" if made else "election results"
     return Example(
         synthetic=True,
-        summary=(
-            f"Wrote the synthetic example {name} to {folder}. Its README.md says what to try.",
-            f"In that folder, begin with: python -m census_rla {first}",
-        ),
+        findings=[
+            Finding("example-written", name=name, folder=folder),
+            Finding("example-begins-with", command=first),
+        ],
         files=tuple(
             str(folder / file) for file in sorted({*texts, *made}) if (folder / file).exists()
         ),

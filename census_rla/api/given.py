@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from census_rla.api.config import read_config
 from census_rla.base.checks import paths
-from census_rla.base.errors import InputError, flag, suggestion
+from census_rla.base.errors import suggestion
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Inputs, Reading, Resources
 from census_rla.formats.locate import paths_of
 from census_rla.options import flags_of
@@ -39,13 +40,10 @@ class Given:
             stored = self._flags["column"].check("column", self.stored["column"])
             self.values["column"] = stored | self.values["column"]
 
-    def require(self, reason: str, *names: str) -> None:
+    def require(self, reason: str | Finding, *names: str) -> None:
         """Refuse if any of the named settings is missing."""
-        if missing := [flag(name) for name in names if name not in self.values]:
-            raise InputError(
-                f"{reason} needs {', '.join(missing)}. Give "
-                f"{'it' if len(missing) == 1 else 'them'} on the command line or in audit.toml."
-            )
+        if missing := [name for name in names if name not in self.values]:
+            raise refusal("settings-missing", reason=reason, names=missing)
 
     def build(self, kind: type[_T], **others: Any) -> _T:
         """Make a dataclass from ``others``, and from the settings named like its other fields."""

@@ -10,7 +10,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from census_rla.base.errors import InputError, flag, suggestion
+from census_rla.base.findings import refusal
 from census_rla.base.names import tidy
 
 METHODS = (
@@ -27,14 +27,11 @@ _OTHER_NAMES = {
 }
 
 
-def choice(name: str, value: str, known: Sequence[str], hint: str = "") -> str:
+def choice(name: str, value: str, known: Sequence[str]) -> str:
     """Return the standard spelling of one of a setting's choices."""
     word = str(value).strip().lower().replace("_", "-")
     if word not in known:
-        raise InputError(
-            f"{flag(name)} {value} is not known.{suggestion(word, known) or hint} "
-            f"Choose from {', '.join(known)}."
-        )
+        raise refusal("choice-not-known", name=name, value=value, word=word, known=known)
     return word
 
 
@@ -42,8 +39,7 @@ def whole(name: str, value: Any, low: int, high: int = 2**53) -> int:
     """Return ``value`` if it is a whole number within the limits."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
-        limits = f"from {low} to {high:,}" if high < 2**53 else f"of {low} or more"
-        raise InputError(f"{flag(name)} must be a whole number {limits}, not {value}.")
+        raise refusal("whole-number-needed", name=name, value=value, low=low, high=high)
     return int(value)
 
 
@@ -51,17 +47,14 @@ def share(name: str, value: Any, *, zero: bool = True, one: bool = True) -> floa
     """Return ``value`` if it lies between 0 and 1; the flags say which ends are allowed."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and (0 < value < 1 or (zero and value == 0) or (one and value == 1))):
-        raise InputError(
-            f"{flag(name)} must be {'at least' if zero else 'above'} 0 and "
-            f"{'at most' if one else 'below'} 1, not {value}. Write 5% as 0.05."
-        )
+        raise refusal("share-needed", name=name, value=value, zero=zero, one=one)
     return float(value)
 
 
 def non_negative(name: str, value: Any) -> float:
     """Return ``value`` if it is a finite number of at least 0."""
     if not (isinstance(value, numbers.Real) and math.isfinite(value) and float(value) >= 0):
-        raise InputError(f"{flag(name)} must be a number of 0 or more, not {value}.")
+        raise refusal("non-negative-needed", name=name, value=value)
     return float(value)
 
 
@@ -99,12 +92,9 @@ def method_name(_: str, value: Any) -> str:
     try:
         divisors = [Fraction(part) for part in parts]
     except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f"--method {method} is not a seat rule.{suggestion(name, METHODS)} "
-            f"Choose from {', '.join(METHODS)}, or list divisors as in 1.4,3,5,7."
-        ) from None
+        raise refusal("method-not-known", value=method, word=name, known=METHODS) from None
     if divisors[0] < 0 or any(b <= a for a, b in pairwise(divisors)):
-        raise InputError("--method: divisors must start at 0 or above, and increase.")
+        raise refusal("divisors-not-increasing")
     return ",".join(parts)
 
 
@@ -126,7 +116,7 @@ def pairs(name: str, value: Any) -> dict[str, Any]:
         return flat
     split = [str(item).partition("=") for item in as_list(value)]
     if not all(key.strip() and item.strip() for key, _, item in split):
-        raise InputError(f"--{name} takes the form NAME=VALUE, once for each name.")
+        raise refusal("pairs-needed", name=name)
     return {key.strip(): item.strip() for key, _, item in split}
 
 
@@ -140,9 +130,7 @@ def shares(name: str, value: Any) -> list[float]:
     try:
         return sorted({share(name, float(part)) for part in items(name, value) or [""]})
     except ValueError:
-        raise InputError(
-            f"{flag(name)} takes numbers separated by commas, such as 0.005,0.01."
-        ) from None
+        raise refusal("share-list-needed", name=name) from None
 
 
 def threshold(_: str, value: Any) -> Fraction:
@@ -150,15 +138,13 @@ def threshold(_: str, value: Any) -> Fraction:
     with suppress(ValueError, ZeroDivisionError):
         if 0 <= Fraction(str(value)) < 1:
             return Fraction(str(value))
-    raise InputError(
-        "--threshold is a share below 1. Write 3.25% as 0.0325, and two thirds as 2/3."
-    )
+    raise refusal("threshold-not-share")
 
 
 def seed(_: str, value: Any) -> str:
     """Return a seed in the form that survives being retyped or saved again."""
     if not str(value).strip():
-        raise InputError("--seed is empty. Give some text, or leave the flag out.")
+        raise refusal("seed-empty")
     return tidy(str(value))
 
 
@@ -167,15 +153,12 @@ def encoding(_: str, value: str) -> str:
     try:
         b"a".decode(value, errors="ignore")
     except LookupError:
-        raise InputError(
-            f"--encoding {value} is not known. Try utf-8, cp1252 (Western), cp1253 (Greek) or "
-            "cp1255 (Hebrew)."
-        ) from None
+        raise refusal("encoding-not-known", value=value) from None
     return value
 
 
 def memory(_: str, value: Any) -> str:
     """Return a size as DuckDB takes it."""
     if not re.fullmatch(r"(?i)\d+(\.\d+)? ?[kmgt](i?b)?", str(value)):
-        raise InputError(f"--memory-limit {value} is not a size. Write it as 2GB or 500MB.")
+        raise refusal("memory-limit-not-size", value=value)
     return str(value)

@@ -7,19 +7,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from census_rla.base.findings import Finding
 
-FIXED_BEFOREHAND = "This must be settled before anyone sees the PES, or the guarantee is void."
-_SEAT_FAULTS = {
-    "quota with minimum": "--min-seats has no agreed meaning under hamilton. Use --base-seats, or "
-    "a divisor rule.",
-    "too few seats": "--seats {} is fewer than the {:,} that this rule must hand out as fixed, "
-    "base and minimum seats. --seats is the whole house.",
-    "seats left over": "Every district has fixed_seats, and {} would be left over. Correct "
-    "--seats, or leave fixed_seats empty where the rule decides.",
-    "nobody": "All populations are zero, so no seats follow. Check the counts.",
-    "too few divisors": "--method lists too few divisors: at least {} are needed. List one more "
-    "than the most seats that anyone wins.",
-}
-
 
 class InputError(Exception):
     """Input or settings that cannot be audited. The message gives the cause and the remedy.
@@ -30,13 +17,6 @@ class InputError(Exception):
 
     code: str = ""
     findings: "tuple[Finding, ...]" = ()
-
-
-class SeatError(InputError):
-    """A seat rule that cannot be carried out. ``fault`` is a key of ``_SEAT_FAULTS``."""
-
-    def __init__(self, fault: str, *figures: object) -> None:
-        super().__init__(_SEAT_FAULTS.get(fault, fault).format(*figures))
 
 
 def plural(count: int, noun: str, many: str | None = None) -> str:

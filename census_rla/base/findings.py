@@ -57,6 +57,7 @@ def environment() -> "Environment":
     jinja.filters |= {
         "n": "{:,}".format,
         "g": "{:g}".format,
+        "decimals": lambda value, places=2: f"{value:,.{places}f}",
         "plural": plural,
         "listing": lambda items, most=8: listing(map(str, items), most),
         "suggestion": suggestion,
@@ -91,12 +92,19 @@ class Finding:
         """How much it matters: "verdict", "warning" or "note"."""
         return LEVELS[self.kind]
 
+    @property
+    def cause(self) -> str:
+        """What its entry says, without the remedy."""
+        return _template(catalogue()[self.code].says).render(self.values, cli=True)
+
     @cached_property
     def text(self) -> str:
-        """What it says, and its remedy."""
-        entry = catalogue()[self.code]
-        parts = (_template(t).render(self.values, cli=True) for t in (entry.says, entry.remedy))
-        return " ".join(filter(None, parts))
+        """What it says, and its remedy. A cause of [rows] is put with their count and place."""
+        says = self.cause
+        if self.kind == "rows":
+            says = Finding("rows-at-fault", **self.values, cause=says).text
+        remedy = _template(catalogue()[self.code].remedy).render(self.values, cli=True)
+        return " ".join(filter(None, [says, remedy]))
 
     @property
     def statement(self) -> str:
@@ -119,7 +127,7 @@ def _for_readers(value: Any) -> Any:
 
 def of_kind(findings: Iterable[Finding], *kinds: str) -> list[Finding]:
     """Return the findings of these kinds, in order."""
-    return [finding for finding in findings if getattr(finding, "kind", "warning") in kinds]
+    return [finding for finding in findings if finding.kind in kinds]
 
 
 def sentences(findings: Iterable[Finding], *kinds: str) -> tuple[str, ...]:

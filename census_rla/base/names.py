@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-from census_rla.base.errors import InputError, listing, suggestion
+from census_rla.base.findings import Finding, refusal
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Greek capitals drop their accents, and Turkish has two capitals for i.
@@ -43,10 +43,9 @@ def is_total(name: str) -> bool:
     return bool(_TOTAL.fullmatch(fold(name)))
 
 
-def find(name: str, known: Sequence[str], what: str) -> int:
+def find(name: str, known: Sequence[str], what: str | Finding) -> int:
     """Return the index of the name that a user means, or refuse with the nearest ones."""
     folded = [fold(other) for other in known]
     if fold(name) not in folded:
-        hint = suggestion(name, known) or f" There are {listing(known)}."
-        raise InputError(f"{what}: there is no {tidy(name)}.{hint}")
+        raise refusal("name-not-found", what=what, name=tidy(name), written=name, known=known)
     return folded.index(fold(name))

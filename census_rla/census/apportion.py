@@ -1,27 +1,19 @@
 """The ``apportion`` command: seats from district totals."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import listing, plural
+from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs
 from census_rla.base.wording import differences
-from census_rla.census.published import tie_warnings, with_constants
-from census_rla.core.distances import distances
-from census_rla.core.seats import Allocation, SeatRule, allocate
+from census_rla.census.published import allocate, ties
+from census_rla.core.seats.rule import Allocation, SeatLaw
 from census_rla.results import Result
 from census_rla.tables.districts import Districts, read_districts
 from census_rla.tables.extract.extracts import open_extracts
-
-
-@dataclass(frozen=True)
-class ApportionRequest:
-    """A districts table, and a rule that has yet to learn its fixed seats."""
-
-    inputs: Inputs
-    rule: SeatRule
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,34 +34,38 @@ def seat_table(districts: Districts, residents: list[int], allocation: Allocatio
         "constant": pl.Series([float(constant) for constant in districts.constant]),
         "seats": pl.Series(allocation.seats),
     }
-    sides = zip(*distances(allocation, residents))
-    for (people, rival), side in zip((("to_gain", "gain_from"), ("to_lose", "lose_to")), sides):
-        table[people] = pl.Series([near and near.people for near in side], dtype=pl.Int64)
-        table[rival] = pl.Series([near and names[near.rival] for near in side], dtype=pl.String)
+    removable = [min(n, math.floor(p)) for n, p in zip(residents, allocation.populations)]
+    for people, rival, distances in (
+        ("to_gain", "gain_from", allocation.rule.to_gain(allocation)),
+        ("to_lose", "lose_to", allocation.rule.to_lose(allocation, removable)),
+    ):
+        table[people] = pl.Series([one and one.people for one in distances], dtype=pl.Int64)
+        table[rival] = pl.Series([one and names[one.rival] for one in distances], dtype=pl.String)
     return pl.DataFrame(table)
 
 
-def apportion(request: ApportionRequest) -> Apportionment:
-    """Run the seat rule on a districts table."""
-    with open_extracts(request.inputs) as extracts:
-        districts, warnings = read_districts(extracts, listed_order=True), extracts.warnings
+def apportion(inputs: Inputs, law: SeatLaw) -> Apportionment:
+    """Run the seat rule on a districts table, which has any fixed seats."""
+    with open_extracts(inputs) as extracts:
+        districts = read_districts(extracts, listed_order=True)
     residents = [count or 0 for count in districts.population]
-    rule = replace(request.rule, fixed_seats=districts.fixed_seats)
-    allocation = allocate(rule, with_constants(districts, residents), districts.seats)
-    summary = [
-        f"{plural(rule.seats, 'seat')} among {plural(len(residents), 'district')} by {rule.method}"
-        f"{', on synthetic figures' if extracts.synthetic else ''}."
+    allocation = allocate(law, districts, residents)
+    settings = {name: value for name, value in asdict(law).items() if name != "fixed_seats"}
+    synthetic = extracts.synthetic
+    findings = [
+        Finding("seats-apportioned", **settings, districts=len(residents), synthetic=synthetic),
+        *extracts.findings,
     ]
-    if wrong := differences(districts.names, districts.seats, allocation.seats):
-        warnings.append(f"These are not the seats that {districts.label} gives: {listing(wrong)}.")
+    wrong = differences(districts.names, districts.seats, allocation.seats)
+    if wrong:
+        findings.append(Finding("seats-differ-from-table", file=districts.label, differences=wrong))
     elif None not in districts.seats:
-        summary.append("They match the seats in the table.")
+        findings.append(Finding("seats-match-table"))
     return Apportionment(
-        summary=tuple(summary),
-        synthetic=extracts.synthetic,
-        warnings=(*warnings, *tie_warnings(allocation, districts.names, districts.seats)),
-        settings={k: getattr(rule, k) for k in ("seats", "method", "min_seats", "base_seats")},
+        synthetic=synthetic,
+        findings=findings + ties(allocation, districts),
+        settings=settings,
         districts=seat_table(districts, residents, allocation),
         ties=tuple(districts.names[s] for s in allocation.tied),
-        _protected=request.inputs.protected,
+        _protected=inputs.protected,
     )

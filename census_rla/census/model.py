@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,19 @@ from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.tables.population import Population
 
-Bounds = tuple[Floats, Floats]
+
+class Bounds(NamedTuple):
+    """How far each unit's count can fall, and how far it can rise."""
+
+    fall: Floats
+    rise: Floats
+
+
+class Interval(NamedTuple):
+    """The lowest and the highest population of each district."""
+
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
@@ -46,8 +59,6 @@ class Census:
         The households of census and frame, unless the census comes as area totals.
     units
         What the design samples: ``cells``, or the areas.
-    bounds
-        How far each unit's count can fall, and how far it can rise.
     measure
         Each unit's measure of size, where a sample is drawn in proportion to it.
     residents, excess
@@ -132,7 +143,7 @@ class Census:
         units = self.units
         left = (units.count if left is None else left) * units.in_frame
         if self.measure is not None:
-            return pps_probabilities(units.stratum, self.measure * left, sizes)
+            return pps_probabilities(self.measure * left, sizes, units.stratum)
         return np.asarray(sizes / np.maximum(totals(units.stratum, left, len(sizes)), 1))[
             units.stratum
         ]
@@ -147,6 +158,11 @@ class Census:
         return int(self.cells.count.sum())
 
     @cached_property
+    def households(self) -> int:
+        """The households of the census."""
+        return int(self.cells.count[self.cells.in_census].sum())
+
+    @cached_property
     def frame(self) -> int:
         """The households in the frame."""
         return int((self.units.count * self.units.households)[self.units.in_frame].sum())
@@ -157,10 +173,19 @@ class Census:
         return self.by_district(self.units, self.units.residents * ~self.units.in_frame)
 
     @cached_property
-    def extremes(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest populations that the bounds allow."""
+    def in_frame(self) -> Floats:
+        """The populations without those residents."""
+        return self.less(self.outside)
+
+    @cached_property
+    def extremes(self) -> Interval:
+        """The populations that the bounds allow."""
         fall, rise = (self.by_district(self.units, bound) for bound in self.bounds)
-        return self.less(fall), self.less(-rise)
+        return Interval(self.less(fall), self.less(-rise))
+
+    def within_limit(self, log_evidence: Floats) -> Bools:
+        """Return whether this much evidence confirms a claim."""
+        return np.exp(-np.maximum(log_evidence, 0)) <= self.settings.risk_limit
 
 
 def size_shares(census: Census) -> tuple[Ints, Floats]:

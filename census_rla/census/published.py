@@ -1,12 +1,14 @@
 """The seats that a census gives, held against the published figures."""
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from fractions import Fraction
 
-from census_rla.base.errors import InputError, listing
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.base.wording import differences
-from census_rla.core.seats import Allocation, SeatRule, allocate
+from census_rla.core.seats import rule_for
+from census_rla.core.seats.rule import Allocation, SeatLaw
 from census_rla.tables.districts import Districts
 
 
@@ -14,59 +16,34 @@ def published_seats(
     districts: Districts, residents: Sequence[int], settings: Settings
 ) -> Allocation:
     """Apportion, and refuse a census that does not reproduce the published figures."""
-    _require_equal(districts, "population", districts.population, residents, "the census")
-    rule = SeatRule(
-        settings.method,
-        settings.seats,
-        settings.min_seats,
-        settings.base_seats,
-        districts.fixed_seats,
-    )
-    allocation = allocate(rule, with_constants(districts, residents), districts.seats)
-    _require_equal(districts, "seats", districts.seats, allocation.seats, settings.method)
+    wrong = differences(districts.names, districts.population, residents)
+    if wrong:
+        raise refusal("population-not-published", file=districts.label, differences=wrong)
+    names = {item.name for item in fields(SeatLaw)}
+    law = SeatLaw(**{name: value for name, value in vars(settings).items() if name in names})
+    allocation = allocate(law, districts, residents)
+    wrong = differences(districts.names, districts.seats, allocation.seats)
+    if wrong:
+        file = districts.label
+        raise refusal("seats-not-published", file=file, method=law.method, differences=wrong)
     return allocation
 
 
-def with_constants(districts: Districts, residents: Sequence[int]) -> list[Fraction]:
-    """Return each district's residents plus its constant."""
-    people = [constant + count for constant, count in zip(districts.constant, residents)]
-    if negative := [name for name, count in zip(districts.names, people) if count < 0]:
-        raise InputError(
-            f"{districts.label}: the constant leaves {listing(negative)} with a negative "
-            "population. Correct it."
-        )
-    return people
+def allocate(law: SeatLaw, districts: Districts, residents: Sequence[int]) -> Allocation:
+    """Apportion each district's residents plus its constant."""
+    people: list[Fraction] = [c + count for c, count in zip(districts.constant, residents)]
+    negative = [name for name, count in zip(districts.names, people) if count < 0]
+    if negative:
+        raise refusal("population-negative", file=districts.label, districts=negative)
+    rule = rule_for(replace(law, fixed_seats=districts.fixed_seats))
+    return rule.allocate(people, districts.seats)
 
 
-def _require_equal(
-    districts: Districts,
-    column: str,
-    published: Sequence[int | None],
-    found: Sequence[int],
-    source: str,
-) -> None:
-    if wrong := differences(districts.names, published, found):
-        remedy = (
-            "Check that the extract is whole. People outside households belong in constant."
-            if column == "population"
-            else "Check --seats, --method, --min-seats, --base-seats and the constants."
-        )
-        raise InputError(
-            f"{districts.label}: {source} does not give the published {column}: "
-            f"{listing(wrong, 12)}. {remedy}"
-        )
-
-
-def tie_warnings(
-    allocation: Allocation, names: Sequence[str], official: Sequence[int | None]
-) -> list[str]:
+def ties(allocation: Allocation, districts: Districts) -> list[Finding]:
     """Name a tie for the last seat, and say who was given it."""
     if not allocation.tied:
         return []
-    settled = all(official[s] is not None for s in allocation.tied)
-    winners = listing(names[s] for s in allocation.tied_winners)
-    how = "as the official seats have it" if settled else "only for being listed first"
-    return [
-        f"{listing(names[s] for s in allocation.tied)} tie for the last seat. It is shown with "
-        f"{winners}, {how}. No sample can confirm a tied seat."
-    ]
+    tied = [districts.names[s] for s in allocation.tied]
+    winners = [districts.names[s] for s in allocation.tied_winners]
+    official = all(districts.seats[s] is not None for s in allocation.tied)
+    return [Finding("districts-tie", districts=tied, winners=winners, official=official)]

@@ -7,11 +7,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
+from census_rla.base.findings import catalogue
 from census_rla.base.undo import undo_all
 
-EXIT_CODE, MESSAGE = 130, "Interrupted. Nothing partial was left behind."
+EXIT_CODE = 130
 # Seconds that a run gets to unwind. DuckDB can take several while it spills.
 _GRACE = 0.7
+
+
+def message() -> str:
+    """Return what an interrupted run says, without the wait for Jinja to load."""
+    return catalogue()["run-interrupted"].says
 
 
 @contextmanager
@@ -31,8 +37,9 @@ def prompt_interrupts() -> Iterator[None]:
         while (number := os.read(heard, 1)) and number[0] not in numbers:
             pass
         if number and not over.wait(_GRACE):
+            words = message()  # first, as the run may write more until the exit
             undo_all()
-            print(MESSAGE, file=sys.stderr, flush=True)
+            print(words, file=sys.stderr, flush=True)
             os._exit(EXIT_CODE)
 
     # Python's handlers wait for the library to return, but this is written to at once.

@@ -6,6 +6,7 @@ import os
 import sys
 
 from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding
 from census_rla.cli import interrupt
 from census_rla.cli.messages import say
 from census_rla.cli.parser import parse
@@ -40,13 +41,10 @@ def main(arguments: list[str] | None = None) -> int:
         say(f"error: {error}")
         return 2
     except MemoryError:
-        print(
-            "error: the machine ran out of memory. Lower --memory-limit or --threads.",
-            file=sys.stderr,
-        )
+        say(f"error: {Finding('machine-out-of-memory')}")
         return 2
     except KeyboardInterrupt:
-        print(interrupt.MESSAGE, file=sys.stderr)
+        print(interrupt.message(), file=sys.stderr)
         return interrupt.EXIT_CODE
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,7 +5,8 @@ import re
 import sys
 from typing import Any, NoReturn
 
-from census_rla.base.errors import InputError, flag, suggestion
+from census_rla.base.errors import flag
+from census_rla.base.findings import refusal
 from census_rla.base.version import __version__
 from census_rla.options import ARGUMENTS, COMMANDS, GROUPS, Flag, Terminal, flags_of
 
@@ -31,7 +32,7 @@ def view_flags(command: str) -> dict[str, Flag]:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
+        raise refusal("command-line-malformed", reason=message, program=self.prog)
 
 
 def _add(group: Any, name: str, spec: Flag) -> None:
@@ -106,9 +107,7 @@ def parse(arguments: list[str] | None) -> tuple[str, dict[str, Any]]:
     if unknown:
         known = [flag(name) for name in vars(namespace)]
         word = unknown[0].partition("=")[0]
-        raise InputError(
-            f"{word} is not known here.{suggestion(word, known)} See `{parser.prog} --help`."
-        )
+        raise refusal("argument-not-known", word=word, known=known, program=parser.prog)
     if command is None:
-        raise InputError(f"a command is needed.\n\n{parser.format_help()}")
+        raise refusal("command-missing", usage=f"\n\n{parser.format_help()}")
     return command, given

@@ -7,7 +7,7 @@ from typing import Any
 from census_rla.api import census, elections
 from census_rla.api.config import read_config
 from census_rla.base.checks import as_list, paths, share
-from census_rla.base.wording import risk_text
+from census_rla.base.findings import Finding
 from census_rla.census.audit.report import Report
 from census_rla.cli.bar import progress_bar
 from census_rla.cli.messages import say
@@ -63,11 +63,10 @@ def _blocks(result: Result, view: dict[str, Any]) -> list[Block]:
 
 def _exit_code(result: Result, fail_above: float | None) -> int:
     if not getattr(result, "ok", True):
-        print("error: the tables have problems, which are listed in the output.", file=sys.stderr)
+        say(f"error: {Finding('problems-listed')}")
         return 2
     risk = getattr(result, "risk", None)
     if fail_above is not None and (risk is None or risk > fail_above):
-        found = "cannot be calculated, and so" if risk is None else f"({risk_text(risk)})"
-        print(f"The risk {found} does not pass --fail-above {fail_above:g}.", file=sys.stderr)
+        print(Finding("risk-fails-flag", risk=risk, limit=fail_above), file=sys.stderr)
         return 1
     return 0 if getattr(result, "verified", True) else 1

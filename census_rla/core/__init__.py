@@ -1,1 +1,1 @@
-"""Pure mathematics: seat rules, assertions, the two tests and seeded draws."""
+"""Pure mathematics: seat rules, assertions, the tests of risk, and sampling."""

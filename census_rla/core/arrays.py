@@ -14,7 +14,7 @@ def totals(groups: Ints, values: Floats | Ints | Bools, size: int) -> Floats:
 
 
 def risk_from(log_evidence: Floats) -> Floats:
-    """Turn log evidence into a risk, which is 0 only where the evidence is infinite."""
+    """Turn log evidence, which is log(1/risk), into a risk. Only infinite evidence gives 0."""
     return np.where(np.isposinf(log_evidence), 0.0, np.exp(-np.clip(log_evidence, 0.0, 690.0)))
 
 

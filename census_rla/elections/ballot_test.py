@@ -7,7 +7,8 @@ import numpy as np
 
 from census_rla.core.arrays import Bools, Floats, Ints, risk_from
 from census_rla.core.assertions import Assertions
-from census_rla.core.sequential import RunningTest
+from census_rla.core.risk.ballots import assorter, batch_means, batchcomp
+from census_rla.core.risk.fast.running import RunningTest
 from census_rla.elections.contest import Claim
 
 # Draws as counted by hand, and as reported: a row each, with a column per party and the invalid.
@@ -30,40 +31,35 @@ class Progress:
 class BallotTest:
     """One of the three tests, set up for an election's reported batches and claims.
 
-    A ballot's assorter is a = ½ + w / (2 |min w|), with w = 0 for an invalid one. ALPHA bets on
-    it, ALPHA-batch on its mean over a batch, and Batchcomp on the gap between that mean and the
-    reported one. A ``delta`` of 0 gives Batchcomp's simplified form.
+    ALPHA bets on a ballot's assorter, ALPHA-batch on its mean over a batch, and Batchcomp on the gap
+    between that mean and the reported one. A ``delta`` of 0 gives Batchcomp's simplified form.
     """
 
     def __init__(
         self, name: str, claims: list[Claim], reported: Ints, delta: float, risk_limit: float
     ) -> None:
-        self.name, self._delta, self.risk_limit = name, delta, risk_limit
-        weights = np.array([[*map(float, claim.weights), 0.0] for claim in claims]).reshape(
-            -1, reported.shape[1]
-        )
-        least = -weights.min(axis=1, keepdims=True)
-        # A claim without a negative weight cannot fail; any scale serves it.
-        self._assorters = 0.5 + weights / (2 * np.where(least > 0, least, 1.0))
-        self._certain = least[:, 0] == 0
+        self.name = name
+        self.risk_limit = risk_limit
+        self._delta = delta
+        weights = np.array([[*map(float, claim.weights), 0.0] for claim in claims])
+        weights = weights.reshape(-1, reported.shape[1])
+        self._assorters = assorter(weights)
+        self._certain = weights.min(axis=1) == 0
         sizes = reported.sum(axis=1)
         self.total = int(sizes.sum())
         totals = reported.sum(axis=0) * 1.0
         self._mean = self._assorters @ totals / self.total
         # A reported tie is never confirmed short of a full recount.
-        self._hopeless = Assertions.from_matrix(weights).worst(totals, totals) <= 0
-        self._best = (self._assorters @ (reported[sizes > 0] / sizes[sizes > 0, None]).T).max(
-            axis=1
-        )
-        self._scale = 2 * (self._best - (self._mean - 0.5))
+        self._hopeless = Assertions.from_matrix(weights).least_margins(totals) <= 0
+        self._best = batch_means(self._assorters, reported[sizes > 0], sizes[sizes > 0]).max(axis=1)
 
     def _values(self, rows: Ints | slice, counted: Ints, reported: Ints) -> Floats:
         """Return A by claim and draw. Only extra ballots can take it below 0."""
         sizes = reported.sum(axis=1)
         if self.name != "batchcomp":
-            return np.asarray(self._assorters[rows] @ counted.T / sizes)
-        gap = self._assorters[rows] @ (counted - reported).T / sizes
-        return np.asarray((self._best[rows, None] + gap) / self._scale[rows, None])
+            return batch_means(self._assorters[rows], counted, sizes)
+        difference = batch_means(self._assorters[rows], counted - reported, sizes)
+        return batchcomp(difference, self._mean[rows, None] - 0.5, self._best[rows, None])
 
     def overrun(self, counted: Ints, reported: Ints) -> Bools:
         """Mark the claims that extra ballots put beyond the test: only a recount settles those.
@@ -79,10 +75,10 @@ class BallotTest:
 
     def run(self, chunks: Iterable[Chunk], *, stop: bool = True) -> Progress:
         """Test the draws in order. With ``stop``, a claim is dropped once it is confirmed."""
-        scale = self._scale
         if self.name == "batchcomp":
-            guess, ceiling = self._best / scale, (self._best + self._delta) / scale
-            test = RunningTest(self.total, guess, ceiling, adaptive=False, all_in=self._delta == 0)
+            eta = batchcomp(0.0, self._mean - 0.5, self._best)
+            U = batchcomp(self._delta, self._mean - 0.5, self._best)
+            test = RunningTest(self.total, eta, U, adaptive=False, all_in=self._delta == 0)
         else:
             test = RunningTest(self.total, self._mean, self._assorters.max(axis=1), adaptive=True)
         evidence = np.where(self._certain, np.inf, 0.0)

@@ -1,22 +1,21 @@
 """The four election commands, and their results."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from census_rla.base.errors import plural
-from census_rla.base.findings import sentences
-from census_rla.base.wording import percent
+from census_rla.base.findings import Finding, of_kind
+from census_rla.base.wording import differences
 from census_rla.core.arrays import Floats
 from census_rla.core.sampling.draws import generator
-from census_rla.elections import wording
 from census_rla.elections.ballot_test import BallotTest, in_chunks
 from census_rla.elections.commitment import commit, require_committed
 from census_rla.elections.election import Election, read_election
 from census_rla.elections.request import BallotSettings, ElectionRequest
-from census_rla.elections.rounds import Order
+from census_rla.elections.rounds import Counted, Order
 from census_rla.elections.simulation import simulate_audits
 from census_rla.results import Result
 from census_rla.tables.ballots import Batches
@@ -55,7 +54,7 @@ class ElectionSimulation(ElectionResult):
 class ElectionDraw(ElectionResult):
     """What to ``fetch`` next, in order, and how many draws are ``expected`` in all."""
 
-    assumptions: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
     expected: int
     fetch: pl.DataFrame
 
@@ -72,16 +71,22 @@ class ElectionAudit(ElectionDraw):
 
 
 def _shared(
-    request: ElectionRequest, election: Election, summary: list[str], **settings: Any
+    request: ElectionRequest, election: Election, findings: list[Finding], **settings: Any
 ) -> dict[str, Any]:
-    summary = [summary[0], *sentences(election.findings, "verdict"), *summary[1:]]
-    if request.inputs.synthetic:
-        summary = ["These results are from a synthetic election.", *summary]
+    """Return the fields of every result. The first of the ``findings`` is the headline."""
+    findings = [
+        *([Finding("election-synthetic")] if request.inputs.synthetic else []),
+        findings[0],
+        *of_kind(election.findings, "verdict", "warning"),
+        *findings[1:],
+        Finding("parties-read", names=election.contest.parties),
+        election.guarantee,
+        *of_kind(election.findings, "assumption"),
+    ]
     return {
         "synthetic": request.inputs.synthetic,
-        "summary": (*summary, wording.parties_read(election.contest.parties), election.guarantee),
-        "warnings": tuple(election.warnings),
-        "guarantee": election.guarantee,
+        "findings": findings,
+        "guarantee": election.guarantee.text,
         "settings": election.settings | settings,
         "parties": election.party_table(),
         "assertions": election.claim_table(),
@@ -98,16 +103,13 @@ def results(request: ElectionRequest) -> ElectionOutcome:
     """Count the votes."""
     election = read_election(request)
     reported = election.tallies.reported
-    summary = [
-        f"{plural(int(reported.counts.sum()), 'ballot')} in "
-        f"{plural(len(reported.names), 'batch', 'batches')}, {sum(election.votes):,} of them "
-        f"valid, give {plural(sum(election.outcome.seats), 'seat')} and "
-        f"{plural(len(election.claims), 'assertion')}."
-    ]
+    figures = {"ballots": int(reported.counts.sum()), "batches": len(reported.names)}
+    figures |= {"valid": sum(election.votes), "seats": sum(election.outcome.seats)}
+    findings = [Finding("ballots-tallied", **figures, assertions=len(election.claims))]
     if None not in election.tallies.official:
-        summary.append("The seats match the official ones.")
+        findings.append(Finding("party-seats-match"))
     ties = tuple(election.contest.parties[p] for p in election.outcome.tied)
-    return ElectionOutcome(**_shared(request, election, summary), ties=ties)
+    return ElectionOutcome(**_shared(request, election, findings), ties=ties)
 
 
 def simulate(request: ElectionRequest) -> ElectionSimulation:
@@ -124,18 +126,13 @@ def simulate(request: ElectionRequest) -> ElectionSimulation:
         )
         for name, ballots in zip(names, found.ballots)
     ]
-    errors = f"{percent(rate)} of ballots misread" if rate else "accurate tallies"
-    summary = [
-        f"Over {plural(runs, 'simulated audit')} with {errors}, {names[0]} examines "
-        f"{overall[0]:,.0f} ballots on average ({percent(overall[0] / total)}) to reach risk "
-        f"{settings.risk_limit:g}."
+    figures = {"ballots": overall[0], "share": overall[0] / total, "limit": settings.risk_limit}
+    findings = [
+        Finding("election-audits-simulated", runs=runs, misread=rate, test=names[0], **figures)
     ]
     if wrong:
-        election.warnings.append(
-            f"In {percent(wrong)} of runs some assertion is false of the simulated ballots. Those "
-            "audits should end in a full recount."
-        )
-    shared = _shared(request, election, summary, **asdict(settings), runs=runs, misread=rate)
+        election.findings.append(Finding("simulated-assertion-false", share=wrong))
+    shared = _shared(request, election, findings, **asdict(settings), runs=runs, misread=rate)
     shared["assertions"] = tables[0].drop("test")
     return ElectionSimulation(
         **shared,
@@ -155,6 +152,22 @@ def _start(request: ElectionRequest) -> tuple[Election, dict[str, Any], Order]:
     return election, settings, Order(election.tallies.reported, testing.seed or "", test)
 
 
+def _assumptions(request: ElectionRequest) -> Iterator[Finding]:
+    """Yield what the guarantee rests on."""
+    yield Finding("paper-is-true-record")
+    yield Finding("every-batch-listed")
+    yield Finding("seed-after-tallies")
+    yield Finding("no-batch-beyond-test")
+    if request.missing_ballots == "invalid":
+        yield Finding("lost-ballots-were-invalid")
+    if not request.commitment:
+        yield Finding("tallies-not-committed")
+
+
+def _empty_batches(counted: Counted) -> list[Finding]:
+    return [Finding("empty-batches-uncounted", names=counted.empty)] if counted.empty else []
+
+
 def draw(request: ElectionRequest) -> ElectionDraw:
     """List the first draws, and write the commitment."""
     election, settings, order = _start(request)
@@ -163,34 +176,51 @@ def draw(request: ElectionRequest) -> ElectionDraw:
     size = min(expected if request.size is None else request.size, order.length)
     fetch = order.to_fetch(nothing, size)
     share = int(fetch["ballots"].sum()) / order.test.total
-    summary = wording.to_fetch(order, nothing, size, share, expected)
+    outlook = "draws-expected" if expected < order.length else "full-recount-expected"
+    aim: dict[str, Any] = {"test": order.test.name, "limit": order.test.risk_limit}
+    findings = [
+        Finding("fetch-first-draws", count=size, units=order.units, share=share),
+        *_empty_batches(nothing),
+        Finding(outlook, count=expected, of=order.length, units=order.units, **aim),
+    ]
     if path := request.commitment:
         commit(path, election, settings, request.inputs.protected)
-        summary.append(f"Publish {path} before the count, and give it to `election audit`.")
-    return ElectionDraw(
-        **_shared(request, election, summary, **settings),
-        assumptions=(
-            *wording.assumptions(request.missing_ballots, committed=bool(path)),
-            *sentences(election.findings, "assumption"),
-        ),
-        expected=expected,
-        fetch=fetch,
-    )
+        findings.append(Finding("publish-election-commitment", file=path))
+    shared = _shared(request, election, [*findings, *_assumptions(request)], **settings)
+    return ElectionDraw(**shared, expected=expected, fetch=fetch)
 
 
 def _full_recount(
     election: Election, recount: Batches, missing: int
-) -> tuple[Floats, pl.DataFrame, list[str]]:
-    """Return each claim's risk, the parties with their true seats, and the outcome in words."""
+) -> tuple[Floats, pl.DataFrame, list[Finding]]:
+    """Return each claim's risk, the parties with their true seats, and what they show."""
     votes, contest = recount.counts[:, :-1].sum(axis=0).tolist(), election.contest
     risks = np.array([float(not claim.holds(votes, missing)) for claim in election.claims])
     true = contest.outcome(votes, election.outcome.seats)
     parties = election.party_table().with_columns(
         recount_votes=pl.Series(votes), recount_seats=pl.Series(true.seats)
     )
-    decisive = any(risk and claim.holds(votes) for risk, claim in zip(risks, election.claims))
-    words = wording.recounted(contest.parties, election.outcome, true, missing if decisive else 0)
-    return risks, parties, words
+    changes = differences(contest.parties, election.outcome.seats, true.seats)
+    code = "recount-gives-other-seats" if changes else "recount-gives-reported-seats"
+    findings = [Finding(code, differences=changes)]
+    if true.tied:
+        findings.append(Finding("recount-has-tie", names=[contest.parties[p] for p in true.tied]))
+    if missing and any(risk and claim.holds(votes) for risk, claim in zip(risks, election.claims)):
+        findings.append(Finding("missing-ballots-decisive", count=missing))
+    return risks, parties, findings
+
+
+def _next_steps(order: Order, counted: Counted, more: int, expected: int) -> Iterator[Finding]:
+    """Yield what holds the audit up, and what to fetch."""
+    if counted.gap:
+        place = {"draw": len(counted.counts) + 1, "name": counted.gap}
+        yield Finding("gap-in-draws", **place, waiting=len(counted.waiting), units=order.units)
+    if counted.overrun.any():
+        yield Finding("extra-ballots-beyond-test", count=int(counted.overrun.sum()))
+    if more:
+        code = "fetch-full-recount" if expected == order.length else "fetch-more-draws"
+        yield Finding(code, count=more, units=order.units)
+    yield from _empty_batches(counted)
 
 
 def audit(request: ElectionRequest) -> ElectionAudit:
@@ -199,7 +229,7 @@ def audit(request: ElectionRequest) -> ElectionAudit:
     if path := request.commitment:
         require_committed(path, election, settings)
     recount, limit = election.tallies.recount, order.test.risk_limit
-    counted = order.line_up(recount, request.missing_ballots, election.warnings)
+    counted = order.line_up(recount, request.missing_ballots, election.findings)
     used, parties = len(counted.counts), election.party_table()
     tested = order.test.run(in_chunks(counted.counts, counted.reported), stop=False).risks
     tested[counted.overrun] = 1.0
@@ -207,21 +237,21 @@ def audit(request: ElectionRequest) -> ElectionAudit:
     full, enough = used == order.length and not counted.empty, (tested <= limit).all()
     expected = used if enough else min(max(order.needed(counted), used + 1), order.length)
     fetch = order.to_fetch(counted, expected)
-    more = len(fetch) - len(counted.empty)
-    words = wording.next_steps(order, counted, more, recount_all=expected == order.length)
+    steps = list(_next_steps(order, counted, len(fetch) - len(counted.empty), expected))
     if full and recount:
-        risks, parties, words = _full_recount(election, recount, counted.missing)
+        risks, parties, steps = _full_recount(election, recount, counted.missing)
     risk = float(risks.max(initial=0))
-    summary = wording.verdict(order, counted, risk, full=full) + words
+    unconfirmed = "election-not-confirmed" if full else "election-not-yet-confirmed"
+    code = "election-confirmed" if risk <= limit else unconfirmed
+    findings = [Finding(code, count=used, units=order.units, risk=risk, limit=limit)]
+    if counted.padded:
+        findings.append(Finding("missing-ballots-as-invalid", count=counted.padded))
+    findings += [*steps, *_assumptions(request)]
     assertions = election.claim_table().with_columns(risk=pl.Series(risks, dtype=pl.Float64))
-    shared = _shared(request, election, summary, **settings)
+    shared = _shared(request, election, findings, **settings)
     shared.update(parties=parties, assertions=assertions)
     return ElectionAudit(
         **shared,
-        assumptions=(
-            *wording.assumptions(request.missing_ballots, committed=bool(path)),
-            *sentences(election.findings, "assumption"),
-        ),
         risk=risk,
         confirmed=risk <= limit,
         full_recount=full,

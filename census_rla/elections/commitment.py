@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from census_rla.base.errors import InputError, flag
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import PathLike
 from census_rla.base.version import ELECTION_COMMITMENT_FORMAT, __version__
 from census_rla.core.sampling.draws import sha256
@@ -54,16 +54,13 @@ def require_committed(path: PathLike, election: Election, settings: dict[str, An
     now = _terms(election, settings)
     before = stored["settings"] if isinstance(stored["settings"], dict) else {}
     changes = [
-        f"{flag(name)} is {value}, but was {before.get(name)}"
+        Finding("election-setting-changed", name=name, now=value, before=before.get(name))
         for name, value in now["settings"].items()
         if before.get(name) != value
     ]
     if stored["seed_sha256"] != now["seed_sha256"]:
-        changes.append("the seed is another")
+        changes.append(Finding("election-seed-changed"))
     if stored["tallies_sha256"] != now["tallies_sha256"]:
-        changes.append("the reported tallies, partners or seats have changed")
+        changes.append(Finding("election-tallies-changed"))
     if changes:
-        raise InputError(
-            f"{path} commits to another audit: {'; '.join(changes)}. Use the tallies and the "
-            "settings that `election draw` had. Corrected figures belong in --recount."
-        )
+        raise refusal("election-not-as-committed", file=path, changes=changes)

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from census_rla.base.errors import InputError
-from census_rla.core.assertions import seat_claims
-from census_rla.core.seats import Allocation, SeatRule, allocate
+import numpy as np
+
+from census_rla.base.findings import refusal
+from census_rla.core.seats.divisor import DivisorRule
+from census_rla.core.seats.rule import Allocation, SeatClaims, SeatLaw
 
 Group = tuple[int, ...]
 
@@ -70,7 +72,10 @@ class Contest:
     @property
     def _outright(self) -> bool:
         """Whether a single vote wins a seat, as under a first divisor of 0."""
-        return self.kind == "list" and SeatRule(self.method, self.seats).outright > 0
+        return self.kind == "list" and self._rule(self.seats).outright > 0
+
+    def _rule(self, seats: int) -> DivisorRule:
+        return DivisorRule(SeatLaw(self.method, seats))
 
     def _vote_claims(self, votes: Sequence[int], outcome: Outcome) -> Iterator[Claim]:
         """Yield the claims that a party has no votes, or has the one that its only seat needs."""
@@ -97,7 +102,7 @@ class Contest:
         everyone = range(len(votes))
         official = official or [None] * len(votes)
         if not sum(votes):
-            raise InputError("There are no valid votes, so there is no outcome. Check the batches.")
+            raise refusal("no-valid-votes")
         if self.kind == "supermajority":
             return Outcome([int(passed) for passed in self.passes(votes)], [], [])
         if self.kind == "plurality":
@@ -113,7 +118,7 @@ class Contest:
 
         above = [p for p, passed in enumerate(self.passes(votes)) if passed]
         if not above:
-            raise InputError("No party reaches --threshold, so no seats can be given. Check it.")
+            raise refusal("nobody-above-threshold")
         groups = sorted({tuple(sorted({p, self.partners.get(p, p)} & set(above))) for p in above})
         levels = [(groups, self._allocate(groups, self.seats, votes, official))]
         seats = [0] * len(votes)
@@ -133,9 +138,7 @@ class Contest:
     ) -> Allocation:
         known = [[official[p] for p in group] for group in groups]
         wanted = [None if None in won else sum(filter(None, won)) for won in known]
-        return allocate(
-            SeatRule(self.method, seats), [sum(votes[p] for p in group) for group in groups], wanted
-        )
+        return self._rule(seats).allocate([sum(votes[p] for p in g) for g in groups], wanted)
 
     def claims(
         self, votes: Sequence[int], outcome: Outcome, tolerance: int = 0, *, relaxed: bool = False
@@ -166,22 +169,22 @@ class Contest:
         if self._outright and not self.threshold:
             yield from self._vote_claims(votes, outcome)
         for level, (groups, allocation) in enumerate(outcome.levels):
-            moves = seat_claims(allocation, tolerance, growing=level > 0)
+            rule = self._rule(sum(allocation.seats))
+            moves = allocation.claims(tolerance)
+            if level and tolerance:  # an alliance may itself gain seats, for its partners to share
+                gains = rule.ahead_of(allocation, tolerance, np.ones(len(groups), dtype=bool))
+                moves = SeatClaims.join([rule.at_least(allocation, tolerance, True), gains])
             labels = [" + ".join(sorted(names[p] for p in group)) for group in groups]
-            for a, i, b, j in zip(
-                *(
-                    c.tolist()
-                    for c in (moves.donor, moves.donor_seat, moves.recipient, moves.recipient_seat)
-                )
-            ):
+            columns = [moves.donor, moves.donor_seat, moves.recipient, moves.recipient_seat]
+            for a, i, b, j in np.column_stack(columns).tolist():
                 name = (
                     f"{labels[a]} seat {i} → {labels[b]} seat {j}"
                     if tolerance
                     else f"{labels[a]} → {labels[b]}"
                 )
                 i, j = i - relaxed, j + relaxed
-                if i > allocation.rule.outright:
-                    donor, recipient = _move_weights(allocation.rule, i, j)
+                if i > rule.outright:
+                    donor, recipient = _move_weights(rule, i, j)
                     terms = dict.fromkeys(groups[a], donor) | dict.fromkeys(groups[b], recipient)
                     yield Claim(name, "move seat", self._weights(terms))
 
@@ -190,7 +193,7 @@ class Contest:
 
 
 def _move_weights(
-    rule: SeatRule, donor_seat: int, recipient_seat: int
+    rule: DivisorRule, donor_seat: int, recipient_seat: int
 ) -> tuple[Fraction, Fraction]:
     """Return weights in the ratio 1/d(i) to −1/d(j). An irrational ratio is rounded to be safe."""
     square = Fraction(rule.squared_divisor(recipient_seat)) / rule.squared_divisor(donor_seat)

@@ -7,12 +7,10 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.checks import whole
-from census_rla.base.errors import InputError, listing, suggestion
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.base.settings import MAX_SEATS
 from census_rla.base.wording import differences
-from census_rla.elections import wording
 from census_rla.elections.contest import Claim, Contest, Outcome
 from census_rla.elections.request import ElectionRequest
 from census_rla.tables.ballots import Tallies, read_tallies
@@ -21,16 +19,15 @@ from census_rla.tables.extract.extracts import open_extracts
 
 @dataclass(frozen=True)
 class Election:
-    """``guarantee`` says in words what the chosen claims confirm."""
+    """``guarantee`` says what the chosen claims confirm."""
 
     tallies: Tallies
     contest: Contest
     votes: list[int]
     outcome: Outcome
     claims: list[Claim]
-    guarantee: str
+    guarantee: Finding
     settings: dict[str, Any]
-    warnings: list[str]
     findings: list[Finding]
 
     def party_table(self) -> pl.DataFrame:
@@ -50,7 +47,7 @@ class Election:
 def read_election(request: ElectionRequest) -> Election:
     """Read the tables, count the votes, and refuse official seats that they do not give."""
     with open_extracts(request.inputs) as extracts:
-        tallies, warnings = read_tallies(extracts, request.ignore), extracts.warnings
+        tallies = read_tallies(extracts, request.ignore)
     most = {"list": MAX_SEATS, "plurality": len(tallies.parties), "supermajority": 1}
     seats = whole("seats", request.seats, 1, most[request.contest])
     contest = Contest(
@@ -59,16 +56,10 @@ def read_election(request: ElectionRequest) -> Election:
     votes = tallies.reported.counts[:, :-1].sum(axis=0).tolist()
     outcome = contest.outcome(votes, tallies.official)
     if wrong := differences(contest.parties, tallies.official, outcome.seats):
-        raise InputError(
-            f"{tallies.reported.label} does not give the official seats in --parties: "
-            f"{listing(wrong, 12)}. Check --seats, --threshold, --method and the partners, and "
-            "that every batch is there."
-        )
+        raise refusal("official-party-seats-differ", file=tallies.reported.label, differences=wrong)
     if outcome.tied:
-        warnings.append(
-            f"{listing(contest.parties[p] for p in outcome.tied)} tie for the last seat. Official "
-            "seats, or else the order of the columns, decide who is shown with it. No sample can "
-            "confirm it."
+        extracts.findings.append(
+            Finding("parties-tie", names=[contest.parties[p] for p in outcome.tied])
         )
     claims, guarantee = _choose(request, contest, votes, outcome)
     settings = {
@@ -79,7 +70,7 @@ def read_election(request: ElectionRequest) -> Election:
         "tolerance": request.tolerance,
     } | {name: list(getattr(request, name)) for name in ("only", "skip", "relax")}
     return Election(
-        tallies, contest, votes, outcome, claims, guarantee, settings, warnings, extracts.findings
+        tallies, contest, votes, outcome, claims, guarantee, settings, extracts.findings
     )
 
 
@@ -98,17 +89,14 @@ def _matching(flag: str, texts: Sequence[str], claims: list[Claim]) -> set[str]:
             n for n, key in keys.items() if _key(text).strip() in key
         ]
         if not found:
-            raise InputError(
-                f"--{flag} {text} matches no assertion.{suggestion(text, keys)} "
-                "`election results --all-assertions` lists them."
-            )
+            raise refusal("assertion-not-matched", name=flag, text=text, known=list(keys))
         names.update(found)
     return names
 
 
 def _choose(
     request: ElectionRequest, contest: Contest, votes: list[int], outcome: Outcome
-) -> tuple[list[Claim], str]:
+) -> tuple[list[Claim], Finding]:
     everything = list(contest.claims(votes, outcome, request.tolerance))
     only, skip = (
         _matching("only", request.only, everything),
@@ -116,7 +104,7 @@ def _choose(
     )
     claims = [c for c in everything if (not only or c.name in only) and c.name not in skip]
     if everything and not claims:
-        raise InputError("--only and --skip leave no assertion to audit.")
+        raise refusal("no-assertion-left")
     left_out = [c.name for c in everything if c not in claims]
     relax = _matching("relax", request.relax, [c for c in claims if c.kind == "move seat"])
     if relax:
@@ -124,5 +112,9 @@ def _choose(
         # A relaxed claim whose donor has a single seat cannot fail, and so has no weaker form.
         claims = [c for c in claims if c.name not in relax or c.name in weaker]
         claims = [weaker[c.name] if c.name in relax else c for c in claims]
-    kept = [claim.name for claim in claims]
-    return claims, wording.guarantee(request.tolerance, kept, left_out, relax)
+    tolerance = request.tolerance
+    if left_out or relax:
+        names = {"kept": [c.name for c in claims], "left_out": left_out, "relaxed": sorted(relax)}
+        return claims, Finding("assertions-not-enough", tolerance=tolerance, **names)
+    code = "assertions-allow-tolerance" if tolerance else "assertions-cover-outcome"
+    return claims, Finding(code, tolerance=tolerance)

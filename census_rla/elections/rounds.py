@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from census_rla.base.errors import InputError, listing, plural
+from census_rla.base.findings import Finding, refusal
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.sampling.draws import ballot_order, batch_order, generator
 from census_rla.elections.ballot_test import BallotTest, Progress, in_chunks, random_ballots
@@ -55,13 +55,9 @@ class Order:
         self._sizes = batches.counts.sum(axis=1)
         self._numbers = {name: number for number, name in enumerate(batches.names)}
         self.single = test.name == "alpha"
-        self.unit = "ballot" if self.single else "batch"
+        self.units = ("ballot", "ballots") if self.single else ("batch", "batches")
         self._order = np.zeros(0, dtype=np.int64) if self.single else batch_order(seed, self._sizes)
         self.length = test.total if self.single else len(self._order)
-
-    def count(self, draws: int) -> str:
-        """Write a number of draws in words."""
-        return plural(draws, self.unit, "ballots" if self.single else "batches")
 
     def first(self, draws: int) -> pl.DataFrame:
         """Return the first draws: order, batch and ballots."""
@@ -112,30 +108,29 @@ class Order:
     def _sizes_of(self, recount: Batches) -> Ints:
         sizes = [self._size(name) for name in recount.names]
         if unknown := [name for name, size in zip(recount.names, sizes) if size is None]:
-            raise InputError(
-                f"{recount.label} has {self.count(len(unknown))} that {self._batches.label} does "
-                f"not: {listing(unknown, 5)}. Use the names that `election draw` gives, with the "
-                "same --test."
+            raise refusal(
+                "recount-draws-not-known",
+                file=recount.label,
+                names=unknown,
+                units=self.units,
+                reported=self._batches.label,
             )
         found = recount.counts.sum(axis=1)
         several = [
             name for name, n in zip(recount.names, found) if n > 1 and name not in self._numbers
         ]
         if several:
-            raise InputError(
-                f"{recount.label}: {listing(several, 5)} came to more than one vote, and a ballot "
-                "holds one. Give each ballot a row with a single 1."
-            )
+            raise refusal("ballot-with-several-votes", file=recount.label, names=several)
         return np.array(sizes, dtype=np.int64)
 
     def line_up(
-        self, recount: Batches | None, missing_ballots: str, warnings: list[str]
+        self, recount: Batches | None, missing_ballots: str, findings: list[Finding]
     ) -> Counted:
         """Put hand counts in the order of the draws, and allow for missing and extra ballots."""
         recount = recount or Batches("", [], self._batches.counts[:0])
         sizes = self._sizes_of(recount)
         short = sizes - recount.counts.sum(axis=1)
-        warnings += _odd_sizes(recount, short, missing_ballots)
+        findings += _odd_sizes(recount, short, missing_ballots)
         counts = recount.counts.copy()
         padding = short if missing_ballots == "invalid" else np.minimum(short, 0)
         counts[:, -1] += padding
@@ -188,15 +183,10 @@ class Order:
         return int(np.median([draws(progress) for progress in guesses]))
 
 
-def _odd_sizes(recount: Batches, short: Ints, missing_ballots: str) -> Iterator[str]:
-    if smaller := [name for name, gap in zip(recount.names, short) if gap > 0]:
-        effect = "invalid" if missing_ballots == "invalid" else "the worst for each assertion"
-        yield (
-            f"{recount.label}: {listing(smaller, 5)} came to fewer ballots than reported. "
-            f"The {int(short[short > 0].sum()):,} missing count as {effect}."
-        )
-    if larger := [name for name, gap in zip(recount.names, short) if gap < 0]:
-        yield (
-            f"{recount.label}: {listing(larger, 5)} came to more ballots than reported. The "
-            f"{-int(short[short < 0].sum()):,} extra count as they were cast."
-        )
+def _odd_sizes(recount: Batches, short: Ints, policy: str) -> Iterator[Finding]:
+    file = recount.label
+    if names := [name for name, gap in zip(recount.names, short) if gap > 0]:
+        count = int(short[short > 0].sum())
+        yield Finding("ballots-missing", file=file, names=names, count=count, policy=policy)
+    if names := [name for name, gap in zip(recount.names, short) if gap < 0]:
+        yield Finding("ballots-extra", file=file, names=names, count=-int(short[short < 0].sum()))

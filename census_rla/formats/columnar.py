@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.formats.grid import ROW, Opened, Stream, Wanted
 
 _BATCH = 500_000
@@ -77,9 +77,7 @@ def _open_arrow(
             for name, i in ranges.items()
             if name in names
         ):
-            raise InputError(
-                "A table's pandas index does not fit its rows. Save it again, after reset_index()."
-            )
+            raise refusal("pandas-index-does-not-fit")
 
     header = [*schema.names, *ranges]
     return Opened(header, Frames(header, read))
@@ -107,10 +105,7 @@ def open_object(source: Any, table: str) -> Opened:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):
         return _open_pandas(source)
-    raise InputError(
-        f"{table} must be a path, a polars or pandas frame, or a DuckDB relation, "
-        f"not {type(source).__name__}."
-    )
+    raise refusal("source-type-unknown", table=table, type=type(source).__name__)
 
 
 def _quoted(names: list[str]) -> str:

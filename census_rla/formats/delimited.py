@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from census_rla.base.errors import InputError
-from census_rla.formats.encodings import detect_encoding, open_bytes, undecodable
+from census_rla.base.findings import Finding, refusal
+from census_rla.formats.encodings import detect_encoding, open_bytes
 from census_rla.formats.grid import (
     HEADER_WITHIN,
     Block,
@@ -23,7 +23,6 @@ from census_rla.formats.grid import (
     cell_frame,
     check_header,
     find_header,
-    fixed_width,
     header_score,
 )
 from census_rla.formats.keys import NullIds
@@ -44,18 +43,18 @@ class _Candidate(NamedTuple):
     skip: int
 
 
-def open_delimited(path: Path, file: str, layout: Wanted, warnings: list[str]) -> Opened:
+def open_delimited(path: Path, file: str, layout: Wanted, findings: list[Finding]) -> Opened:
     """Find a text file's encoding, separator and header."""
-    encoding = detect_encoding(path, file, layout.reading.encoding, warnings)
+    encoding = detect_encoding(path, file, layout.reading.encoding, findings)
     with _open(path, encoding) as stream:
         try:
             lines = [line.lstrip("\ufeff") for line in itertools.islice(stream, HEADER_WITHIN)]
         except UnicodeError:
-            raise undecodable(file, encoding) from None
+            raise refusal("encoding-does-not-fit", file=file, encoding=encoding) from None
     if lines and re.fullmatch(r'"?sep=.?"?\s*', lines[0]):
         lines[0] = "\n"
     if not "".join(lines).strip():
-        raise InputError(f"{file} is empty. Export it again, with a header row.")
+        raise refusal("file-without-content", file=file)
 
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
 
@@ -73,8 +72,8 @@ def open_delimited(path: Path, file: str, layout: Wanted, warnings: list[str]) -
     if not found.score[1] and (spaced := candidate(" ")).score > (True, 1):
         found = spaced
         if any("  " in re.sub('"[^"]*"', "x", line) for line in lines[found.skip - 1 :]):
-            raise fixed_width(file)
-    check_header(file, layout, found.rows, found.header_at, warnings)
+            raise refusal("fixed-width-text", file=file)
+    check_header(file, layout, found.rows, found.header_at, findings)
     header, below = (
         found.rows[found.header_at],
         [row for row in found.rows[found.header_at + 1 :] if row],
@@ -87,9 +86,9 @@ def open_delimited(path: Path, file: str, layout: Wanted, warnings: list[str]) -
         and all(len(row) == len(header) + 1 and row[-1] and row[0].isdigit() for row in below)
     ):
         header = ["", *header]
-    blocks = _blocks(path, file, encoding, found.separator, found.skip, warnings)
+    blocks = _blocks(path, file, encoding, found.separator, found.skip, findings)
     batches = NullIds(
-        file, _ReadAhead(file, layout, header, blocks, padded=False), layout, warnings
+        file, _ReadAhead(file, layout, header, blocks, padded=False), layout, findings
     )
     return Opened(header, batches, found.separator, typed=False)
 
@@ -111,7 +110,7 @@ def _open(path: Path, encoding: str) -> io.TextIOWrapper:
 
 
 def _blocks(
-    path: Path, file: str, encoding: str, separator: str, skip: int, warnings: list[str]
+    path: Path, file: str, encoding: str, separator: str, skip: int, findings: list[Finding]
 ) -> Iterator[pl.DataFrame | Block]:
     # Quotes around a field that holds nothing special can simply be dropped.
     field = f'("[^"{separator}]*"|[^"{separator}]*)'
@@ -128,13 +127,10 @@ def _blocks(
                     bare = text.replace('"', "") if '"' in text else text
                     block, done = Lines(bare, separator, done + 1, count), done + count
                 if text.endswith(separator):
-                    warnings.append(
-                        f"{file} ends in an empty field without a line break. Check that it was "
-                        "not cut short."
-                    )
+                    findings.append(Finding("file-ends-abruptly", file=file))
                 yield block
         except UnicodeError:
-            raise undecodable(file, encoding) from None
+            raise refusal("encoding-does-not-fit", file=file, encoding=encoding) from None
 
 
 def _all_lines_match(text: str, pattern: str) -> bool:
@@ -183,8 +179,5 @@ def _quoted(
             rows.append(cells or [])
             swallowed = cells is None
         if swallowed:
-            raise InputError(
-                f"{file}: a quotation mark in row {numbers[-1]:,} is not closed where its field "
-                "ends. Mend that row, or export the file again if it was cut short."
-            )
+            raise refusal("quote-not-closed", file=file, row=numbers[-1])
     return cell_frame(numbers, rows), done + reader.line_num

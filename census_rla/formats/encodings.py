@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,15 +32,12 @@ def open_bytes(path: Path) -> "IO[bytes] | gzip.GzipFile":
                 m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename
             ]
             if len(members) != 1 or members[0].flag_bits & 1:
-                raise InputError(
-                    f"{path} is a zip of several files, or has a password. Unpack it, or give a "
-                    "workbook its own ending, .xlsx."
-                )
+                raise refusal("zip-not-readable", file=path)
             return archive.open(members[0])
     return gzip.open(path) if head.startswith(b"\x1f\x8b") else path.open("rb")
 
 
-def detect_encoding(path: Path, file: str, given: str | None, warnings: list[str]) -> str:
+def detect_encoding(path: Path, file: str, given: str | None, findings: list[Finding]) -> str:
     """Return the encoding that the file marks, UTF-8 if it fits, the one given, or a guess."""
     with open_bytes(path) as stream:
         head = stream.read(4096)
@@ -50,24 +47,23 @@ def detect_encoding(path: Path, file: str, given: str | None, warnings: list[str
         if head.count(0) > len(head) / 8:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         if 0 in head or head.startswith(b"PK\x03\x04"):
-            raise InputError(
-                f"{file} holds binary data, so it is damaged or not CSV. Give Parquet, "
-                "CSV, .xlsx, .xls, .sav, .dta, .sas7bdat or .xpt, or CSV in gzip or zip."
-            )
+            raise refusal("binary-data", file=file)
         stream.seek(0)
         while block := stream.read(1 << 23) + stream.readline(1 << 23):
             if not (block.isascii() or _decodes(block, "utf-8")):
                 break
         else:
             return "utf-8"
-    return _code_page(block, file, given, warnings)
+    return _code_page(block, file, given, findings)
 
 
 class Decoder:
     """Decodes a file that states no encoding: as UTF-8 if it fits, or else as one code page."""
 
-    def __init__(self, file: str, given: str | None, warnings: list[str]) -> None:
-        self._file, self._given, self._warnings = file, given, warnings
+    def __init__(self, file: str, given: str | None, findings: list[Finding]) -> None:
+        self._file = file
+        self._given = given
+        self._findings = findings
         self._encoding: str | None = None
 
     def __call__(self, values: Sequence[bytes]) -> list[str]:
@@ -77,36 +73,25 @@ class Decoder:
             self._encoding = (
                 "utf-8"
                 if _decodes(block, "utf-8")
-                else _code_page(block, self._file, self._given, self._warnings)
+                else _code_page(block, self._file, self._given, self._findings)
             )
+        encoding = self._encoding or "ascii"
         try:
-            return [value.decode(self._encoding or "ascii") for value in values]
+            return [value.decode(encoding) for value in values]
         except UnicodeError:
-            raise undecodable(self._file, self._encoding or "ascii") from None
+            raise refusal("encoding-does-not-fit", file=self._file, encoding=encoding) from None
 
 
-def undecodable(file: str, encoding: str) -> InputError:
-    """Return the refusal of a file that does not keep to its encoding."""
-    return InputError(
-        f"{file} cannot be read as {encoding} throughout. Give its --encoding, or export it again."
-    )
-
-
-def _code_page(block: bytes, file: str, given: str | None, warnings: list[str]) -> str:
+def _code_page(block: bytes, file: str, given: str | None, findings: list[Finding]) -> str:
     if given:
         return given
     found = (match[0] for match in re.finditer(rb"[^,;\t|\r\n]+", block) if not match[0].isascii())
     cells = list(dict.fromkeys(itertools.islice(found, 200_000)))[:500]
     unusual = [char for char in b" ".join(cells).decode(errors="replace") if not char.isascii()]
     if 2 * unusual.count("\ufffd") <= len(unusual):
-        raise InputError(
-            f"{file} mixes UTF-8 with another encoding. Save it again in one, or give --encoding."
-        )
+        raise refusal("encodings-mixed", file=file)
     guess = _guess(b"\n".join(cells))
-    warnings.append(
-        f"{file} is not UTF-8, and its encoding is a guess: it was read as {guess}. If names look "
-        "wrong, give --encoding (cp1252 Western, cp1253 Greek, cp1255 Hebrew)."
-    )
+    findings.append(Finding("encoding-guessed", file=file, encoding=guess))
     return guess
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import InputError, listing, plural
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import find, fold
 from census_rla.formats.grid import (
     HEADER_WITHIN,
@@ -37,14 +37,19 @@ Sheet = Callable[[], Iterator[list[str]]]
 
 
 def open_excel(
-    path: Path, file: str, wanted: str | None, layout: Wanted, stack: ExitStack, notes: list[str]
+    path: Path,
+    file: str,
+    wanted: str | None,
+    layout: Wanted,
+    stack: ExitStack,
+    findings: list[Finding],
 ) -> Opened:
     """Find the sheet that holds the table, and its header."""
     with path.open("rb") as stream:
         legacy = stream.read(2) != b"PK"
     sheets = _legacy_sheets(path, file) if legacy else _sheets(path, file, stack)
     if wanted is not None:
-        name = list(sheets)[find(wanted, list(sheets), f"The sheets of {file}")]
+        name = list(sheets)[find(wanted, list(sheets), Finding("sheets-of-file", file=file))]
         sheets = {name: sheets[name]}
     headers = {}
     for name, sheet in sheets.items():
@@ -53,44 +58,37 @@ def open_excel(
             index = find_header(layout, rows)
             headers[name] = index, rows[index]
     if not headers:
-        raise InputError(f"{file} is empty. Export it again, with a header row.")
+        raise refusal("file-without-content", file=file)
     fitting = [name for name, (_, header) in headers.items() if layout.complete(header)]
     fitting = [name for name in fitting if fold(name) == layout.table] or fitting
     if len(fitting) > 1:
-        raise InputError(
-            f"{file}: the sheets {listing(fitting)} could each be the {layout.table} table. "
-            f'Name one, as in "{file}#{fitting[0]}", or list all that belong to it.'
-        )
+        raise refusal("sheet-unclear", file=file, sheets=fitting, table=layout.table)
     name = max(fitting or headers, key=lambda name: header_score(layout, headers[name][1]))
     index, header = headers[name]
-    check_header(file, layout, list(itertools.islice(sheets[name](), index + 2)), index, notes)
+    check_header(file, layout, list(itertools.islice(sheets[name](), index + 2)), index, findings)
     cells = CellStream(file, layout, header, _blocks(sheets[name], index + 1), padded=True)
-    batches = NullIds(file, _Calculated(file, cells, notes), layout, notes)
+    batches = NullIds(file, _Calculated(file, cells, findings), layout, findings)
     return Opened(header, batches, typed=False, sheet=name)
 
 
 class _Calculated(Stream):
     """Refuses formulas without a value, and warns of those whose 0 may stand for none."""
 
-    def __init__(self, file: str, rows: Stream, notes: list[str]) -> None:
-        self._file, self._rows, self._notes = file, rows, notes
+    def __init__(self, file: str, rows: Stream, findings: list[Finding]) -> None:
+        self._file = file
+        self._rows = rows
+        self._findings = findings
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
         cells, zeros = pl.exclude(ROW), list[int]()
         for batch in self._rows.read(columns):
             if len(unsaved := batch.filter(pl.any_horizontal(cells == _UNCALCULATED))):
-                raise InputError(
-                    f"{self._file} has formulas that were never calculated (first in row "
-                    f"{unsaved[ROW][0]:,}). Open it in a spreadsheet program, recalculate it, and "
-                    "save it again."
-                )
+                raise refusal("formulas-not-calculated", file=self._file, row=unsaved[ROW][0])
             zeros += batch.filter(pl.any_horizontal(cells == _DOUBTFUL_ZERO))[ROW].to_list()
             yield batch.with_columns(cells.replace(_DOUBTFUL_ZERO, "0"))
         if zeros:
-            self._notes.append(
-                f"{self._file} asks to be recalculated, and has {plural(len(zeros), 'row')} with "
-                f"a formula that was saved and read as 0 (first in row {zeros[0]:,}). If that is "
-                "not its value, recalculate the workbook and save it again."
+            self._findings.append(
+                Finding("formulas-saved-as-zero", file=self._file, count=len(zeros), row=zeros[0])
             )
 
 
@@ -130,10 +128,7 @@ def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
             _FORMULA.search(archive.read(name)) for name in names if "/worksheets/" in name
         )
     if b"purl.oclc.org/ooxml" in settings and b"/spreadsheetml/2006/main" not in settings:
-        raise InputError(
-            f"{file} is a Strict Open XML spreadsheet, which is not read. Save it as an Excel "
-            "Workbook."
-        )
+        raise refusal("workbook-is-strict", file=file)
     # Programs that write formulas without working them out store 0, and ask for a recalculation.
     placeholders = (None, 0) if re.search(b'fullCalcOnLoad="(1|true)"', settings) else (None,)
     stack.enter_context(warnings.catch_warnings())
@@ -182,6 +177,6 @@ def _legacy_sheets(path: Path, file: str) -> dict[str, Sheet]:
         book = xlrd.open_workbook(path, logfile=io.StringIO())
     except xlrd.XLRDError as error:
         if "encrypted" in str(error) or "EncryptedPackage".encode("utf-16-le") in path.read_bytes():
-            raise InputError(f"{file} has a password. Save a copy without one.") from None
+            raise refusal("workbook-has-password", file=file) from None
         raise
     return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}

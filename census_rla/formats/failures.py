@@ -7,11 +7,7 @@ from contextlib import contextmanager
 import duckdb
 
 from census_rla.base.errors import InputError
-
-_DISK_FULL = (
-    "The disk that holds the temporary files is full. Free some space, point --temp-dir at a "
-    "larger disk, or raise --memory-limit so that less is spilled."
-)
+from census_rla.base.findings import refusal
 
 
 @contextmanager
@@ -36,24 +32,13 @@ def explained(
         full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         signs = ("no space left", "not enough space", "max_temp_directory_size", "file too large")
         if full or any(sign in text for sign in signs):
-            raise InputError(_DISK_FULL) from None
+            raise refusal("disk-full") from None
         if isinstance(error, MemoryError) or "out of memory" in text:
-            raise InputError(
-                "There is too little memory for these tables. Raise --memory-limit, or lower "
-                "--threads; if the machine itself ran out, lower --memory-limit."
-            ) from None
+            raise refusal("out-of-memory") from None
         if isinstance(error, PermissionError) and file:
-            raise InputError(
-                f"{file} cannot be opened: permission denied. Close any program that holds it."
-            ) from None
+            raise refusal("permission-denied", file=file) from None
         if file:
-            raise InputError(
-                f"{file} is damaged, cut short, or not in the format that its name says. "
-                "Export or copy it again."
-            ) from None
+            raise refusal("file-damaged", file=file) from None
         if isinstance(error, duckdb.Error):
-            raise InputError(
-                f"A query on the tables failed ({type(error).__name__}). A file may be damaged, or "
-                "may have changed while it was read; run `check` on the same inputs."
-            ) from None
+            raise refusal("query-failed", type=type(error).__name__) from None
         raise

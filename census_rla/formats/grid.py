@@ -9,7 +9,7 @@ from typing import Protocol
 
 import polars as pl
 
-from census_rla.base.errors import InputError, listing, plural
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
 
@@ -93,15 +93,8 @@ def _looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
     return wide and any(re.fullmatch(r"[+-]?\d[\d\s.,]*", cell) for cell in filled)
 
 
-def _two_tables(file: str) -> InputError:
-    return InputError(
-        f"{file} has a second header with other columns, and so holds two tables. Keep one, or "
-        "give all rows one header."
-    )
-
-
 def check_header(
-    file: str, layout: Wanted, rows: Sequence[Sequence[str]], index: int, warnings: list[str]
+    file: str, layout: Wanted, rows: Sequence[Sequence[str]], index: int, findings: list[Finding]
 ) -> None:
     """Make sure that ``rows[index]`` is the whole header, and that no data lie above it."""
     header, below = rows[index], [*rows[index + 1 :], []][0]
@@ -110,12 +103,9 @@ def check_header(
     # Totals above a table are its summary, even under a header of their own.
     last = max((i for i in data if not any(map(is_total, rows[i]))), default=0)
     if any(layout.complete(row) and len(layout.find(row)) > 1 for row in rows[:last]):
-        raise _two_tables(file)
+        raise refusal("two-tables-in-file", file=file)
     if data:
-        warnings.append(
-            f"{file}: {plural(len(data), 'row')} above the header, left out as a title, may be "
-            f"data (first at row {data[0] + 1}). If so, move the header to the top."
-        )
+        findings.append(Finding("rows-above-header", file=file, count=len(data), row=data[0] + 1))
     filled = {(bool(a.strip()), bool(b.strip())) for a, b in zip(header, below)}
     if {(True, False), (False, True)} <= filled and not re.search(r"\d", "".join(below)):
         needed = [
@@ -124,13 +114,8 @@ def check_header(
             if layout.roles[name].required and layout.roles[name].kind == "text"
         ]
         if not needed or not all(i < len(below) and below[i].strip() for i in needed):
-            raise InputError(
-                f"{file} has a header of two rows. Give it one row, with a name for each column."
-            )
-        warnings.append(
-            f"{file}: row {index + 2} was read as data, but may be part of the header. If so, "
-            "give the header one row, with a name for each column."
-        )
+            raise refusal("header-of-two-rows", file=file)
+        findings.append(Finding("row-may-be-header", file=file, row=index + 2))
 
 
 def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -> None:
@@ -150,20 +135,9 @@ def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -
         and re.search(r"\d", first[0])
         and not layout.find(first)
     ):
-        raise fixed_width(file)
+        raise refusal("fixed-width-text", file=file)
     if (numbers or alike) and not layout.find(first):
-        raise InputError(
-            f"{file} has none of the {layout.table} table's columns, and its first row looks like "
-            "data. Give a table with a header row of names."
-        )
-
-
-def fixed_width(file: str) -> InputError:
-    """Return the refusal of text whose columns are set by position."""
-    return InputError(
-        f"{file} looks like fixed-width text, which is not read. Export it as CSV, with a header "
-        "row."
-    )
+        raise refusal("header-missing", file=file, table=layout.table)
 
 
 def cell_frame(numbers: Iterable[int], rows: list[list[str]]) -> pl.DataFrame:
@@ -230,11 +204,9 @@ class CellStream(Stream):
             again = batch.select(pl.all_horizontal(repeats).fill_null(False)).to_series()
             headers = block["cells"].filter(again).to_list()
             if any(self._starts_another_table(row, width) for row in headers):
-                raise _two_tables(self._file)
+                raise refusal("two-tables-in-file", file=self._file)
             yield batch.filter(~again)
         if misshapen:
-            raise InputError(
-                f"{self._file}: {plural(misshapen, 'row')} with more or fewer fields than the "
-                f"header's {width} (first at row {listing(map(str, first))}). The file may be cut "
-                "short, end in a note, or hold an unquoted separator. Mend or remove those rows."
+            raise refusal(
+                "rows-misshapen", file=self._file, count=misshapen, width=width, rows=first
             )

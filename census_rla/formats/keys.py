@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from census_rla.base.errors import listing, plural
+from census_rla.base.findings import Finding
 from census_rla.base.names import NULL_WORDS
 from census_rla.formats.grid import ROW, Stream, Wanted
 
@@ -55,8 +55,11 @@ class NullIds(Stream):
     It may be meant among names, in one of several parts of a key, or where the id is not needed.
     """
 
-    def __init__(self, file: str, rows: Stream, layout: Wanted, warnings: list[str]) -> None:
-        self._file, self._rows, self._layout, self._warnings = file, rows, layout, warnings
+    def __init__(self, file: str, rows: Stream, layout: Wanted, findings: list[Finding]) -> None:
+        self._file = file
+        self._rows = rows
+        self._layout = layout
+        self._findings = findings
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
         found = self._layout.find(self._layout.header)
@@ -77,10 +80,14 @@ class NullIds(Stream):
             yield batch
         for name, parts in kept.items():
             rows = pl.concat(parts).unique().sort()
-            self._warnings.append(
-                f"{self._file}: {plural(len(rows), 'row')} where {name} holds a word for no value, "
-                f"which was read as a code (first at row {listing(map(str, rows[:5]))}). If the "
-                "code is missing there, fill it in."
+            self._findings.append(
+                Finding(
+                    "null-word-read-as-code",
+                    file=self._file,
+                    count=len(rows),
+                    role=name,
+                    rows=rows[:5].to_list(),
+                )
             )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from census_rla.base.errors import InputError, listing, plural, suggestion
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import PathLike, Source
 
 _FORMATS = {
@@ -45,11 +45,11 @@ def portable(path: PathLike, start: PathLike = ".") -> str:
         return Path(path).absolute().as_posix()
 
 
-def locate(source: PathLike, warnings: list[str]) -> list[File]:
+def locate(source: PathLike, findings: list[Finding]) -> list[File]:
     """Return the files that a path names, in a fixed order."""
     text, sheet = split_sheet(source)
     if re.match(r"[A-Za-z][A-Za-z0-9+]+://", text):
-        raise InputError(f"{text}: only local files are read. Copy it to this machine first.")
+        raise refusal("file-not-local", file=text)
     root = Path(text)
     if os.path.isfile(text):  # noqa: PTH113
         return [File(root, root.name, _format(root) or "text", sheet, _folders(root, root.parent))]
@@ -59,9 +59,7 @@ def locate(source: PathLike, warnings: list[str]) -> list[File]:
         matches = _matches(text)
         if not matches:
             nearby = [p.name for p in root.parent.iterdir()] if root.parent.is_dir() else []
-            raise InputError(
-                f"{text}: no such file.{suggestion(root.name, nearby)} Check the path."
-            )
+            raise refusal("file-not-found", file=text, name=root.name, nearby=nearby)
         found = [p for match in matches for p in (_walk(match) if match.is_dir() else [match])]
         while glob.has_magic(str(root)) and not root.is_dir():
             root = root.parent
@@ -79,12 +77,9 @@ def locate(source: PathLike, warnings: list[str]) -> list[File]:
         if kind
     ]
     if not files:
-        raise InputError(f"{text} holds no Parquet, CSV, Excel, SPSS, Stata or SAS file.")
+        raise refusal("folder-without-tables", file=text)
     if skipped := [path.name for path, kind in formats.items() if not kind]:
-        warnings.append(
-            f"{text}: {plural(len(skipped), 'file')} left out as not a table "
-            f"({listing(skipped, 3)})."
-        )
+        findings.append(Finding("files-left-out", file=text, names=skipped))
     return files
 
 
@@ -115,10 +110,7 @@ def _walk(folder: Path) -> list[Path]:
     found = []
     for path in folder.iterdir():
         if path.name == "_delta_log":
-            raise InputError(
-                f"{folder} is a Delta table, whose folder also holds outdated rows. "
-                "Export its current version as plain Parquet."
-            )
+            raise refusal("delta-table", file=folder)
         if not path.is_dir():
             found.append(path)
         elif "=" in path.name or not _is_marker(path.name):

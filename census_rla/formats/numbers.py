@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.names import NULL_WORDS
 from census_rla.formats.grid import Role
 
@@ -122,8 +122,5 @@ def decimal_mark(file: str, columns: Mapping[Role, Marks], separator: str) -> st
     if point != comma:
         return "point" if point else "comma"
     role, found = next(iter(doubtful.items()))
-    raise InputError(
-        f"{file}: {role.name.removeprefix('votes:')} in row {found.first_doubt:,} is written like "
-        "1.234 or 1,234, which can be a thousand and more or a fraction. Say which mark starts "
-        "the decimals, with --decimal point or --decimal comma."
-    )
+    column = role.name.removeprefix("votes:")
+    raise refusal("decimal-mark-unclear", file=file, column=column, row=found.first_doubt)

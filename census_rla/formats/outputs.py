@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike, Source
 from census_rla.base.undo import undone_by
 from census_rla.formats.locate import paths_of, split_sheet
@@ -42,7 +42,7 @@ class Outputs:
             )
             same = os.path.exists(given) and os.path.exists(real) and real.samefile(given)  # noqa: PTH110
             if same or matches or deep or real.is_relative_to(given):
-                raise InputError(f"{target} is an input, or lies inside one. Write somewhere else.")
+                raise refusal("output-is-input", file=target)
         return path
 
     def file(self, target: PathLike, *, private: bool = False) -> Path:
@@ -59,7 +59,7 @@ class Outputs:
     def place(self) -> None:
         """Give every file its own name, and keep what it replaces."""
         for path in filter(Path.is_dir, self.pending):
-            raise InputError(f"{path} is a folder. Give a file's name.")
+            raise refusal("output-is-folder", file=path)
         for path, partial in self.pending.items():
             self.placed[path] = path.replace(_beside(path, "old")) if path.exists() else None
             partial.replace(path)
@@ -164,7 +164,4 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
             target = next(reversed(named or outputs.pending), None) or error.filename
             if target is None:
                 raise
-            raise InputError(
-                f"{target} cannot be written: {error.strerror or 'the disk may be full'}. Free "
-                "some space, close any program that holds the file, or change --out."
-            ) from None
+            raise refusal("output-not-writable", file=target, reason=error.strerror) from None

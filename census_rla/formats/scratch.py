@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike
 from census_rla.base.undo import undone_by
 
@@ -59,10 +59,7 @@ def private_folder(parent: PathLike | None) -> Iterator[Path]:
         # Once the lock is free, another run's sweep may be removing the folder too.
         made = tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent, ignore_cleanup_errors=True)
     except OSError as error:
-        raise InputError(
-            f"--temp-dir {parent} cannot be used: {error.strerror}. Name an existing folder that "
-            "you can write to."
-        ) from None
+        raise refusal("temp-dir-unusable", folder=parent, reason=error.strerror) from None
     with undone_by(lambda: _remove_in_use(Path(made.name))), made as name, ExitStack() as stack:
         _remove_abandoned(parent)
         folder = Path(name)

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.formats.columnar import Frames
 from census_rla.formats.encodings import Decoder
 from census_rla.formats.grid import Opened
@@ -36,10 +37,7 @@ def _read(path: Path, function: str, **options: Any) -> Any:
         )
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error):
-            raise InputError(
-                f"{path} holds text that is not in the encoding that it states. Save it again as "
-                "Unicode."
-            ) from None
+            raise refusal("encoding-not-as-stated", file=path) from None
         raise
 
 

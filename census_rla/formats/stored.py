@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike
 from census_rla.base.version import COMMITMENT_FORMAT, FORMAT
 from census_rla.formats.failures import explained
@@ -14,17 +14,15 @@ from census_rla.formats.failures import explained
 def read_json(path: PathLike, what: str, *keys: str) -> dict[str, Any]:
     """Read a stored report, plan or commitment, which must have the given keys."""
     if not Path(path).is_file():
-        raise InputError(f"{path}: no such file. Check the path.")
+        raise refusal("file-not-found", file=path, name=Path(path).name, nearby=[])
     with explained(str(path), (ValueError,)):
         stored = json.loads(Path(path).read_bytes())  # in UTF-16 too, as PowerShell redirects it
     if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
-        raise InputError(f"{path} is not a {what} of census_rla. Name the file that it wrote.")
+        raise refusal("stored-file-foreign", file=path, what=what)
     if stored["format"] > (COMMITMENT_FORMAT if what == "commitment" else FORMAT):
-        raise InputError(f"{path} has format {stored['format']}. Install a newer census_rla.")
+        raise refusal("stored-format-too-new", file=path, format=stored["format"])
     if lacking := [key for key in keys if key not in stored]:
-        raise InputError(
-            f"{path} is not a whole {what}: it has no {lacking[0]}. Name the right file."
-        )
+        raise refusal("stored-file-incomplete", file=path, what=what, key=lacking[0])
     return stored
 
 

@@ -1,28 +1,26 @@
 """The PES of an area survey, as households or as totals, held against the list of areas."""
 
+from typing import Any
+
 import polars as pl
 from duckdb.sqltypes import VARCHAR
 
-from census_rla.base.errors import FIXED_BEFOREHAND
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
-from census_rla.tables.areas import AREA_KEY, refuse_sample_list
-from census_rla.tables.extract.persons import ERRONEOUS_EMPTY, ZERO_FOR_NONE
+from census_rla.tables.areas import refuse_sample_list
 from census_rla.tables.extract.table import Table, recast
 from census_rla.tables.frames import SURVEY, SURVEY_TOTALS, declared
 from census_rla.tables.linker import Linker
-from census_rla.tables.survey import NOT_DRAWN, OTHER_ROUND, Survey, fetch_sample
+from census_rla.tables.survey import Survey, fetch_sample
 
 # A PES with less than this share of its areas' households may have visited only part of each.
 WHOLE_AREAS = 0.8
 
 
-def _refuse(linker: Linker, rows: pl.DataFrame, cause: str, remedy: str) -> None:
+def _refuse(linker: Linker, rows: pl.DataFrame, code: str, **values: Any) -> None:
     pes = linker.tables["pes"]
     key = "area" if pes.layout.totals else "household_id"
-    linker.problems.add_rows(
-        pes, key, rows["pes_area" if pes.layout.totals else key], cause, remedy
-    )
+    linker.problems.add_rows(pes, key, rows, code, **values)
 
 
 def _pes_rows(linker: Linker, areas: pl.DataFrame, *, link: bool) -> pl.DataFrame:
@@ -76,16 +74,11 @@ def link_areas(
         _check_matches(linker, rows, areas.filter(pl.col("area").is_in(sampled.implode())))
     elif not pes.layout.totals:
         _check_policy(linker, rows, policy)
-    assumed = [] if listed else ["no area is missing from the census"]
+    findings = linker.extracts.findings
     if not listed:
-        linker.extracts.findings.append(Finding("every-area-listed"))
-    if not marked:
-        assumed.append("the PES found someone in every sampled area")
-    if assumed:
-        linker.extracts.warnings.append(
-            f"The audit assumes that {', and that '.join(assumed)}. Give --areas, with a sampled "
-            "column, to show it."
-        )
+        findings.append(Finding("every-area-listed"))
+    if not (listed and marked):
+        findings.append(Finding("area-list-assumed", listed=bool(listed), marked=marked))
     rows = rows.with_columns(
         district="area_district", stratum="area_stratum", area="pes_area"
     ).drop_nulls("district")
@@ -101,19 +94,12 @@ def link_areas(
 
 def _check_places(linker: Linker, rows: pl.DataFrame) -> None:
     listed = linker.tables.get("areas")
-    _refuse(
-        linker,
-        rows.filter(pl.col("area_district").is_null()),
-        f"with no area, or one that {listed.label if listed else 'the census'} does not have",
-        "Give --areas with every area that could have been drawn, those that the census found "
-        "empty included. Codes must match as text, leading zeros included.",
-    )
+    unknown = rows.filter(pl.col("area_district").is_null())
+    _refuse(linker, unknown, "area-not-in-frame", listed=listed and listed.label)
     moved = rows.filter(pl.col("area_district") != pl.col("pes_district"))
-    _refuse(
-        linker, moved, "in another district than their area", f"Correct the district, or {AREA_KEY}"
-    )
+    _refuse(linker, moved, "district-differs-from-area")
     later = rows.filter(pl.col("round") > pl.col("round").min().over("pes_area"))
-    _refuse(linker, later, "in a later round than their area", "Give each area one round.")
+    _refuse(linker, later, "area-in-several-rounds")
 
 
 def _in_committed_rounds(
@@ -121,12 +107,7 @@ def _in_committed_rounds(
 ) -> pl.DataFrame:
     """Give each row its area's round. A later round that nobody committed to comes after all."""
     rows = rows.join(committed.select(pes_area="area", drawn="round"), on="pes_area", how="left")
-    _refuse(
-        linker,
-        rows.filter(pl.col("pes_round") != pl.col("drawn")),
-        OTHER_ROUND,
-        "Correct the round.",
-    )
+    _refuse(linker, rows.filter(pl.col("pes_round") != pl.col("drawn")), "round-not-as-drawn")
     after = pl.when(pl.col("round") > 1).then(max(committed["round"], default=1) + 1)
     return rows.with_columns(round=pl.coalesce("drawn", after, "round"))
 
@@ -144,26 +125,18 @@ def _sampled_areas(
     else:
         return rows.filter(first)["pes_area"].unique(), False
     extra = rows.filter(first, ~pl.col("pes_area").is_in(drawn.implode()))
-    _refuse(linker, extra, "in an area that was not drawn", NOT_DRAWN)
+    _refuse(linker, extra, "area-not-drawn")
     return sampled, True
 
 
 def _check_policy(linker: Linker, rows: pl.DataFrame, policy: str) -> None:
     pes = linker.tables["pes"]
     if policy == "census":
-        _refuse(
-            linker,
-            rows.filter(pl.col("pes").is_null(), ~pl.col("in_census")),
-            "with no response and no census household of that id in the area",
-            "--nonresponse census needs that link. Give them their census ids (or 0 residents if "
-            f"the census missed them), or use mean, zero or worst. {FIXED_BEFOREHAND}",
-        )
+        unlinked = rows.filter(pl.col("pes").is_null(), ~pl.col("in_census"))
+        _refuse(linker, unlinked, "nonrespondent-not-linked")
     if pes.layout.persons and policy != "zero":
-        linker.problems.add(
-            "pes",
-            f"{pes.label} has a row per person, so it cannot show the non-respondents that "
-            f"--nonresponse {policy} is about. Give the PES with a row per household.",
-        )
+        hidden = Finding("person-rows-hide-nonresponse", file=pes.label, policy=policy)
+        linker.problems.add("pes", hidden)
 
 
 def _check_matches(linker: Linker, rows: pl.DataFrame, sampled: pl.DataFrame) -> None:
@@ -171,56 +144,27 @@ def _check_matches(linker: Linker, rows: pl.DataFrame, sampled: pl.DataFrame) ->
     pes, listed = linker.tables["pes"], linker.tables.get("areas")
     matched, count = pl.col("matched"), pl.col("pes").fill_null(0)
     if not pes.has("matched"):
-        linker.problems.add(
-            "pes",
-            f"{pes.label} has no matched column, which --yardstick dual-system needs: the people "
-            "of each row who were matched to the census. Add it, and erroneous; name them with "
-            "--column matched=NAME; or use --yardstick count.",
-        )
+        linker.problems.add("pes", Finding("matched-column-missing", file=pes.label))
         return
-    _refuse(
-        linker,
-        rows.filter(matched.is_null(), count > 0),
-        "with residents, but with matched empty",
-        "Fill it in: 0 for none, or the chance of a match where that is unresolved.",
-    )
-    _refuse(
-        linker,
-        rows.filter(matched > count * (1 + 1e-9)),
-        "where matched is above the people counted",
-        "Only people whom the PES counted can be matched. Correct the row.",
-    )
+    _refuse(linker, rows.filter(matched.is_null(), count > 0), "matched-empty")
+    _refuse(linker, rows.filter(matched > count * (1 + 1e-9)), "matched-above-count")
     if not (listed and listed.has("erroneous")):
         # The column may be left out, and a row without a count may lack it too.
         if pes.has("erroneous") and (pes.layout.totals or rows["erroneous"].count()):
             blank = rows.filter(pl.col("erroneous").is_null(), pl.col("pes").is_not_null())
-            _refuse(linker, blank, ERRONEOUS_EMPTY, ZERO_FOR_NONE)
+            _refuse(linker, blank, "erroneous-empty")
         sums = rows.group_by(area="pes_area").agg(pl.sum("erroneous"))
         _refuse_excess(linker, pes, sampled.drop("erroneous").join(sums, on="area"))
     elif pes.has("erroneous"):
-        linker.problems.add(
-            "pes",
-            f"{pes.label} and {listed.label} both have erroneous, which would count twice. Keep "
-            "one.",
-        )
+        twice = Finding("erroneous-in-two-tables", file=pes.label, areas=listed.label)
+        linker.problems.add("pes", twice)
     else:
         empty = sampled.filter(pl.col("erroneous").is_null())["area"]
-        linker.problems.add_rows(
-            listed,
-            "area",
-            empty,
-            "sampled, but with erroneous empty",
-            ZERO_FOR_NONE,
-        )
+        linker.problems.add_rows(listed, "area", empty, "area-erroneous-empty")
         _refuse_excess(linker, listed, sampled)
 
 
 def _refuse_excess(linker: Linker, table: Table, areas: pl.DataFrame) -> None:
     records = (pl.col("residents") + pl.col("excess")) * (1 + 1e-9)
-    linker.problems.add_rows(
-        table,
-        "area",
-        areas.filter(pl.col("erroneous") > records)["area"],
-        "in an area with more erroneous records than the census has there",
-        "Count each census record at most once, and in its own area.",
-    )
+    excess = areas.filter(pl.col("erroneous") > records)
+    linker.problems.add_rows(table, "area", excess, "erroneous-above-census")

@@ -2,14 +2,13 @@
 
 import polars as pl
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.tables.extract.table import Table
 from census_rla.tables.frames import AREA_FACTS, AREA_TOTALS, AREAS, declared
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import refuse_loose_matches
 
-AREA_KEY = "use a composite key, as in --column area=district+AREA."
 # The shares of the listed areas that were sampled, and of the census' people outside them.
 _NEARLY_ALL, _MUCH_OUTSIDE = 0.9, 0.2
 _SUMS = pl.col("households", "residents", "excess")
@@ -34,9 +33,7 @@ def _fetch(linker: Linker, query: str, table: Table, **parameters: int) -> pl.Da
     linker.db.bind(subject=pairs)
     places = linker.placed(linker.db.fetch("places"), table.name).drop_nulls("district")
     if places["place"].is_duplicated().any():
-        raise InputError(
-            f"{table.label}: two of its strata cannot be told apart. Rename any one of them."
-        )
+        raise refusal("strata-indistinguishable", file=table.label)
     places = places.cast({"stratum": _stratum_type(linker)})
     return rows.join(places, on="place", maintain_order="left").drop("place")
 
@@ -109,13 +106,9 @@ def refuse_sample_list(linker: Linker, areas: pl.DataFrame, sampled: int) -> Non
     outside = int(areas["residents"].filter(~areas["in_frame"]).sum())
     much = outside > _MUCH_OUTSIDE * int(areas["residents"].sum())
     if much and sampled >= _NEARLY_ALL * listed:
-        linker.problems.add(
-            "areas",
-            f"{linker.tables['areas'].label} is a list of the sample, not of the frame: "
-            f"{sampled:,} of its {listed:,} areas were sampled, and it lacks "
-            f"{len(areas) - listed:,} of the census' areas. Give --areas every area that could "
-            "have been drawn, with a sampled column that marks those that were.",
-        )
+        counts = {"sampled": sampled, "listed": listed, "lacking": len(areas) - listed}
+        file = linker.tables["areas"].label
+        linker.problems.add("areas", Finding("areas-list-only-sample", file=file, **counts))
 
 
 def _merged(linker: Linker, parts: pl.DataFrame) -> pl.DataFrame:
@@ -127,13 +120,8 @@ def _merged(linker: Linker, parts: pl.DataFrame) -> pl.DataFrame:
     if listed and listed.has("stratum") and census.has("stratum"):
         keys, others = keys[:2], [pl.col("stratum").min()]
     counted = parts.group_by(keys, maintain_order=True).agg(_SUMS.sum(), *others)
-    linker.problems.add_rows(
-        census,
-        "area",
-        counted["area"].filter(counted["area"].is_duplicated()),
-        "in an area that lies in several districts or strata",
-        f"If area codes restart in each district, {AREA_KEY} Otherwise correct the rows.",
-    )
+    split = counted["area"].filter(counted["area"].is_duplicated())
+    linker.problems.add_rows(census, "area", split, "area-in-several-places")
     return counted
 
 
@@ -149,13 +137,8 @@ def _as_declared(rows: pl.DataFrame, *absent: str) -> pl.DataFrame:
 
 def _check_list(linker: Linker, listed: Table, rows: pl.DataFrame) -> None:
     census, problems = linker.tables["census"], linker.problems
-    problems.add_rows(
-        listed,
-        "area",
-        rows.filter(pl.col("district") != pl.col("census_district"))["area"],
-        f"in another district than in {census.label}",
-        f"Correct the district, or {AREA_KEY}",
-    )
+    moved = rows.filter(pl.col("district") != pl.col("census_district"))
+    problems.add_rows(listed, "area", moved, "area-district-differs", census=census.label)
     empty = rows["households"].null_count()
     unmatched = rows.filter(pl.col("households").is_null() | ~pl.col("in_frame"))
     if 0 < empty < len(unmatched):
@@ -163,21 +146,14 @@ def _check_list(linker: Linker, listed: Table, rows: pl.DataFrame) -> None:
         refuse_loose_matches(linker, listed, "area", codes)
     if empty == listed.distinct:
         problems.add(
-            "areas",
-            f"{listed.label} shares no area with {census.label}. Use the same codes in both.",
+            "areas", Finding("areas-share-no-code", file=listed.label, census=census.label)
         )
     elif empty and census.has("stratum") and not listed.has("stratum"):
-        problems.add(
-            "areas",
-            f"{listed.label} has areas without census households, but no stratum column, so "
-            "their strata are unknown. Add the column.",
-        )
+        problems.add("areas", Finding("areas-lack-strata", file=listed.label))
 
 
 def refuse_total_areas(linker: Linker, table: Table, codes: pl.Series) -> None:
     """Refuse a row of area totals that is named as the total of others."""
     worded = codes.filter(~codes.str.contains("[0-9]"))
     named = pl.Series([code for code in worded if is_total(code)], dtype=pl.String)
-    linker.problems.add_rows(
-        table, "area", named, "with a total", "Remove it: it would be counted twice."
-    )
+    linker.problems.add_rows(table, "area", named, "row-named-total")

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import partial
 
 import polars as pl
 
-from census_rla.base.errors import InputError, listing, suggestion
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import NULL_WORDS, fold, tidy
 from census_rla.core.arrays import Ints
 from census_rla.tables.blanks import fill_blanks
@@ -82,7 +82,7 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
         for name, column in columns.items()
         if not rows[column].is_finite().any() and fold(name) not in keep
     ]:
-        extracts.warnings.append(f"{table.label}: ignoring {listing(textual)}, with no numbers.")
+        extracts.findings.append(Finding("text-columns-ignored", file=table.label, names=textual))
         if table.name == "batches" and (
             empty := [n for n in textual if not rows[columns[n]].count()]
         ):
@@ -97,10 +97,7 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
     if table.name == "batches" and (
         unknown := [name for name in ignore if not among(name, pieces)]
     ):
-        raise InputError(
-            f"--ignore: {table.label} has no {listing(unknown)}.{suggestion(unknown[0], known)} "
-            "Correct the name."
-        )
+        raise refusal("ignored-column-unknown", file=table.label, names=unknown, known=known)
     if table.name == "batches" and ignore:
         names = dict.fromkeys(tidy(name) for name in known if among(name, ignore))
         extracts.findings.append(Finding("columns-ignored", names=list(names)))
@@ -109,10 +106,7 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
     if not columns and (table.name == "batches" or len(rows)):
         if table.has("party"):
             extracts.validate()  # empty names are the likelier cause
-        raise InputError(
-            f"{table.label} has no column of votes. Give one column for each party, or the columns "
-            "batch, party and votes."
-        )
+        raise refusal("vote-columns-missing", file=table.label)
     if table.name == "recount":  # a row without any count is a batch that has yet to be counted
         rows = rows.filter(
             pl.any_horizontal(pl.col("invalid", "ballots", *columns.values()).is_not_null())
@@ -139,36 +133,22 @@ def _widened(
         )
     ).drop_nulls("column")
     repeated = rows.filter(pl.len().over("batch", "column") > 1)["position"]
-    extracts.problems.add_rows(
-        table,
-        "position",
-        repeated,
-        "with a repeated batch and party",
-        "Add them up, or name a batch by more columns, as in --column batch=town+box.",
-    )
+    extracts.problems.add_rows(table, "position", repeated, "batch-party-repeated")
     own = {
         column: pl.col("votes").filter(pl.col("column") == column).first()
         for column in place.values()
     }
     for role in filter(table.has, ("invalid", "ballots")):
         varying = rows.filter(pl.col(role).drop_nulls().n_unique().over("batch") > 1)["position"]
-        extracts.problems.add_rows(
-            table,
-            "position",
-            varying,
-            f"where {role} varies within a batch",
-            "Give the batch's figure on each of its rows.",
-        )
+        extracts.problems.add_rows(table, "position", varying, "batch-figure-varies", column=role)
         own[role] = pl.coalesce(pl.col(role).max(), own[role])
     wide = rows.group_by("batch", maintain_order=True).agg(pl.min("position"), **own)
     # A slip in a name would split a party's votes, and the two spellings never share a batch.
     seen = {key: set(rows.filter(column=place[key])["batch"]) for key in parties}
     for a, b in itertools.combinations(parties, 2):
         if seen[a].isdisjoint(seen[b]) and SequenceMatcher(None, a, b).ratio() > _ALIKE:
-            extracts.warnings.append(
-                f"{table.label}: {names[a]} and {names[b]} count as two parties. If they are one, "
-                "spell it one way."
-            )
+            slip = Finding("party-may-be-misspelled", file=table.label, names=[names[a], names[b]])
+            extracts.findings.append(slip)
     return wide, {names[key]: place[key] for key in parties}
 
 
@@ -199,10 +179,7 @@ def _batches(
     table, own = sheet.table, {fold(name): column for name, column in sheet.columns.items()}
     lacking = [] if table.has("party") else [p for p in parties if fold(p) not in own]
     if differing := lacking + [p for p in sheet.columns if fold(p) not in map(fold, parties)]:
-        raise InputError(
-            f"{table.label} and the reported batches differ in the columns {listing(differing)}. "
-            "Give both the same parties, with 0 where there are no votes."
-        )
+        raise refusal("recount-parties-differ", file=table.label, names=differing)
     votes = {
         f"party_{i}": pl.col(own[fold(p)]) if fold(p) in own else pl.lit(None, dtype=pl.Float64)
         for i, p in enumerate(parties)
@@ -214,28 +191,14 @@ def _batches(
         left_over=pl.col("invalid").is_null() & (pl.col("ballots") > valid),
     )
     columns = [*votes, "invalid"]
-
-    def refuse(wrong: pl.Expr | pl.Series, cause: str, remedy: str) -> None:
-        extracts.problems.add_rows(table, "position", rows.filter(wrong)["position"], cause, remedy)
-
-    refuse(
-        (pl.col("invalid") < 0) | (valid + pl.col("invalid") != pl.col("ballots")),
-        "where the votes and the invalid do not add up to ballots",
-        "Correct the figures, or leave a column that is no party out with --ignore.",
-    )
+    refuse = partial(extracts.problems.add_rows, table, "position")
+    wrong = (pl.col("invalid") < 0) | (valid + pl.col("invalid") != pl.col("ballots"))
+    refuse(rows.filter(wrong), "batch-does-not-add-up")
     if reported is None:
-        refuse(
-            pl.all_horizontal(pl.col(columns).is_null()),
-            "without any figure",
-            "Fill it in (0 for none), or remove the row if it is a note.",
-        )
+        refuse(rows.filter(pl.all_horizontal(pl.col(columns).is_null())), "batch-without-figures")
         refuse_totals(extracts, table, rows.fill_null(0), "batch", columns)
     else:
-        refuse(
-            _lost_counts(table, rows, columns, reported),
-            "where a count is empty or missing, though votes were reported",
-            "Fill it in (0 for none), or give the invalid ballots too.",
-        )
+        refuse(rows.filter(_lost_counts(table, rows, columns, reported)), "recount-figure-missing")
     rows = rows.sort("batch")
     # Without the column, no ballot is invalid.
     counts = rows.select(columns if rows["invalid"].count() else [*votes, pl.lit(0.0)])
@@ -276,10 +239,7 @@ def _parties(
 
     def number(name: str) -> int:
         if fold(name) not in numbers:
-            raise InputError(
-                f"{table.label}: {tidy(name)} has no column in the batches."
-                f"{suggestion(name, parties)} Use the same names in both, and no total."
-            )
+            raise refusal("party-not-in-batches", file=table.label, party=tidy(name), known=parties)
         return numbers[fold(name)]
 
     seats = {
@@ -292,12 +252,9 @@ def _parties(
             continue
         a, b = number(name), number(partner)
         if a == b or partners.setdefault(a, b) != b or partners.setdefault(b, a) != a:
-            raise InputError(
-                f"{table.label}: {parties[a]} and {parties[b]} cannot be partners. An agreement "
-                "joins two parties, and a party signs at most one."
+            raise refusal(
+                "partners-impossible", file=table.label, party=parties[a], partner=parties[b]
             )
     if unlisted := [party for p, party in enumerate(parties) if p not in seats]:
-        extracts.warnings.append(
-            f"{table.label} does not list {listing(unlisted)}, whose columns count as valid votes."
-        )
+        extracts.findings.append(Finding("parties-not-listed", file=table.label, names=unlisted))
     return tuple(seats.get(p) for p in range(len(parties))), partners

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import polars as pl
 
-from census_rla.base.errors import listing, plural
+from census_rla.base.findings import Finding
 from census_rla.base.names import NULL_WORDS, fold, natural, tidy
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.tables.blanks import fill_blanks
@@ -65,7 +65,9 @@ class DistrictIndex:
         ordered = list(names.values()) if listed_order else sorted(names.values(), key=natural)
         self._numbers = {fold(name): number for number, name in enumerate(ordered)}
         if len(ordered) > MAX_DISTRICTS:
-            extracts.problems.add("census", f"The tables name over {MAX_DISTRICTS:,} districts.")
+            extracts.problems.add(
+                "census", Finding("tables-name-too-many-districts", most=MAX_DISTRICTS)
+            )
         for table in tables.values():
             self._refuse_unknown(table, listed, ordered)
         self.districts = self._published(ordered, rows, listed)
@@ -75,28 +77,18 @@ class DistrictIndex:
 
     def _warn_of_misreads(self, listed: Table | None) -> None:
         """Point out what a misread file leaves behind, whatever its format."""
-        names, warnings, tables = (
-            self.districts.names,
-            self._extracts.warnings,
-            self._extracts.tables,
-        )
+        names = self.districts.names
+        findings = self._extracts.findings
+        tables = self._extracts.tables
         if garbled := [name for name in names if re.search("\ufffd|[ÃÂ][\xa0-\xbf]", name)]:
-            warnings.append(
-                f"Letters were lost or garbled in {listing(garbled)}, so districts may have "
-                "merged. Export the tables again, or give --encoding."
-            )
+            findings.append(Finding("district-names-garbled", names=garbled))
         if not listed and (unnamed := [name for name in names if name in NULL_WORDS]):
-            warnings.append(
-                f"{listing(unnamed)} may stand for no district, but each is audited as one. Fill "
-                "those rows in, or list the real districts in --districts."
-            )
+            findings.append(Finding("district-may-be-blank", names=unnamed))
         if listed and "census" in tables:
             counted = set(self.numbers("census").values())
             if empty := [name for number, name in enumerate(names) if number not in counted]:
-                warnings.append(
-                    f"{tables['census'].label} has no households in {listing(empty)}, which "
-                    f"{listed.label} lists. Check that the extract is whole."
-                )
+                files = {"file": tables["census"].label, "listed": listed.label}
+                findings.append(Finding("district-not-in-census", names=empty, **files))
 
     def _warn_of_slips(self, census: Table) -> None:
         """Point out a tiny district whose name is nearly a large one's."""
@@ -112,11 +104,9 @@ class DistrictIndex:
                 name, larger, cutoff=0.8
             )
             if near:
-                self._extracts.warnings.append(
-                    f"{census.label}: {name}, with {plural(int(size), unit)}, is audited as a "
-                    f"district of its own. If it means {near[0]}, correct it. A --districts "
-                    "table catches every such slip."
-                )
+                said = {"name": name, "count": int(size), "unit": unit, "near": near[0]}
+                slip = Finding("district-may-be-misspelled", file=census.label, **said)
+                self._extracts.findings.append(slip)
 
     def _spellings(self, table: Table) -> dict[str, str]:
         """Return the name for each spelling, which for a labelled code may be its label."""
@@ -156,19 +146,13 @@ class DistrictIndex:
     def _refuse_unknown(self, table: Table, listed: Table | None, known: list[str]) -> None:
         unknown = sorted(set(self._shown[table.name]) - set(self.numbers(table.name)))
         if unknown and known:
-            source = listed.label if listed else "the census"
             # Many unknown names, or nothing but unknown codes, suggest a wrong column, whose
             # values may be confidential.
             codes = not self.numbers(table.name) and any(map(str.isdigit, "".join(unknown)))
-            few = len(unknown) <= 60 and not codes
+            names = list(map(tidy, unknown)) if len(unknown) <= 60 and not codes else []
+            said = {"listed": listed and listed.label, "names": names}
             self._extracts.problems.add_rows(
-                table,
-                "district",
-                pl.Series(unknown),
-                f"in a district that {source} does not have"
-                + (f": {listing(map(tidy, unknown), 5)}" if few else ""),
-                "Use the same names or codes in every table (01 is not 1), and check that a "
-                "household is in one district throughout.",
+                table, "district", pl.Series(unknown), "district-not-known", **said
             )
 
     def _published(self, names: list[str], rows: pl.DataFrame, table: Table | None) -> Districts:

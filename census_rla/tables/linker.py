@@ -3,7 +3,6 @@
 import polars as pl
 from duckdb.sqltypes import BIGINT, VARCHAR
 
-from census_rla.base.errors import FIXED_BEFOREHAND
 from census_rla.base.names import fold, tidy
 from census_rla.tables.districts import DistrictIndex
 from census_rla.tables.extract.extracts import Extracts
@@ -61,11 +60,5 @@ class Linker:
     def _refuse_large(self, table: Table, gmax: int) -> None:
         sizes = table.summary["residents"]
         large = sizes.filter((sizes > gmax) & (sizes % 1 == 0))
-        codes = " If it is a code for no response, add --missing." if table.name == "pes" else ""
-        self.problems.add_rows(
-            table,
-            "residents",
-            large,
-            f"above --gmax {gmax}, the largest with {max(large, default=0):.0f} residents",
-            f"Use --over-gmax cap, or a higher --gmax. {FIXED_BEFOREHAND}{codes}",
-        )
+        said = {"gmax": gmax, "largest": int(max(large, default=0))}
+        self.problems.add_rows(table, "residents", large, "household-above-gmax", **said)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import polars as pl
 
-from census_rla.base.errors import plural
+from census_rla.base.findings import Finding
 from census_rla.base.names import fold, is_total
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
@@ -20,10 +20,7 @@ def refuse_totals(
 ) -> None:
     """Refuse a row that is the total of the others, by its name or by its figures."""
     named = pl.Series([is_total(name or "") for name in rows[key]], dtype=pl.Boolean)
-    remedy = "Remove it: it would be counted twice."
-    extracts.problems.add_rows(
-        table, "position", rows["position"].filter(named), "with a total", remedy
-    )
+    extracts.problems.add_rows(table, "position", rows.filter(named), "row-named-total")
     if not counts or named.any():
         return
     sizes = rows.select(pl.sum_horizontal(counts)).to_series()
@@ -38,18 +35,11 @@ def refuse_totals(
             len(rows) > 3 and (index == len(rows) - 1 or bool((sizes % 10 != 0).any()))
         )
         if telling and (len(counts) > 2 or index in (0, len(rows) - 1)):
-            extracts.problems.add_rows(
-                table,
-                "position",
-                rows["position"].gather([index]),
-                "whose figures are the total of all the others",
-                remedy if len(counts) > 2 else f"{remedy} If it is a real {key}, list it second.",
-            )
+            said = {"column": key, "may_be_real": len(counts) <= 2}
+            extracts.problems.add_rows(table, "position", rows[index], "row-is-total", **said)
         else:
-            extracts.warnings.append(
-                f"{table.label}: {table.where([rows['position'][index]])} is as large as all "
-                "the others together. If it is a total, remove it."
-            )
+            where = table.where([rows["position"][index]])
+            extracts.findings.append(Finding("row-may-be-total", file=table.label, where=where))
 
 
 def _refuse_subtotals(
@@ -76,21 +66,12 @@ def _refuse_subtotals(
     unlikely = [one.row for one in found if one.luck * len(rows) < _UNLIKELY]
     likely = sorted({*unlikely, *beyond_chance({one.row: one.luck for one in found})})
     if sure := beyond_chance({one.row: one.luck_if_made_up for one in found}):
-        extracts.problems.add_rows(
-            table,
-            "position",
-            rows["position"].gather(sure),
-            "whose figures are the total of the rows beside them",
-            "Remove every total and subtotal: it would be counted twice. If the match is chance, "
-            "put the rows in another order.",
-        )
+        extracts.problems.add_rows(table, "position", rows[sure], "row-is-subtotal")
     elif likely:
         where = table.where(rows["position"].gather(likely[:_MOST_LISTED]).to_list())
-        if len(likely) > _MOST_LISTED:
-            where += f" and {plural(len(likely) - _MOST_LISTED, 'later row')}"
-        extracts.warnings.append(
-            f"{table.label}: the figures in {where} are the sum of the rows beside them. Every "
-            "row was counted. Remove any that is a subtotal, or it is counted twice."
+        more = len(likely[_MOST_LISTED:])
+        extracts.findings.append(
+            Finding("row-may-be-subtotal", file=table.label, where=where, more=more)
         )
 
 
@@ -99,5 +80,4 @@ def refuse_respelled(extracts: Extracts, table: Table, rows: pl.DataFrame, key: 
     names = rows[key].drop_nulls().unique().to_list()
     times = Counter(map(fold, names))
     repeated = pl.Series([name for name in names if times[fold(name)] > 1], dtype=pl.String)
-    cause = f"with a repeated {key}, spelled in another case or spacing"
-    extracts.problems.add_rows(table, key, repeated, cause, "Keep one row for each.")
+    extracts.problems.add_rows(table, key, repeated, "name-respelled", column=key)

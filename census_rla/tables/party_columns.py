@@ -6,20 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from census_rla.base.errors import InputError, listing
+from census_rla.base.findings import refusal
 from census_rla.base.names import fold, is_total
 from census_rla.core.arrays import Floats
 
-_INVALID = "invalid votes"
 _NAMES = {
-    _INVALID: r"(invalid|spoil(ed|t)|rejected|void|informal|null)( votes| ballots)?"
+    "invalid": r"(invalid|spoil(ed|t)|rejected|void|informal|null)( votes| ballots)?"
     r"|ungültige?|nuls|nulos|פסולים",
     "undervotes": r"(under|over) ?votes?|blanks?( votes| ballots)?|blancs|abstentions?",
-    "an electorate": r"(.* )?(registered|eligible|electorate|electors|registration)( .*)?"
+    "electorate": r"(.* )?(registered|eligible|electorate|electors|registration)( .*)?"
     r"|wahlberechtigte|inscrits|בזב",
-    "a total": r"(total )?(valid( votes| ballots)?|ballots( cast)?|votes cast|voters)"
+    "total": r"(total )?(valid( votes| ballots)?|ballots( cast)?|votes cast|voters)"
     r"|total votes|turnout.*|wähler|gültige?|votants|exprimés|מצביעים|כשרים",
-    "a code": r"(.* )?(code|id|serial|number|nr|year)|serial .*"
+    "code": r"(.* )?(code|id|serial|number|nr|year)|serial .*"
     r"|(precinct|ward|station|county|district|town|box)( no)?|סמל .*|מספר .*|ברזל|קלפי|ריכוז",
 }
 # Fewer rows than this show no pattern of codes. A sum may be off in this share of rows.
@@ -33,7 +32,7 @@ def _by_name(name: str, column: Floats, largest: Floats) -> str | None:
         re.findall(r"[^\W_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).replace('"', ""))
     )
     if is_total(name) and (column >= largest).all():
-        return "a total"
+        return "total"
     return next((kind for kind, form in _NAMES.items() if re.fullmatch(form, words)), None)
 
 
@@ -96,17 +95,17 @@ def suspects(names: Sequence[str], counts: Floats, invalid: Floats) -> dict[str,
         if kind := _by_name(name, counts[:, i], counts.max(axis=1)):
             kinds[i] = kind
         elif _is_code(counts[:, i]):
-            kinds[i] = "a code"
+            kinds[i] = "code"
     for total, run in _sums(counts.round(), invalid):
-        kinds.setdefault(total, "a total")
+        kinds.setdefault(total, "total")
         if len(run) > 2 * (len(names) - len(run) - 1):  # the parties, so the rest are none
-            kinds = {i: "a code" for i in range(len(names)) if i not in run} | kinds
+            kinds = {i: "code" for i in range(len(names)) if i not in run} | kinds
     rest = [i for i in range(len(names)) if i not in kinds]
     for i in rest:
         column, others = counts[:, i], counts[:, rest].sum(axis=1) - counts[:, i]
         telling = counts[:, rest].any(axis=0).sum() > 2 and len(np.unique(column)) > 3
         if telling and any((column == others + extra).all() for extra in (0, invalid)):
-            kinds[i] = "a total"
+            kinds[i] = "total"
     return {names[i]: kinds[i] for i in sorted(kinds)}
 
 
@@ -116,19 +115,7 @@ def refuse_suspects(
     """Refuse them, with the whole of the flags that mend it."""
     if not found:
         return
-    invalid = [name for name, kind in found.items() if kind == _INVALID and not has_invalid][:1]
+    invalid = [name for name, kind in found.items() if kind == "invalid" and not has_invalid][:1]
     left_out = [*ignored, *(name for name in found if name not in invalid)]
-    flags = [f'--ignore "{",".join(left_out)}"'] * bool(left_out) + [
-        f'--column "invalid={name}"' for name in invalid
-    ]
-    groups = (
-        [name for name in found if found[name] == kind] for kind in dict.fromkeys(found.values())
-    )
-    causes = "; ".join(
-        f"{listing(names, 12)} {'looks' if len(names) == 1 else 'each look'} like {found[names[0]]}"
-        for names in groups
-    )
-    raise InputError(
-        f"{label} has columns that seem to be no parties: {causes}. Add {' '.join(flags)}. If one "
-        "is a party all the same, list it in --parties."
-    )
+    kinds = {kind: [name for name in found if found[name] == kind] for kind in found.values()}
+    raise refusal("columns-not-parties", file=label, kinds=kinds, ignore=left_out, invalid=invalid)

@@ -4,16 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.tables.districts import Districts
 from census_rla.tables.extract.engine import Relation
 from census_rla.tables.extract.table import Table
 from census_rla.tables.frames import CELLS, declared
 from census_rla.tables.linker import Linker
-
-COMPOSITE_KEY = (
-    "If ids restart in each district, use a composite key, as in --column "
-    "household_id=district+ID. Otherwise correct the district."
-)
 
 
 @dataclass(frozen=True)
@@ -76,15 +72,9 @@ def _census_cells(census: Table) -> pl.DataFrame:
 def refuse_loose_matches(linker: Linker, table: Table, key: str, unmatched: Relation) -> None:
     """Refuse ids that the census has too, but only without leading zeros or case."""
     linker.db.bind(subject=unmatched)
-    what = ("id", "ids") if key == "household_id" else ("area", "codes")
-    linker.problems.add_rows(
-        table,
-        key,
-        linker.db.keep(linker.db.relation("loose_matches")),
-        f"whose {what[0]} matches one in {linker.tables['census'].label} only without leading "
-        "zeros or case",
-        f"Store the {what[1]} as text, spelled alike in both tables.",
-    )
+    keys = linker.db.keep(linker.db.relation("loose_matches"))
+    census = linker.tables["census"].label
+    linker.problems.add_rows(table, key, keys, "id-matches-loosely", column=key, census=census)
 
 
 def _check_frame(linker: Linker, cells: pl.DataFrame, *, need_strata: bool) -> None:
@@ -95,20 +85,11 @@ def _check_frame(linker: Linker, cells: pl.DataFrame, *, need_strata: bool) -> N
     if len(moved := both.filter(differ).select("district", "frame_district").unique()):
         db.bind(wanted=moved)
         ids = db.keep(db.relation("moved_households"))
-        cause = f"in another district than in {census.label}"
-        problems.add_rows(frame, "household_id", ids, cause, COMPOSITE_KEY)
+        problems.add_rows(frame, "household_id", ids, "frame-district-differs", census=census.label)
     before = len(problems.found)
     if missed and not cells["in_frame"].all():
         refuse_loose_matches(linker, frame, "household_id", db.relation("unmatched_households"))
     if both.is_empty() and len(problems.found) == before:
-        problems.add(
-            "frame",
-            f"{frame.label} shares no household_id with {census.label}. Use the same ids in "
-            "both, or --design cluster, which needs no link.",
-        )
+        problems.add("frame", Finding("frame-shares-no-id", file=frame.label, census=census.label))
     if need_strata and missed and census.has("stratum") and not frame.has("stratum"):
-        problems.add(
-            "frame",
-            f"{frame.label} has households that the census missed, but no stratum column, so "
-            "their strata are unknown. Add the column to the frame.",
-        )
+        problems.add("frame", Finding("frame-lacks-strata", file=frame.label))

@@ -2,18 +2,15 @@
 
 import itertools
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import polars as pl
 
-from census_rla.base.errors import FIXED_BEFOREHAND, plural
+from census_rla.base.findings import Finding
 from census_rla.tables.areas import area_totals
 from census_rla.tables.extract.table import recast
 from census_rla.tables.frames import SURVEY, declared
 from census_rla.tables.linker import Linker
-from census_rla.tables.population import COMPOSITE_KEY
-
-OTHER_ROUND = "in another round than it was drawn in"
-NOT_DRAWN = "The PES must be the sample that was drawn, with no substitutes. Remove the rows."
 
 
 @dataclass(frozen=True)
@@ -68,12 +65,6 @@ def fetch_sample(linker: Linker, committed: pl.DataFrame | None, *, link: bool) 
     )
 
 
-def _refuse(linker: Linker, table: str, rows: pl.DataFrame, cause: str, remedy: str) -> None:
-    linker.problems.add_rows(
-        linker.tables[table], "household_id", rows["household_id"], cause, remedy
-    )
-
-
 def link_households(linker: Linker, committed: pl.DataFrame | None, *, nonresponse: str) -> Survey:
     """Link each sampled household to its census count.
 
@@ -83,58 +74,37 @@ def link_households(linker: Linker, committed: pl.DataFrame | None, *, nonrespon
     rows = fetch_sample(linker, committed, link=True)
     in_pes = pl.col("in_pes")
     _refuse_padded_twins(linker)
-    _refuse(
-        linker,
-        "pes",
-        rows.filter(in_pes, ~pl.col("in_frame" if frame else "in_census")),
-        f"with a household that is not in the {'frame' if frame else 'census'}",
-        "Leaving them out would hide omissions. Give the --frame that the sample was drawn from, "
-        "or use --design cluster. Ids must match as text, leading zeros included. Households that "
-        f"the PES found may not be added to the frame. {FIXED_BEFOREHAND}",
-    )
-    moved = rows.filter(pl.col("district") != pl.col("pes_district"))
-    _refuse(linker, "pes", moved, "in another district than in the census or frame", COMPOSITE_KEY)
+    refuse = partial(linker.problems.add_rows, pes, "household_id")
+    unknown = rows.filter(in_pes, ~pl.col("in_frame" if frame else "in_census"))
+    refuse(unknown, "household-not-in-frame", frame=(frame or census).name)
+    refuse(rows.filter(pl.col("district") != pl.col("pes_district")), "pes-district-differs")
 
     if committed is not None:
-        extra = rows.filter(in_pes, ~pl.col("is_committed"))
-        _refuse(
-            linker, "pes", extra, "with a household that the commitment did not draw", NOT_DRAWN
-        )
+        refuse(rows.filter(in_pes, ~pl.col("is_committed")), "household-not-drawn")
         extra = rows.filter("is_marked", ~pl.col("is_committed"))
         if frame:
-            _refuse(
-                linker, "frame", extra, "marked as sampled, but not drawn", "Correct the column."
-            )
+            linker.problems.add_rows(frame, "household_id", extra, "sampled-mark-not-drawn")
     elif frame and frame.has("sampled"):
-        extra = rows.filter(in_pes, "in_frame", ~pl.col("is_marked"))
-        _refuse(
-            linker, "pes", extra, "with a household that the frame marks as not sampled", NOT_DRAWN
+        refuse(
+            rows.filter(in_pes, "in_frame", ~pl.col("is_marked")), "household-not-marked-sampled"
         )
     elif pes.layout.persons:
-        _ask_for_flags(linker)
+        linker.problems.add("pes", Finding("person-rows-need-frame", file=pes.label))
     if frame and frame.has("responded"):
         rows = _apply_responses(linker, rows)
     elif pes.layout.persons and committed is None and frame and frame.has("sampled"):
-        _ask_for_flags(linker)
+        linker.problems.add("pes", Finding("person-rows-need-frame", file=pes.label))
     elif pes.layout.persons and nonresponse == "census" and not rows["in_pes"].all():
-        linker.problems.add(
-            "pes",
-            f"{pes.label} has a row per person, so a vacant household looks like one that did not "
-            "respond, and --nonresponse census would take it to agree. Give the PES with a row "
-            "per household: residents is 0 where it was vacant, and empty for no response.",
-        )
+        linker.problems.add("pes", Finding("person-rows-hide-vacancy", file=pes.label))
 
-    other_round = rows.filter(pl.col("pes_round") != pl.col("drawn_round"))
-    _refuse(linker, "pes", other_round, OTHER_ROUND, "Correct the round.")
+    refuse(rows.filter(pl.col("pes_round") != pl.col("drawn_round")), "round-not-as-drawn")
     rows = rows.with_columns(round=pl.coalesce("drawn_round", "pes_round"))
     if frame and (rows["round"] > 1).any():
         unplaced = rows.filter(pl.col("round").is_null(), ~in_pes)
-        cause = "sampled in an unknown round and absent from the PES"
-        _refuse(linker, "frame", unplaced, cause, "Give the frame a round column.")
+        linker.problems.add_rows(frame, "household_id", unplaced, "household-round-unknown")
     if absent := len(rows.filter(~in_pes, pl.col("responded").is_null())):
-        linker.extracts.warnings.append(
-            f"{plural(absent, 'drawn household')} absent from {pes.label}, and counted as "
-            "non-response."
+        linker.extracts.findings.append(
+            Finding("drawn-households-absent", count=absent, file=pes.label)
         )
     area = pl.col("area" if census.has("area") else "pes_area").alias("area")
     households = declared(rows.with_columns(area, pl.col("round").fill_null(1)), SURVEY)
@@ -150,27 +120,15 @@ def link_households(linker: Linker, committed: pl.DataFrame | None, *, nonrespon
     )
 
 
-def _ask_for_flags(linker: Linker) -> None:
-    linker.problems.add(
-        "pes",
-        f"{linker.tables['pes'].label} has a row per person, so it cannot show sampled households "
-        "that were vacant or did not respond. Give a --frame with the columns sampled and "
-        "responded, or use --design cluster if whole areas were drawn.",
-    )
-
-
 def _apply_responses(linker: Linker, rows: pl.DataFrame) -> pl.DataFrame:
     """Tell vacant households from non-respondents by the frame's ``responded`` column."""
     responded, counted = pl.col("responded"), pl.col("pes").is_not_null()
-    remedy = "Correct the frame or the PES."
-    denied = rows.filter(responded == 0, counted)
-    _refuse(linker, "frame", denied, "marked as not responding, but counted by the PES", remedy)
+    refuse = partial(linker.problems.add_rows, linker.tables["frame"], "household_id")
+    refuse(rows.filter(responded == 0, counted), "nonrespondent-has-count")
     if linker.tables["pes"].layout.persons:
-        unknown = rows.filter("in_frame", responded.is_null(), ~counted)
-        _refuse(linker, "frame", unknown, "sampled, but with responded empty", "Fill it in.")
+        refuse(rows.filter("in_frame", responded.is_null(), ~counted), "responded-empty")
         return rows.with_columns(pl.col("pes").fill_null(pl.when(responded == 1).then(0)))
-    uncounted = rows.filter(responded == 1, ~counted)
-    _refuse(linker, "frame", uncounted, "marked as responding, but without a PES count", remedy)
+    refuse(rows.filter(responded == 1, ~counted), "respondent-lacks-count")
     return rows
 
 
@@ -182,10 +140,7 @@ def _refuse_padded_twins(linker: Linker) -> None:
             "text"
         ):
             linker.db.bind(subject=numeric.rows, other=textual.rows)
+            ids = linker.db.keep(linker.db.relation("padded_twins"))
             linker.problems.add_rows(
-                numeric,
-                "household_id",
-                linker.db.keep(linker.db.relation("padded_twins")),
-                f"whose id is stored as a number, while {textual.label} has it with leading zeros",
-                "Store the ids as text, spelled alike in both tables.",
+                numeric, "household_id", ids, "id-lost-zeros", other=textual.label
             )

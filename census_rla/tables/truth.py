@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import refusal
 from census_rla.tables.frames import CELLS, declared
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -14,15 +14,9 @@ def refuse_gaps(linker: Linker, lacking: int, unknown: int, unit: str) -> None:
     """Refuse a second count that is not of the frame's units."""
     label = linker.tables["pes"].label
     if lacking:
-        raise InputError(
-            f"--truth {label} lacks {plural(lacking, unit)} of the frame. Give a row for every "
-            "one, with 0 residents where nobody lives."
-        )
+        raise refusal("truth-lacks-units", file=label, count=lacking, unit=unit)
     if unknown:
-        raise InputError(
-            f"--truth {label} has {plural(unknown, unit)} that neither census nor frame has. Use "
-            "the same ids, or give a --frame that lists them."
-        )
+        raise refusal("truth-has-unknown-units", file=label, count=unknown, unit=unit)
 
 
 def with_truth(linker: Linker, population: Population) -> Population:

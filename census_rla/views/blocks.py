@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from census_rla.base.findings import Finding, of_kind
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -13,10 +15,14 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Running text. ``tone`` is "plain", "note", "item", "good" or "bad"."""
+    """Running text. ``tone`` is "plain", "note", "item", "good" or "bad".
+
+    ``public`` is the text for readers who have no command line, where that is another.
+    """
 
     text: str
     tone: str = "plain"
+    public: str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,12 +47,23 @@ def grid(columns: Mapping[str, Sequence[str]], *words: str) -> Grid:
     return Grid(list(kept), list(zip(*kept.values())), texts)
 
 
-def opening(summary: Iterable[str]) -> list[Block]:
-    """Return a result's first lines, with any verdict marked."""
+def paragraphs(findings: Iterable[Finding], *kinds: str, tone: str = "plain") -> list[Block]:
+    """Return the findings of these kinds. Good and bad news has its own tone."""
+    return [
+        Paragraph(one.text, one.kind if one.kind in ("good", "bad") else tone, one.statement)
+        for one in of_kind(findings, *kinds)
+    ]
 
-    def tone(line: str) -> str:
-        if line.startswith(("CONFIRMED", "VERIFIED")):
-            return "good"
-        return "bad" if line.startswith(("NOT ", "NO GUARANTEE", "OUT OF REACH")) else "plain"
 
-    return [Paragraph(line, tone(line)) for line in summary]
+def advised(text: str, advice: str) -> Paragraph:
+    """Return a note, with advice that only the command line shows."""
+    return Paragraph(f"{text} {advice}".strip(), "note", text)
+
+
+def published(blocks: Iterable[Block]) -> list[Block]:
+    """Return blocks with their running text put for readers."""
+    own = (
+        Paragraph(b.public, b.tone) if isinstance(b, Paragraph) and b.public is not None else b
+        for b in blocks
+    )
+    return [block for block in own if not isinstance(block, Paragraph) or block.text]

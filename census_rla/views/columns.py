@@ -1,4 +1,6 @@
-"""What the sheets of a workbook hold, and the columns of a census report's."""
+"""The names of things in a published file: its title, its sheets and a report's columns."""
+
+from census_rla.results import Result
 
 SHEETS = {
     "summary": "The result in words",
@@ -77,3 +79,25 @@ REPORT_COLUMNS = {
         "households": "Sampled households",
     },
 }
+
+TITLES = {
+    "Report": "Audit of the census' seats",
+    "Check": "Check of the tables",
+    "Synthesis": "Synthetic census and survey",
+    "Example": "Synthetic example",
+    "Simulation": "Simulated census audits",
+    "Plan": "Plan for the survey",
+    "Sample": "The sample",
+    "Verification": "Verification of a report",
+    "ElectionOutcome": "Election results",
+    "ElectionSimulation": "Simulated election audits",
+    "ElectionDraw": "Ballots to fetch",
+    "ElectionAudit": "Election audit",
+}
+
+
+def titles_of(result: Result) -> tuple[str, str]:
+    """Return a result's title and subtitle."""
+    title, subtitle = getattr(result, "_titles", (None, None))
+    kind = type(result).__name__
+    return title or TITLES.get(kind, kind), subtitle or ""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.progress import announce
 from census_rla.base.settings import PathLike
 from census_rla.census.audit.report import Report
@@ -41,10 +41,7 @@ def check_targets(
     for target in targets:
         Outputs(protected).check(target)
         if _extension(target) not in (*known, _FOLDER):
-            raise InputError(
-                f"--out {target}: that format is not available here. End the name in "
-                f"{', '.join(known)}, or name a folder for CSV files."
-            )
+            raise refusal("out-format", file=target, endings=known)
 
 
 def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None:
@@ -72,9 +69,7 @@ def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None
 def _write_recount_sheet(result: ElectionDraw, target: PathLike, outputs: Outputs) -> None:
     """Write the draws with empty counts, to be filled in and given back as --recount."""
     if Path(target).exists():
-        raise InputError(
-            f"{target} exists, and may hold hand counts. Write the new sheet elsewhere."
-        )
+        raise refusal("sheet-exists", file=target)
     blanks = (
         pl.lit(None, dtype=pl.Int64).alias(name) for name in ["invalid", *result.parties["party"]]
     )

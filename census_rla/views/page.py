@@ -13,8 +13,9 @@ from census_rla.results import Result
 from census_rla.views import cells, charts
 from census_rla.views import report as text
 from census_rla.views.assertions import margin_note, p_note, weakest_first
+from census_rla.views.blocks import paragraphs, published
+from census_rla.views.columns import titles_of
 from census_rla.views.plots import plot
-from census_rla.views.readers import for_readers, published, titles_of
 from census_rla.views.review import review
 from census_rla.views.sheets import public_settings
 from census_rla.views.tables import blocks_of
@@ -35,15 +36,11 @@ def _render(template: str, result: Result, **values: Any) -> str:
         # What a macro returns is markup, whose own text has been through this.
         finalize=lambda value: isolated(value) if type(value) is str else value,
     )
-    environment.filters |= {
-        "risk": risk_text,
-        "figure": figure,
-        "published": published,
-        "for_readers": for_readers,
-    }
+    environment.filters |= {"risk": risk_text, "figure": figure, "published": published}
+    warnings = paragraphs(result.findings, "warning", tone="item")
     title, subtitle = titles_of(result)
     page = environment.get_template(template)
-    return page.render(result=result, title=title, subtitle=subtitle, **values)
+    return page.render(result=result, title=title, subtitle=subtitle, warnings=warnings, **values)
 
 
 def simulation_page(result: Simulation | ElectionSimulation) -> str:

@@ -7,7 +7,6 @@ import polars as pl
 
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionSimulation
-from census_rla.views.readers import for_readers
 
 _BLUE, _GREY = "#1b5e9e", "#555555"
 _KINDS = {
@@ -41,9 +40,7 @@ def plot(result: Simulation | ElectionSimulation, extension: str) -> bytes:
             _risk_by_share(figure, result)
         else:
             _ballots_by_margin(figure, result)
-        caption = textwrap.fill(
-            " ".join(map(for_readers, [*result.summary, *result.warnings])), 135
-        )
+        caption = textwrap.fill(" ".join(finding.statement for finding in result.findings), 135)
         figure.supxlabel(result._isolator()(caption), x=0.01, ha="left", fontsize=8, color=_GREY)
         buffer = io.BytesIO()
         figure.savefig(

@@ -6,7 +6,7 @@ from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
 from census_rla.views import cells
 from census_rla.views.assertions import WEAKEST, assertion_grid, margin_note, p_note, weakest_first
-from census_rla.views.blocks import Block, Grid, Heading, Paragraph, grid, opening
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, grid, paragraphs
 
 ESTIMATE_NOTE = (
     "The net undercount is the share of the estimated population that the census lacks, so a "
@@ -30,12 +30,12 @@ def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
 
 def verdict(report: Report) -> list[Block]:
     """Return the verdict, what it is about, and the cushion."""
-    return opening(report.summary[: report._lead])
+    return paragraphs(report.findings, "good", "bad", "verdict")
 
 
 def meaning(report: Report) -> list[Block]:
     """Return the rest of the summary."""
-    lines = [Paragraph(line, "item") for line in report.summary[report._lead :]]
+    lines = paragraphs(report.findings, "note", tone="item")
     return [Heading("What this shows"), *lines] if lines else []
 
 
@@ -66,8 +66,8 @@ def risk_title(report: Report) -> str:
 
 def risks(report: Report) -> list[Block]:
     """Return each district's risk, if it can be calculated, beside its sample."""
-    rows, units = report.districts.to_dicts(), f"{report._design.unit.capitalize()}s"
-    sampled = report.districts["areas" if report._design.by_area else "surveyed"]
+    rows, units = report.districts.to_dicts(), f"{report._unit.capitalize()}s"
+    sampled = report.districts["areas" if report._unit == "area" else "surveyed"]
     columns = {
         "District": [row["district"] for row in rows],
         f"{units}\nsampled": list(map(cells.whole, sampled)),
@@ -78,12 +78,10 @@ def risks(report: Report) -> list[Block]:
     columns["Risk"] = ["" if row["fixed"] else cells.risk(row["risk"]) for row in rows]
     columns["Result"] = [cells.status(row, report.settings["tolerance"]) for row in rows]
     cut = f", once households are cut to {report.settings['gmax']}"
-    note = (
-        f"{units} differ where PES and census give other counts"
-        f"{cut if report.settings['over_gmax'] == 'cap' else ''}. Use --district NAME to review "
-        "a district."
-    )
-    return [Heading(risk_title(report)), grid(columns, "Result"), Paragraph(note, "note")]
+    cut = cut if report.settings["over_gmax"] == "cap" else ""
+    words = f"{units} differ where PES and census give other counts{cut}."
+    note = advised(words, "Use --district NAME to review a district.")
+    return [Heading(risk_title(report)), grid(columns, "Result"), note]
 
 
 def weakest(report: Report) -> Grid:
@@ -102,13 +100,15 @@ def assertions(report: Report, *, everything: bool) -> list[Block]:
         return []
     if everything:
         ranked, tolerance = weakest_first(report.assertions), report.settings["tolerance"]
-        table, note = assertion_grid(ranked, tolerance, with_p=True), f"{note} {p_note(report)}"
+        table = assertion_grid(ranked, tolerance, with_p=True)
+        footnote = Paragraph(f"{note} {p_note(report)}", "note")
     else:
-        table, note = weakest(report), f"{note} Use --all-assertions for the full list."
+        table = weakest(report)
+        footnote = advised(note, "Use --all-assertions for the full list.")
     title = "Assertions"
     if len(table.rows) < count:
         title = f"The {len(table.rows)} weakest of {count:,} assertions"
-    return [Heading(title), table, Paragraph(note, "note")]
+    return [Heading(title), table, footnote]
 
 
 def estimates(report: Report) -> list[Block]:
@@ -136,7 +136,7 @@ def footing(report: Report) -> list[Block]:
     return [
         Heading("Assumptions"),
         Paragraph(_survey_text(report)),
-        *(Paragraph(line, "item") for line in report.assumptions),
+        *paragraphs(report.findings, "assumption", tone="item"),
         Paragraph(_seed_text(report)),
     ]
 
@@ -147,10 +147,10 @@ def _survey_text(report: Report) -> str:
     text = f"{settings['seats']:,} seats by {settings['method']}; {settings['design']} design."
     if count["census"] is not None:
         text += f" The census has {plural(count['census'], 'household')}."
-    if report._design.by_area:
+    if report._unit == "area":
         text += f" The PES sampled {plural(int(report.districts['areas'].sum()), 'area')}."
     if count["surveyed"] is not None:
-        who = "It" if report._design.by_area else "The PES"
+        who = "It" if report._unit == "area" else "The PES"
         silent = f", of which {count['nonresponse']:,} did not respond"
         text += (
             f" {who} surveyed {plural(count['surveyed'], 'household')}"
@@ -169,7 +169,7 @@ def _seed_text(report: Report) -> str:
     seed, source = report.settings["seed"], report.settings["seed_source"]
     if source == "commitment":
         return f"The seed is the committed one, and is secret. Its SHA-256 is {sha256(seed)}"
-    if not report._design.sequential:
+    if not report._seeded:
         return "This design's test needs no seed."
     if source == "sample":
         return (

@@ -42,7 +42,7 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
     return [
         Paragraph(row["diagnosis"], "plain" if row["fixed"] else tone),
         *(Paragraph(fact, "item") for fact in facts),
-        *([] if report._design.by_area else _size_blocks(report, name)),
+        *(_size_blocks(report, name) if row["areas"] is None else []),
         *([assertion_grid(own, tolerance, with_p=True)] if len(own) else []),
     ]
 

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.errors import plural
+from census_rla.base.findings import IN_SUMMARY
 from census_rla.base.wording import figure, percent, risk_text
 from census_rla.census.apportion import Apportionment
 from census_rla.census.audit.check import Check
@@ -23,7 +24,7 @@ from census_rla.elections.commands import (
 )
 from census_rla.results import Result
 from census_rla.views.assertions import claim_title
-from census_rla.views.blocks import Block, Grid, Heading, Paragraph, opening
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, paragraphs
 
 _LONG_LIST = 20
 _FORMATS: dict[str, Callable[[Any], str]] = {
@@ -85,7 +86,10 @@ def _items(title: str, lines: Sequence[str]) -> list[Block]:
 
 def blocks_of(result: Result, *, everything: bool = False) -> list[Block]:
     """Return a result's first lines and its tables. ``everything`` keeps long lists whole."""
-    return [*opening(result.summary), *_body(result, None if everything else _LONG_LIST)]
+    return [
+        *paragraphs(result.findings, *IN_SUMMARY),
+        *_body(result, None if everything else _LONG_LIST),
+    ]
 
 
 @singledispatch
@@ -200,7 +204,7 @@ def _(result: Verification, most: int | None) -> list[Block]:
     shown = result.differences[:most]
     blocks: list[Block] = [Paragraph(line, "item") for line in shown]
     if rest := len(result.differences) - len(shown):
-        blocks.append(Paragraph(f"--json lists {rest:,} more.", "note"))
+        blocks.append(advised(f"There are {rest:,} more.", "--json lists them."))
     return blocks
 
 
@@ -234,8 +238,12 @@ def _(result: ElectionSimulation, most: int | None) -> list[Block]:
 def _(result: ElectionDraw, most: int | None) -> list[Block]:
     if blocks := _section("To fetch", result.fetch, "order batch ballots", _LONG_LIST):
         blocks.append(
-            Paragraph("--out FILE.csv writes them all, as a sheet for the hand counts.", "note")
+            advised("", "--out FILE.csv writes them all, as a sheet for the hand counts.")
         )
     if isinstance(result, ElectionAudit):
         blocks += (_outcome(result) if result.full_recount else []) + _claims(result, most)
-    return blocks + _items("Assumptions", result.assumptions)
+    return [
+        *blocks,
+        Heading("Assumptions"),
+        *paragraphs(result.findings, "assumption", tone="item"),
+    ]

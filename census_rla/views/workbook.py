@@ -13,12 +13,12 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.bidi import RIGHT_TO_LEFT
+from census_rla.base.findings import of_kind
 from census_rla.census.audit.report import Report
 from census_rla.results import Result
-from census_rla.views.blocks import Block, Grid, Heading, Paragraph
-from census_rla.views.columns import REPORT_COLUMNS, SHEETS
-from census_rla.views.readers import published, titles_of
-from census_rla.views.report import overview
+from census_rla.views.blocks import Block, Grid, Heading, Paragraph, published
+from census_rla.views.columns import REPORT_COLUMNS, SHEETS, titles_of
+from census_rla.views.report import overview, verdict
 from census_rla.views.sheets import sheets_of
 from census_rla.views.tables import blocks_of
 
@@ -59,9 +59,9 @@ def workbook(result: Result) -> bytes:
 
 def _blocks(result: Result) -> list[Block]:
     blocks = overview(result) if isinstance(result, Report) else blocks_of(result, everything=True)
-    if result.warnings:
-        first = result._lead if isinstance(result, Report) else len(result.summary)
-        blocks[first:first] = [Paragraph(f"Warning: {line}") for line in result.warnings]
+    first = len(verdict(result) if isinstance(result, Report) else result.summary)
+    warnings = of_kind(result.findings, "warning")
+    blocks[first:first] = [Paragraph(f"Warning: {finding.statement}") for finding in warnings]
     return published(blocks)
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from helpers import refused
 
-from census_rla import InputError, report, save
+from census_rla import report, save
 
 BATCHES = "batch,X,Y\na,70,20\nb,61,33\nc,55,41\n"
 VOTE = ["--batches", "b.csv", "--seats", 3, "--seed", 4152663214]
@@ -64,6 +65,6 @@ def test_a_file_that_another_program_holds(tmp_path, monkeypatch, census, pes):
         return replace(path, target)
 
     monkeypatch.setattr(Path, "replace", held)
-    with pytest.raises(InputError, match=r"r\.xlsx cannot be written"):
+    with refused("output-not-writable", file=targets[1]):
         save(result, *targets)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * 2

@@ -5,7 +5,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import polars as pl
@@ -27,20 +26,10 @@ def large(tmp_path_factory):
     return path
 
 
-def command(large, folder):
+def command(large, folder, program=("-m", "census_rla")):
     tables = ["--census", large, "--frame", large, "--pes", large]
-    return [
-        sys.executable,
-        "-m",
-        "census_rla",
-        "report",
-        *tables,
-        *FLAGS,
-        "--temp-dir",
-        folder,
-        "--out",
-        folder / "r.json",
-    ]
+    places = ["--temp-dir", folder, "--out", folder / "r.json"]
+    return [sys.executable, *program, "report", *tables, *FLAGS, *places]
 
 
 def test_too_little_memory(large, pes, tmp_path):
@@ -59,19 +48,34 @@ def test_a_full_disk(large, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+REPORTING = """
+import sys
+from census_rla.base.progress import listener
+from census_rla.cli import main
+
+def report(step, done):
+    print(step, flush=True)
+    if step.startswith("Writing"):  # the run must not end before the signal comes
+        sys.stdin.read()
+
+listener.set(report)
+sys.exit(main.program())
+"""
+
+
 @posix
-@pytest.mark.parametrize("wait", [0.1, 1.5])
-def test_ctrl_c_leaves_nothing(large, tmp_path, wait):
+@pytest.mark.parametrize("step", ["Reading the census table", "Checking the frame table"])
+def test_ctrl_c_leaves_nothing(large, tmp_path, step):
     with subprocess.Popen(
-        command(large, tmp_path),
+        command(large, tmp_path, ("-c", REPORTING)),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        while not list(tmp_path.iterdir()) and process.poll() is None:
-            time.sleep(0.02)
+        assert f"{step}\n" in process.stdout
         assert next(tmp_path.iterdir()).stat().st_mode & 0o777 == 0o700
-        time.sleep(wait)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == 130
@@ -79,7 +83,7 @@ def test_ctrl_c_leaves_nothing(large, tmp_path, wait):
 
 
 STUCK = """
-import hashlib, sys
+import hashlib, sys, threading
 from census_rla.cli import main
 from census_rla.formats.outputs import writing
 from census_rla.formats.scratch import private_folder
@@ -89,7 +93,11 @@ def stuck():
         (folder / "spill").mkdir()
         (folder / "spill" / "rows").touch()
         outputs.text("new/report.html", "half")
-        print(flush=True)
+        # The thread gets its turn, and prints, only once the call has let go of the interpreter.
+        sys.setswitchinterval(600)
+        ready = threading.Event()
+        threading.Thread(target=lambda: ready.wait() and print(flush=True)).start()
+        ready.set()
         hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # half an hour, and deaf to signals
 
 main.main = stuck
@@ -107,7 +115,6 @@ def test_ctrl_c_ends_a_library_call_that_does_not_return(tmp_path):
     ) as process:
         try:
             process.stdout.readline()
-            time.sleep(0.2)
             assert len(list(tmp_path.iterdir())) == 2
             process.send_signal(signal.SIGINT)
             assert process.wait(120) == 130
@@ -166,7 +173,7 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "argparse" in loaded
-    assert not {"duckdb", "polars", "pandera", "numpy", "scipy"} & set(loaded)
+    assert not {"duckdb", "polars", "pandera", "numpy", "scipy", "jinja2"} & set(loaded)
 
 
 def test_a_legacy_console(cli, files, tmp_path):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import shared
+from helpers import codes, refused, shared, values
 
 from census_rla import InputError, elections
 
@@ -57,7 +57,7 @@ def test_the_papers_table(number, claim, margin, batchcomp, alpha_batch):
     assert found.assertions["margin"].to_list() == [margin]
     assert found.ballots == pytest.approx(batchcomp, rel=0.02)
     assert alpha_batch is None or found.tests["ballots"][1] == pytest.approx(alpha_batch, rel=0.03)
-    assert found.guarantee.startswith("Weaker guarantee")
+    assert len(values(found, "assertions-not-enough")["kept"]) == 1
 
 
 def test_a_party_exactly_on_the_threshold_is_in():
@@ -181,6 +181,8 @@ def test_an_audit_in_rounds(cli, batches):
     assert (gapped["used"], gapped["gap"], gapped["confirmed"]) == (5, order[5], False)
     assert [row["batch"] for row in gapped["fetch"]] == [order[5]]
     assert gapped["risk"] == audit(order[:5], "--json").json["risk"]
+    levels = [(finding["code"], finding["level"]) for finding in gapped["findings"]]
+    assert levels[:2] == [("election-not-yet-confirmed", "verdict"), ("gap-in-draws", "verdict")]
     assert f"batch {order[5]} has no count" in audit(order[:5] + order[6:]).text
     assert audit(order[:-1], "--fail-above", 0.05).code == 1
     assert audit(order).out.startswith(f"CONFIRMED after {drawn['expected']} batches")
@@ -197,10 +199,12 @@ def test_odd_batches_in_a_recount(batches):
         **options, recount=counts.with_columns(pl.col("Oak") - 1, pl.col("invalid") + 1)
     )
     assert short.assertions.equals(padded.assertions)
-    assert "20 missing count as invalid" in short.warnings[0]
+    missing = values(short, "ballots-missing")
+    assert (missing["count"], missing["policy"]) == (20, "invalid")
+    with refused("recount-draws-not-known", names=sorted(first + "a")):
+        elections.audit(**options, recount=counts.with_columns(batch=pl.col("batch") + "a"))
     for recount, cause in (
         (pl.concat([counts, counts[0]]), "repeated batch"),
-        (counts.with_columns(batch=pl.col("batch") + "a"), "20 batches that"),
         (counts.drop("Yew"), "differ in the columns Yew"),
     ):
         with pytest.raises(InputError, match=cause):
@@ -212,12 +216,13 @@ def test_a_full_recount_gives_the_true_outcome(batches):
     found = elections.audit(batches=batches, **LIST, seed=1, recount=swapped)
     assert (found.full_recount, found.risk) == (True, 1)
     assert found.parties["recount_seats"].to_list() == [3, 5, 2, 0]
+    assert codes(found)[:2] == ["election-not-confirmed", "recount-gives-other-seats"]
     assert elections.audit(batches=batches, **LIST, seed=1, recount=batches).risk == 0
 
 
 def test_weaker_guarantees_are_stated(batches):
     full = elections.results(batches=batches, **LIST)
-    assert full.guarantee == "The assertions cover the reported outcome."
+    assert codes(full)[-1] == "assertions-cover-outcome"
     skipped = elections.results(batches=batches, **LIST, skip=["elm->oak", "threshold"])
     assert len(skipped.assertions) == len(full.assertions) - 5
     relaxed = elections.results(batches=batches, **LIST, relax="Elm → Oak")
@@ -225,8 +230,25 @@ def test_weaker_guarantees_are_stated(batches):
     assert relaxed.assertions.filter(name="Elm → Oak")["margin"][0] == math.ceil(
         (elm / 2 - oak / 7) / (1 / 2 + 1 / 7)
     )
-    for result in (skipped, relaxed, elections.results(batches=batches, **LIST, tolerance=1)):
-        assert result.summary[-1].startswith("Weaker guarantee")
+    assert len(values(skipped, "assertions-not-enough")["left_out"]) == 5
+    assert values(relaxed, "assertions-not-enough")["relaxed"] == ["Elm → Oak"]
+    tolerant = elections.results(batches=batches, **LIST, tolerance=1)
+    assert values(tolerant, "assertions-allow-tolerance") == {"tolerance": 1}
+    for result in (skipped, relaxed, tolerant):
+        assert result.summary[-1] == result.guarantee
+        assert result.findings[-1].level == "verdict"
+
+
+def test_bad_settings(batches):
+    official = pl.DataFrame({"party": PARTIES, "seats": [6, 2, 2, 0]})
+    wrong = ["Oak 5 against 6 (-1)", "Elm 3 against 2 (+1)"]
+    for options, expected in (
+        ({"parties": official}, refused("official-party-seats-differ", differences=wrong)),
+        ({"threshold": 3.25}, refused("threshold-not-share")),
+        ({"only": "Pine"}, refused("assertion-not-matched", name="only", text="Pine")),
+    ):
+        with expected:
+            elections.results(**{"batches": batches, **LIST} | options)
 
 
 def test_bad_tables(batches):
@@ -234,14 +256,11 @@ def test_bad_tables(batches):
     for options, cause in (
         ({"batches": pl.concat([batches, total])}, "total of all the others"),
         ({"batches": batches.with_columns(cast=pl.sum_horizontal(PARTIES))}, "looks like a total"),
-        ({"parties": pl.DataFrame({"party": PARTIES, "seats": [6, 2, 2, 0]})}, r"Oak 5 against 6"),
         (
             {"parties": pl.DataFrame({"party": PARTIES, "partner": ["Elm", "Ash", None, None]})},
             "cannot be partners",
         ),
         ({"parties": pl.DataFrame({"party": ["Oaks"]})}, "Did you mean Oak"),
-        ({"threshold": 3.25}, "0.0325"),
-        ({"only": "Pine"}, "matches no assertion"),
     ):
         with pytest.raises(InputError, match=cause):
             elections.results(**{"batches": batches, **LIST} | options)

@@ -2,13 +2,14 @@
 
 import itertools
 import json
+from functools import partial
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import at_most, said
+from helpers import at_most, codes, refused, values
 
-from census_rla import InputError, elections
+from census_rla import elections
 from census_rla.core.sampling.draws import batch_order
 
 PLURALITY = {"contest": "plurality"}
@@ -45,7 +46,7 @@ def test_missing_ballots_count_as_the_worst(test, size):
     assert len({audit(reported, true, size, **options).risk for true in one}) == 1
     lenient = audit(reported, found, 60, **options, missing_ballots="invalid")
     assert lenient.confirmed
-    assert "takes 1,200 missing ballots as invalid" in said(lenient)
+    assert values(lenient, "missing-ballots-as-invalid") == {"count": 1200}
 
 
 def test_an_extra_ballot_adds_its_assorter_less_a_half():
@@ -55,7 +56,7 @@ def test_an_extra_ballot_adds_its_assorter_less_a_half():
     spoiled = boxes(60, A=54, B=45).with_columns(invalid=1)
     assert extra.risk == pytest.approx(audit(reported, spoiled, 30, **options).risk)
     assert extra.risk < 0.1
-    assert "30 extra" in extra.warnings[0]
+    assert values(extra, "ballots-extra")["count"] == 30
     full = audit(reported, boxes(60, A=55, B=56), 60, **options)
     assert (full.full_recount, full.risk) == (True, 1)
     assert full.parties["recount_votes"].to_list() == [3300, 3360]
@@ -68,8 +69,8 @@ def test_a_value_below_zero_needs_a_full_recount():
     assert audit(reported, stuffed, 39, **options).confirmed
     found = audit(reported, stuffed, 40, **options)
     assert (found.risk, len(found.fetch)) == (1, 20)
-    assert "Only a full recount" in said(found)
-    assert "afresh" not in said(found) + " ".join(found.warnings)
+    assert values(found, "fetch-full-recount")["count"] == 20
+    assert values(found, "extra-ballots-beyond-test") == {"count": 1}
     assert audit(reported, stuffed, 60, **options).confirmed
 
 
@@ -106,6 +107,7 @@ def test_a_box_reported_as_empty_is_counted(test):
     found = elections.audit(**options, recount=counts)
     assert (found.confirmed, found.full_recount) == (False, False)
     assert found.fetch["batch"].to_list() == ["late"]
+    assert values(found, "empty-batches-uncounted") == {"names": ["late"]}
     for ballots, confirmed in ((0, True), (9, False)):
         found = elections.audit(
             **options, recount=pl.concat([counts, late.with_columns(B=ballots)])
@@ -116,8 +118,8 @@ def test_a_box_reported_as_empty_is_counted(test):
 def test_a_ballot_holds_one_vote():
     options = PLURALITY | {"batches": boxes(2, A=3, B=2), "seed": 1, "test": "alpha"}
     drawn = elections.draw(**options, size=1)
-    assert "a ballot holds one vote" in drawn.assumptions[0]
-    with pytest.raises(InputError, match="a ballot holds one"):
+    assert "paper-is-true-record" in codes(drawn)
+    with refused("ballot-with-several-votes", names=drawn.fetch["batch"].to_list()):
         elections.audit(**options, recount=drawn.fetch.select("batch", invalid=0, A=1, B=1))
 
 
@@ -131,11 +133,11 @@ def test_the_advice_is_true():
         rest = reported.join(found.fetch, on="batch", how="semi")
         recount = pl.concat([true.join(first, on="batch", how="semi"), rest])
         then = elections.audit(batches=reported, recount=recount, **options)
-        will_do = "that will do" in said(found)
+        will_do = "fetch-more-draws" in codes(found)
         assert will_do == (then.confirmed and not then.full_recount)
         advised.add(will_do)
     assert advised == {True, False}
-    assert "only a full recount" in said(elections.draw(batches=boxes(9, A=5, B=5), **options))
+    assert "full-recount-expected" in codes(elections.draw(batches=boxes(9, A=5, B=5), **options))
 
 
 def test_the_commitment_binds_tallies_and_settings(tmp_path):
@@ -150,18 +152,20 @@ def test_the_commitment_binds_tallies_and_settings(tmp_path):
     )
     loose = elections.audit(batches=edited, recount=recount, **PLURALITY, seed=1)
     assert loose.risk < 0.1
-    assert "without --commitment" in loose.assumptions[-1]
+    assert "tallies-not-committed" in codes(loose)
+    policy = {"name": "missing_ballots", "now": "invalid", "before": "worst"}
+    limit = {"name": "risk_limit", "now": 0.5, "before": 0.05}
     for changes, named in (
-        ({"batches": edited}, "tallies"),
-        ({"seed": 2}, "the seed"),
-        ({"missing_ballots": "invalid"}, "--missing-ballots is invalid, but was worst"),
-        ({"risk_limit": 0.5}, "--risk-limit"),
+        ({"batches": edited}, ("election-tallies-changed", {})),
+        ({"seed": 2}, ("election-seed-changed", {})),
+        ({"missing_ballots": "invalid"}, ("election-setting-changed", policy)),
+        ({"risk_limit": 0.5}, ("election-setting-changed", limit)),
     ):
-        changed = options | {"batches": reported} | changes
-        with pytest.raises(InputError, match=named):
-            elections.audit(**changed, recount=recount)
-        with pytest.raises(InputError, match=named):
-            elections.draw(**changed)
+        for command in (partial(elections.audit, recount=recount), elections.draw):
+            with refused("election-not-as-committed") as caught:
+                command(**options | {"batches": reported} | changes)
+            (change,) = values(caught.value, "election-not-as-committed")["changes"]
+            assert (change.code, change.values) == named
     resaved = reported.reverse().select("B", "invalid", "A", "batch")
     assert elections.audit(batches=resaved, recount=recount, **options).risk == 1
     assert (path.read_bytes(), json.loads(before)["format"]) == (before, 2)

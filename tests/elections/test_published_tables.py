@@ -5,9 +5,9 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from helpers import shared
+from helpers import refused, shared
 
-from census_rla import InputError, elections
+from census_rla import elections
 
 RNG = np.random.default_rng(0)
 PARTIES = ["Ash", "Birch", "Cedar", "Elm", "Fir", "Oak"]
@@ -40,7 +40,7 @@ BALLOTS = int(VOTES.sum().sum_horizontal()[0]) + 60
 )
 def test_a_column_that_is_no_party(extra):
     table = WIDE.select("batch", "invalid", *PARTIES, **extra)
-    with pytest.raises(InputError, match="--ignore") as caught:
+    with refused("columns-not-parties") as caught:
         votes(table)
     assert votes(table, ignore=re.search('--ignore "(.*?)"', str(caught.value))[1]) == BALLOTS
     name = next(iter(extra))
@@ -59,7 +59,7 @@ def test_a_column_whose_figures_look_like_codes(code):
 
 
 def test_ignoring_a_column_that_is_not_there():
-    with pytest.raises(InputError, match="Did you mean Oak"):
+    with refused("ignored-column-unknown", names=["Oaks"]):
         votes(WIDE, ignore="Oaks")
 
 
@@ -74,9 +74,9 @@ def test_other_forms(tmp_path):
     sources = numbered, tmp_path / "b.xlsx", tmp_path / "b.csv"
     drawn = [elections.draw(batches=s, **RULE, seed="1", size=9).to_dict() for s in sources]
     assert drawn[0] == drawn[1] == drawn[2]
-    with pytest.raises(InputError, match="repeated batch and party"):
+    with refused("batch-party-repeated", count=2):
         votes(pl.concat([long, long.head(1)]))
-    with pytest.raises(InputError, match="do not add up"):
+    with refused("batch-does-not-add-up", count=40):
         votes(with_ballots.with_columns(pl.col("ballots") - 1))
 
 
@@ -85,7 +85,7 @@ def test_a_slip_in_the_long_form_is_pointed_out():
         {"batch": [1, 1, 2, 2], "party": ["Cedar", "Oak", "Cedar.", "Oak"], "votes": [9, 5, 8, 7]}
     )
     assert "count as two parties" in elections.results(batches=long, seats=3).warnings[0]
-    with pytest.raises(InputError, match="party is empty"):
+    with refused("text-empty", column="party"):
         elections.results(batches=long.with_columns(party=None), seats=3)
 
 
@@ -95,14 +95,14 @@ def test_empty_cells_are_lists_that_did_not_stand():
     assert elections.audit(**options, recount=table).confirmed
     long = table.unpivot(index="batch", variable_name="party", value_name="votes").drop_nulls()
     assert elections.audit(**options, recount=long).confirmed
-    with pytest.raises(InputError, match="a count is empty"):
+    with refused("recount-figure-missing", count=40):
         elections.audit(**options, recount=table.with_columns(Ash=None))
 
 
 def test_nested_totals():
     parts = [WIDE[:15], WIDE[15:]]
     sums = [part.sum().with_columns(batch=pl.lit(name)) for part, name in zip(parts, "NS")]
-    with pytest.raises(InputError, match="2 rows whose figures are the total"):
+    with refused("row-is-subtotal", count=2):
         votes(pl.concat([parts[0], sums[0], parts[1], sums[1]]))
 
 
@@ -131,7 +131,7 @@ def test_the_knesset_as_published():
         "batches": folder / "k24_as_published.csv",
         "column": {"batch": "ברזל", "invalid": "פסולים"},
     }
-    with pytest.raises(InputError) as caught:
+    with refused("columns-not-parties") as caught:
         elections.results(**options)
     found = elections.results(**options, ignore=re.search('--ignore "(.*?)"', str(caught.value))[1])
     assert found.summary[0].startswith("4,436,365 ballots")
@@ -149,5 +149,5 @@ def test_a_steady_party_is_read_with_a_warning():
     listed = pl.DataFrame({"party": ["X", "Y", "Z"]})
     assert not elections.results(batches=batches, parties=listed, seats=7).warnings
     for start in (0, 1):
-        with pytest.raises(InputError, match="W looks like a code"):
+        with refused("columns-not-parties", kinds={"code": ["W"]}):
             elections.results(batches=batches.with_columns(W=start + number), seats=7)

@@ -8,6 +8,7 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
+from helpers import values
 
 from census_rla import InputError, apportion, check, elections
 
@@ -94,7 +95,7 @@ def test_a_batch_named_none():
     batches = written("batch,X,Y,invalid\nNole,50,3,1\nNone,61,9,0\nAsti,75,2,2\n")
     result = elections.results(batches=batches, seats=3, method="dhondt")
     assert votes(result) == {"X": 186, "Y": 14}
-    assert "read as a code (first at row 3)" in " ".join(result.warnings)
+    assert values(result, "null-word-read-as-code")["rows"] == [3]
 
 
 def test_an_id_with_a_dash_is_no_rounded_number():

@@ -11,7 +11,7 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlwt
-from helpers import figures, persons, refusal, run, shared, tables
+from helpers import figures, persons, refusal, refused, run, shared, tables
 
 import census_rla
 from census_rla.formats import delimited
@@ -330,7 +330,8 @@ def test_a_seed_survives_being_saved_again(census, pes, tmp_path):
     )
     assert figures(run(census, pes, config=config)) == expected
     config.write_text('seed = "dé joué"', encoding="cp1252")
-    assert "Save it as UTF-8" in refusal(census, pes, config=config)
+    with refused("config-seed-not-utf8"):
+        run(census, pes, config=config)
 
 
 def test_households_of_many_people_are_the_same_on_disk(census, pes, clean, monkeypatch):

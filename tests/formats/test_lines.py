@@ -29,7 +29,7 @@ def read(block, columns):
             CellStream("a.csv", LAYOUT, HEADER, [block], padded=False).read(columns)
         ).rows()
     except InputError as error:
-        return str(error)
+        return error.code, error.findings[0].values
 
 
 @given(

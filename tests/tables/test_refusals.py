@@ -4,84 +4,104 @@ import gzip
 
 import polars as pl
 import pytest
-from helpers import figures, refusal, run
+from helpers import codes, figures, refusal, refused, run, values
 
 import census_rla
 
 
+def cause(code, census, pes, **options):
+    """Return the values of a refusal's finding. Its message must show no household's id."""
+    with refused(code) as caught:
+        run(census, pes, **options)
+    assert "880" not in "".join(word for word in str(caught.value).split() if "/" not in word)
+    return values(caught.value, code)
+
+
+def places(found):
+    return found["where"].values["places"]
+
+
 def changed(table, column, value, row=41, dtype=None):
-    values = table[column].cast(dtype or type(value))
-    return table.with_columns(values.clone().scatter(row, value))
+    cells = table[column].cast(dtype or type(value))
+    return table.with_columns(cells.clone().scatter(row, value))
 
 
 @pytest.mark.parametrize("extension", ["parquet", "csv"])
 @pytest.mark.parametrize(
-    ("column", "value", "dtype", "cause"),
+    ("column", "value", "dtype", "code"),
     [
-        ("residents", 2.7, None, "not a whole number"),
-        ("residents", -0.5, None, "not a whole number"),
-        ("residents", -1, None, "below 0"),
-        ("residents", float("nan"), None, "not a whole number"),
-        ("residents", float("inf"), None, "not a whole number"),
-        ("residents", 2**53 + 1, None, "small enough to be exact"),
-        ("residents", "three", None, "not a whole number"),
-        ("residents", None, pl.Int64, "empty"),
-        ("residents", 19, None, "the largest with 19 residents"),
-        ("household_id", None, pl.Int64, "household_id is empty"),
-        ("household_id", "  ", None, "household_id is empty"),
-        ("district", "", None, "district is empty"),
+        ("residents", 2.7, None, "value-not-whole-number"),
+        ("residents", -0.5, None, "value-not-whole-number"),
+        ("residents", -1, None, "value-below-range"),
+        ("residents", float("nan"), None, "value-not-whole-number"),
+        ("residents", float("inf"), None, "value-not-whole-number"),
+        ("residents", 2**53 + 1, None, "value-too-large"),
+        ("residents", "three", None, "value-not-whole-number"),
+        ("residents", None, pl.Int64, "number-empty"),
+        ("household_id", None, pl.Int64, "text-empty"),
+        ("household_id", "  ", None, "text-empty"),
+        ("district", "", None, "text-empty"),
     ],
 )
-def test_bad_values(census, pes, tmp_path, extension, column, value, dtype, cause):
+def test_bad_values(census, pes, tmp_path, extension, column, value, dtype, code):
     path = tmp_path / f"census.{extension}"
     getattr(changed(census, column, value, dtype=dtype), f"write_{extension}")(path)
-    message = refusal(path, pes)
-    assert message.startswith(f"{path}: 1 row ")
-    assert cause in message
-    assert f"(row {42 + (extension == 'csv')})" in message
+    found = cause(code, path, pes)
+    assert (found["file"], found["column"], found["count"]) == (str(path), column, 1)
+    assert places(found) == [(str(path), [42 + (extension == "csv")])]
+
+
+def test_a_refusal_of_rows_has_the_code_of_its_cause(census, pes, tmp_path):
+    large = census.with_columns(residents=pl.int_range(pl.len()) % 100 // 99 * 19)
+    path = tmp_path / "c.csv"
+    large.with_columns(stratums=1).write_csv(path)
+    with refused("household-above-gmax", count=6, largest=19) as caught:
+        run(path, pes)
+    assert caught.value.code == "household-above-gmax"
+    assert codes(caught.value) == ["household-above-gmax", "column-resembles-role"]
+    assert str(caught.value).startswith(f"{path}: 6 rows above --gmax")
+    assert "(first at rows 101, 201, 301, 401, 501). Use --over-gmax" in str(caught.value)
 
 
 def test_a_later_file_is_not_cast_to_the_first_ones_types(census, pes, tmp_path):
     census.head(300).write_parquet(tmp_path / "a.parquet")
     changed(census.tail(300), "residents", 2.6).write_parquet(tmp_path / "b.parquet")
-    assert f"row 42 of {tmp_path / 'b.parquet'}" in refusal(tmp_path, pes)
+    found = cause("value-not-whole-number", tmp_path, pes)
+    assert places(found) == [(str(tmp_path / "b.parquet"), [42])]
     census.tail(300).rename({"residents": "size"}).write_parquet(tmp_path / "b.parquet")
-    assert "--column residents=size" in refusal(tmp_path, pes)
+    assert cause("column-missing", tmp_path, pes)["flags"] == ["--column residents=size"]
     census.tail(300).with_columns(stratum=1).write_parquet(tmp_path / "b.parquet")
-    assert "only one of them has stratum" in refusal(tmp_path, pes)
+    assert cause("files-differ-in-columns", tmp_path, pes)["columns"] == ["stratum"]
 
 
 def test_a_folder_may_not_contradict_its_file(census, pes, tmp_path):
     (tmp_path / "district=North").mkdir()
     census.write_parquet(tmp_path / "district=North" / "0.parquet")
-    assert "in 300 rows the column district contradicts" in refusal(tmp_path, pes)
+    found = cause("folder-contradicts-column", tmp_path, pes)
+    assert (found["count"], found["column"]) == (300, "district")
 
 
 def test_ids(census, pes):
-    assert "2 rows with a repeated household_id (rows 1, 601)" in refusal(
-        pl.concat([census, census[0]]), pes
-    )
-    assert "repeated household_id" in refusal(census, pl.concat([pes, pes[3]]))
-    assert "too many digits" in refusal(changed(census, "household_id", 2.0**53), pes)
-    message = refusal(census, changed(pes, "household_id", 8809999))
-    assert all(
-        part in message
-        for part in ("not in the census (row 42)", "--frame", "cluster", "before anyone sees")
-    )
-    assert "composite key" in refusal(census, changed(pes, "district", "West"))
-    assert "composite key" in refusal(census, pes, frame=changed(census, "district", "West"))
-    assert "does not have: Nowhere" in refusal(census, changed(pes, "district", "Nowhere"))
+    found = cause("id-repeated", pl.concat([census, census[0]]), pes)
+    assert (found["count"], found["column"], places(found)[0][1]) == (2, "household_id", [1, 601])
+    assert cause("id-repeated", census, pl.concat([pes, pes[3]]))["table"] == "pes"
+    cause("text-empty", changed(census, "household_id", 2.0**53), pes)
+    found = cause("household-not-in-frame", census, changed(pes, "household_id", 8809999))
+    assert (found["frame"], places(found)[0][1]) == ("census", [42])
+    cause("pes-district-differs", census, changed(pes, "district", "West"))
+    cause("frame-district-differs", census, pes, frame=changed(census, "district", "West"))
+    found = cause("district-not-known", census, changed(pes, "district", "Nowhere"))
+    assert found["names"] == ["Nowhere"]
 
 
 def test_ids_that_match_only_after_a_cast(census, pes, clean):
     text = census.cast({"household_id": pl.String})
     padded = text.with_columns(household_id="0" + pl.col("household_id"))
     assert figures(run(text, pes)) == clean
-    assert "leading zeros" in refusal(padded, pes)
-    assert "leading zeros" in refusal(pl.concat([text, padded]), pes)
-    assert "leading zeros" in refusal(
-        pl.concat([text.head(400), padded.tail(200)]), text.head(0), frame=text
-    )
+    cause("id-lost-zeros", padded, pes)
+    cause("id-lost-zeros", pl.concat([text, padded]), pes)
+    mixed = pl.concat([text.head(400), padded.tail(200)])
+    assert cause("id-matches-loosely", mixed, text.head(0), frame=text)["count"] == 200
     assert (
         run(pl.concat([text, padded]), pes.cast({"household_id": pl.String})).households["census"]
         == 1200
@@ -89,13 +109,11 @@ def test_ids_that_match_only_after_a_cast(census, pes, clean):
 
 
 @pytest.mark.parametrize(
-    ("name", "damage", "cause"),
+    ("name", "damage", "words"),
     [
-        ("c.parquet", lambda data: b"", "is empty"),
         ("c.parquet", lambda data: data[:-20], "cut short"),
         ("c.parquet", lambda data: data[:40] + bytes(300) + data[340:], "damaged"),
         ("c.csv", lambda data: data[:-4], "fewer fields"),
-        ("c.csv", lambda data: data.split(b"\n")[0], "has no rows"),
         ("c.csv", lambda data: data.split(b"\n", 1)[1], "looks like data"),
         ("c.csv", lambda data: gzip.compress(data)[:-30], "cut short"),
         (
@@ -111,18 +129,31 @@ def test_ids_that_match_only_after_a_cast(census, pes, clean):
             ),
             "quotation mark",
         ),
-        ("c.csv", lambda data: data.replace(b"\n", b",Residents\n"), "two columns named"),
         ("c.xlsx", lambda data: data, "not in the format"),
         ("c.sav", lambda data: data, "not in the format"),
     ],
 )
-def test_damaged_files(census, pes, tmp_path, name, damage, cause):
+def test_damaged_files(census, pes, tmp_path, name, damage, words):
     path = tmp_path / name
     census.write_parquet(path) if name.endswith("parquet") else census.write_csv(path)
     path.write_bytes(damage(path.read_bytes()))
     message = refusal(path, pes)
     assert name in message
-    assert cause in message
+    assert words in message
+
+
+@pytest.mark.parametrize(
+    ("damage", "code"),
+    [
+        (lambda text: "", "file-empty"),
+        (lambda text: text.split("\n")[0], "table-without-rows"),
+        (lambda text: text.replace("\n", ",Residents\n"), "column-named-twice"),
+    ],
+)
+def test_files_that_hold_no_table(census, pes, tmp_path, damage, code):
+    path = tmp_path / "c.csv"
+    path.write_text(damage(census.write_csv()))
+    assert cause(code, path, pes)["file"] == str(path)
 
 
 def test_a_count_that_may_have_been_cut_off(census, pes, tmp_path):
@@ -139,24 +170,26 @@ def test_a_row_is_never_listed_as_the_columns(census, pes, tmp_path):
     census.rename(dict(zip(census.columns, ["HV001", "HV024", "HV009"]))).write_csv(
         tmp_path / "c.csv"
     )
-    assert "HV001, HV024 and HV009" in refusal(tmp_path / "c.csv", pes)
+    assert cause("column-missing", tmp_path / "c.csv", pes)["header"] == ["HV001", "HV024", "HV009"]
 
 
 def test_missing_files_and_columns(census, pes, tmp_path):
     census.write_csv(tmp_path / "census.csv")
     assert "Did you mean census.csv" in refusal(tmp_path / "cencus.csv", pes)
     assert "only local files" in refusal("s3://bucket/census.parquet", pes)
-    message = refusal(census.rename({"residents": "hh_size"}), pes)
-    assert "household_id, district and hh_size" in message
-    assert "--column residents=hh_size" in message
-    assert "nor any other table" in refusal(census, pes, column={"stratum": "layer"})
+    found = cause("column-missing", census.rename({"residents": "hh_size"}), pes)
+    assert found["header"] == ["household_id", "district", "hh_size"]
+    assert found["flags"] == ["--column residents=hh_size"]
+    cause("column-map-unused", census, pes, column={"stratum": "layer"})
 
 
 @pytest.mark.parametrize("name", ["Total", "TOTAL:", "Σύνολο", "Cyprus"])
 def test_a_total_row(name):
     rows = pl.DataFrame({"district": ["A", "B", "C", name], "population": [351, 51, 154, 556]})
-    with pytest.raises(census_rla.InputError, match=r"total.*\(row 4\)"):
+    code = "row-is-total" if name == "Cyprus" else "row-named-total"
+    with refused(code, count=1) as caught:
         census_rla.apportion(districts=rows, seats=9, method="dhondt")
+    assert places(values(caught.value, code))[0][1] == [4]
 
 
 def test_equal_districts_are_no_total():
@@ -172,7 +205,8 @@ def test_published_figures_must_be_reproduced(census, pes, clean):
     off = changed(published, "population", north + 3, row=0)
     assert f"North {north} against {north + 3} (-3)" in refusal(census, pes, districts=off)
     assert "published seats" in refusal(census, pes, districts=published, seats=8)
-    assert "West" in refusal(census, pes, districts=published.head(2))
+    with refused("district-not-known", table="census", names=["West"]):
+        run(census, pes, districts=published.head(2))
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from census_rla.base.errors import InputError, flag, listing, plural
-from census_rla.base.findings import sentences
+from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
@@ -23,6 +23,7 @@ _PROBLEMS = pl.Schema(
         "message": pl.String(),
         "rows": pl.Int64(),
         "first_rows": pl.List(pl.Int64),
+        "code": pl.String(),
     }
 )
 
@@ -53,7 +54,8 @@ class Check(Result):
 
 def check(request: CheckRequest) -> Check:
     """Validate whichever tables were given, as far as the settings that were given allow."""
-    design, lacking = design_for(request.settings), request.lacking
+    design = design_for(request.settings)
+    lacking = request.lacking
     with (
         open_extracts(request.inputs, tolerant=True) as extracts,
         writing(request.inputs.protected) as outputs,
@@ -61,55 +63,38 @@ def check(request: CheckRequest) -> Check:
         writers = {".csv": outputs.csv, ".parquet": outputs.parquet}
         target = outputs.check(request.problems) if request.problems else None
         if target and target.suffix.lower() not in writers:
-            raise InputError(f"--problems {target} must end in .csv or .parquet.")
-        linker, survey = design.read(extracts, survey=True, check_gmax="gmax" not in lacking), None
-        obstacles: list[str] = []
+            raise refusal("problems-format", file=target)
+        linker = design.read(extracts, survey=True, check_gmax="gmax" not in lacking)
+        survey = None
+        obstacles: list[Finding] = []
         with extracts.collecting("all"):
             survey, obstacles = _link(design, linker, lacking)
         if target:
             writers[target.suffix.lower()](target, extracts.problems.offending_rows(), private=True)
-        found = list({(p.table, p.message): p for p in extracts.problems.found}.values())
+        problems = list({(p.table, p.message): p for p in extracts.problems.found}.values())
+        findings = [Finding("synthetic-tables")] if extracts.synthetic else []
+        findings.append(Finding("problems-found", count=len(problems)))
+        findings += [Finding("audit-also-needs", names=lacking)] if lacking else []
+        findings += [Finding("risk-not-calculable", obstacle=one) for one in obstacles[:1]]
+        rows = [(p.table, p.message, p.rows, p.first_rows, p.finding.code) for p in problems]
         return Check(
-            summary=(
-                *_summary(len(found), lacking, synthetic=extracts.synthetic),
-                *(f"As declared, the risk cannot be calculated. {line}" for line in obstacles[:1]),
-                *obstacles[1:],
-                *sentences(extracts.findings, "verdict"),
-            ),
-            obstacles=tuple(obstacles),
+            findings=findings + obstacles[1:] + of_kind(extracts.findings, "verdict", "warning"),
+            obstacles=tuple(map(str, obstacles)),
             synthetic=extracts.synthetic,
-            warnings=tuple(extracts.warnings),
-            ok=not found,
-            problems=pl.DataFrame(
-                [(p.table, p.message, p.rows, p.first_rows) for p in found],
-                schema=_PROBLEMS,
-                orient="row",
-            ),
+            ok=not problems,
+            problems=pl.DataFrame(rows, schema=_PROBLEMS, orient="row"),
             tables=_table_sizes(extracts),
             districts=_profile(linker, survey, design),
         )
 
 
-def _summary(problems: int, lacking: Sequence[str], *, synthetic: bool) -> tuple[str, ...]:
-    lines = ["These tables are synthetic."] if synthetic else []
-    stand = plural(problems, "problem stands", "problems stand")
-    lines.append(
-        f"{stand} between these tables and an audit." if problems else "No problem was found."
-    )
-    if lacking:
-        lines.append(f"An audit also needs {listing(map(flag, lacking))}.")
-    return tuple(lines)
-
-
 def _link(
     design: Design, linker: Linker, lacking: Sequence[str]
-) -> tuple[Survey | None, list[str]]:
+) -> tuple[Survey | None, list[Finding]]:
     """Run the checks between tables that an audit would. Returns also what stops a risk."""
-    extracts, found = linker.extracts, linker.problems.found
-    unread = {"census", "frame", "areas"} & {problem.table for problem in found} - set(
-        linker.tables
-    )
-    if "census" not in linker.tables or unread:
+    extracts = linker.extracts
+    unread = {problem.table for problem in linker.problems.found} - set(linker.tables)
+    if "census" not in linker.tables or unread & {"frame", "areas"}:
         return None, list(filter(None, [design.obstacle()]))
     population = design.population(linker)
     extracts.findings += design.outside_frame(population)
@@ -119,23 +104,20 @@ def _link(
         with extracts.collecting("all"):
             design.census(population)
         with extracts.collecting("all"):
-            obstacles = _obstacles(design, population, survey, extracts)
-    return survey, list(dict.fromkeys(filter(None, obstacles)))
+            obstacles = _obstacles(design, population, survey, extracts.findings)
+    return survey, list(filter(None, obstacles))
 
 
 def _obstacles(
-    design: Design, population: Population, survey: Survey, extracts: Extracts
-) -> list[str | None]:
+    design: Design, population: Population, survey: Survey, findings: list[Finding]
+) -> list[Finding | None]:
     """Say what stops a risk now, and what would still stop it once the flags named are added."""
     unknown = (None,) * len(population.districts.names)
     districts = replace(population.districts, seats=unknown, population=unknown)
     population = replace(population, districts=districts)
 
-    def obstacle(one: Design) -> str | None:
-        census = one.census(population)
-        return one.observe(
-            census, population, survey, "check", extracts.warnings, extracts.findings
-        ).obstacle
+    def obstacle(one: Design) -> Finding | None:
+        return one.observe(one.census(population), population, survey, "check", findings).obstacle
 
     found = [obstacle(design)]
     flags = {k: v for one in design.obstacles(population) for k, v in one.settings.items()}
@@ -143,7 +125,7 @@ def _obstacles(
         try:
             obstacle(design_for(replace(design.settings, **flags)))
         except InputError as error:
-            found.append(f"With {listing(map(flag, flags))}, this would be next: {error}")
+            found.append(Finding("refusal-to-come", names=list(flags), causes=list(error.findings)))
     return found
 
 
@@ -165,12 +147,12 @@ def _profile(linker: Linker, survey: Survey | None, design: Design) -> pl.DataFr
         for name, table in linker.tables.items()
     }
     by_household = {name: rows[name] for name in rows if linker.lists_households(name)}
-    if (
-        survey and "pes" in by_household and not linker.problems.found
-    ):  # with those absent from the file
+    if survey and "pes" in by_household and not linker.problems.found:
+        # This has the households that are absent from the file too.
         by_household["pes"] = survey.households.with_columns(residents="pes", row_count=1)
-    if survey and not design.by_area:
-        by_household["linked"] = survey.households
+    linked = design.linked(survey.households) if survey else None
+    if linked is not None:
+        by_household["linked"] = linked
 
     def total(
         table: str, value: pl.Expr, rows: dict[str, pl.DataFrame] = by_household
@@ -180,18 +162,14 @@ def _profile(linker: Linker, survey: Survey | None, design: Design) -> pl.DataFr
         sums = dict(rows[table].group_by("district").agg(value.sum()).rows())
         return pl.Series([int(sums.get(s, 0)) for s in range(len(names))], dtype=pl.Int64)
 
-    return (
-        names.to_frame("district")
-        .with_columns(
-            households=total("census", count),
-            residents=total(
-                "census", (size * count).filter(size.is_between(0, 1e9), size % 1 == 0), rows
-            ),
-            surveyed=total("pes", count),
-            nonresponse=total("pes", count.filter(size.is_null())),
-        )
-        .with_columns(
-            share=pl.when(pl.col("households") > 0).then(pl.col("surveyed") / pl.col("households")),
-            disagreements=total("linked", pl.col("pes") != pl.col("census")),
-        )
+    people = (size * count).filter(size.is_between(0, 1e9), size % 1 == 0)
+    table = names.to_frame("district").with_columns(
+        households=total("census", count),
+        residents=total("census", people, rows),
+        surveyed=total("pes", count),
+        nonresponse=total("pes", count.filter(size.is_null())),
+    )
+    return table.with_columns(
+        share=pl.when(pl.col("households") > 0).then(pl.col("surveyed") / pl.col("households")),
+        disagreements=total("linked", pl.col("pes") != pl.col("census")),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from census_rla.census.audit.estimate import LEVEL, estimated_seats, notes_on, weighted_totals
+from census_rla.census.audit.estimate import LEVEL, by_district, estimated_seats
 from census_rla.census.designs.observed import Observed
 from census_rla.core.arrays import Floats
 
@@ -32,24 +32,24 @@ def _figures(
 
 def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
     """Return each district's coverage, and that of all together."""
-    census, units = observed.sample.census, observed.adjusted
-    fixed_size = observed.sample.selection.fixed_size
-    found, sampled = weighted_totals(census, units, "weighted", fixed_size=fixed_size)
-    difference, counted = found.estimate + census.outside, census.residents.astype(float)
+    census = observed.sample.census
+    units = observed.adjusted
+    found = by_district(observed.sample, units)
+    totals = found.totals
+    counted = census.residents.astype(float)
+    difference = totals.estimate + census.outside
     if observed.left_out is not None:
-        difference, counted = found.estimate, counted - observed.left_out
-    unseen = (census.frame_by_district > 0) & (sampled == 0)
-    estimated = np.where(unseen, np.nan, counted - difference)
+        counted -= observed.left_out
+        difference = totals.estimate
+    estimated = np.where(found.unseen, np.nan, counted - difference)
     wrong = np.full(census.size, np.nan)
     if units["erroneous"].count():
-        wrong[~unseen] = weighted_totals(census, units, "erroneous", fixed_size=fixed_size)[
-            0
-        ].estimate[~unseen]
-    quantile = found.quantile(LEVEL)
-    districts = _figures(counted, estimated, found.standard_error, wrong, quantile).with_columns(
-        seats=estimated_seats(census, difference, len(units)), note=notes_on(census, found, sampled)
-    )
-    error = np.nan if found.undefined.any() else math.sqrt(max(found.covariance.sum(), 0))
+        erroneous = by_district(observed.sample, units, "erroneous").totals.estimate
+        wrong = np.where(found.unseen, np.nan, erroneous)
+    quantile = totals.quantile(LEVEL)
+    districts = _figures(counted, estimated, totals.standard_error, wrong, quantile)
+    seats = estimated_seats(census, difference, len(units))
+    error = np.nan if totals.undefined.any() else math.sqrt(max(totals.covariance.sum(), 0))
     counted, estimated, wrong = (x.sum(keepdims=True) for x in (counted, estimated, wrong))
     overall = _figures(counted, estimated, np.array([error]), wrong, quantile)
-    return districts, overall.row(0, named=True)
+    return districts.with_columns(seats=seats, note=found.notes), overall.row(0, named=True)

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.errors import InputError
+from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.model import Census
-from census_rla.core.arrays import Floats, totals
-from census_rla.core.assertions import SeatClaims
+from census_rla.core.arrays import Bools, Floats, totals
 from census_rla.core.sampling.estimate import Totals, horvitz_thompson
-from census_rla.core.seats import allocate
+from census_rla.core.seats.rule import SeatClaims
 
 LEVEL = 0.95
 
@@ -26,62 +26,57 @@ class Estimate:
     p_values: Floats
 
 
-def weighted_totals(
-    census: Census, units: pl.DataFrame, column: str, *, fixed_size: bool
-) -> tuple[Totals, Floats]:
-    """Return a weighted column's totals by district, and the units sampled in each."""
+@dataclass(frozen=True)
+class ByDistrict:
+    """Estimated ``totals``, the districts that are ``unseen``, and why any has no interval."""
+
+    totals: Totals
+    unseen: Bools
+    notes: pl.Series
+
+
+def by_district(sample: Sampled, units: pl.DataFrame, column: str = "weighted") -> ByDistrict:
+    """Add up a weighted column of ``ESTIMATED`` units."""
+    census = sample.census
     keys = ["district", "stratum", column, "probability"]
-    district, stratum, weighted, probability, count = (
-        c.to_numpy() for c in units.group_by(keys).len().sort(keys)
-    )
-    found = horvitz_thompson(
-        census.size, district, stratum, weighted, probability, count * 1.0, fixed_size=fixed_size
-    )
-    sampled = totals(district, count, census.size)
-    found.undefined[(census.frame_by_district > 0) & (sampled == 0)] = True
-    return found, sampled
-
-
-def notes_on(census: Census, found: Totals, sampled: Floats) -> pl.Series:
-    """Say why a district's estimate has no interval."""
+    groups = units.group_by(keys).agg(count=pl.len().cast(pl.Float64)).sort(keys)
+    columns = (values.to_numpy() for values in groups)
+    found = horvitz_thompson(census.size, *columns, fixed_size=sample.selection.fixed_size)
+    sampled = totals(groups["district"].to_numpy(), groups["count"].to_numpy(), census.size)
     listed = census.frame_by_district
+    unseen = (listed > 0) & (sampled == 0)
+    found.undefined[unseen] = True
     notes = np.select(
-        [
-            (listed > 0) & (sampled == 0),
-            found.undefined,
-            (found.standard_error == 0) & (sampled < listed),
-        ],
+        [unseen, found.undefined, (found.standard_error == 0) & (sampled < listed)],
         ["nothing was sampled here", "a stratum has one sampled unit", "no variation was seen"],
         "",
     )
-    return pl.Series([str(note) or None for note in notes], dtype=pl.String)
-
-
-def estimate(
-    census: Census, units: pl.DataFrame, claims: SeatClaims, *, fixed_size: bool
-) -> Estimate:
-    """Estimate from ``ESTIMATED`` units, adding what is known of those outside the frame."""
-    found, sampled = weighted_totals(census, units, "weighted", fixed_size=fixed_size)
-    unseen = (census.frame_by_district > 0) & (sampled == 0)
-    difference = found.estimate + census.outside
-    populations = np.maximum(census.less(difference), 0)
-
-    margins, p_values = np.zeros(len(claims)), np.zeros(len(claims))
-    for rows, block in claims.blocks(census.allocation):
-        margins[rows] = block.margins(populations)
-        p_values[rows] = found.p_values(block, margins[rows])
-    error, half = found.standard_error, found.half_width(LEVEL)
-    table = pl.DataFrame(
-        {
-            "difference": np.where(unseen, np.nan, difference),
-            "standard_error": error,
-            "low": difference - half,
-            "high": difference + half,
-            "seats": estimated_seats(census, difference, len(units)),
-            "note": notes_on(census, found, sampled),
-        }
+    return ByDistrict(
+        found, unseen, pl.Series([str(one) or None for one in notes], dtype=pl.String)
     )
-    return Estimate(table.fill_nan(None), margins, p_values)
+
+
+def estimate(observed: Observed, claims: SeatClaims) -> Estimate:
+    """Estimate census minus PES as the test counts it, with those outside the frame as empty."""
+    census = observed.sample.census
+    found = by_district(observed.sample, observed.units)
+    difference = found.totals.estimate + census.outside
+    populations = np.maximum(census.less(difference), 0)
+    margins = np.zeros(len(claims))
+    p_values = np.zeros(len(claims))
+    for rows, block in claims.blocks():
+        margins[rows] = block.margins(populations)
+        p_values[rows] = found.totals.p_values(block, margins[rows])
+    half = found.totals.half_width(LEVEL)
+    table = {
+        "difference": np.where(found.unseen, np.nan, difference),
+        "standard_error": found.totals.standard_error,
+        "low": difference - half,
+        "high": difference + half,
+        "seats": estimated_seats(census, difference, len(observed.units)),
+        "note": found.notes,
+    }
+    return Estimate(pl.DataFrame(table).fill_nan(None), margins, p_values)
 
 
 def estimated_seats(census: Census, difference: Floats, sampled: int) -> pl.Series:
@@ -92,5 +87,5 @@ def estimated_seats(census: Census, difference: Floats, sampled: int) -> pl.Seri
     ]
     if sampled:
         with suppress(InputError):  # the estimate leaves nobody, or outruns a list of divisors
-            return pl.Series(allocate(allocation.rule, people, allocation.seats).seats)
+            return pl.Series(allocation.rule.allocate(people, allocation.seats).seats)
     return pl.Series([None] * census.size, dtype=pl.Int64)

@@ -17,13 +17,17 @@ from census_rla.tables.survey import Survey
 
 @dataclass(frozen=True, kw_only=True)
 class ReportRequest:
-    """What ``report`` is asked. ``stored_missing`` is the missing codes of audit.toml alone."""
+    """What ``report`` is asked. ``stored_missing`` is the missing codes of audit.toml alone.
+
+    With ``recheck``, the deciding claims are tested by their literal formula too.
+    """
 
     inputs: Inputs
     settings: Settings
     seed: str | None = None
     commitment: PathLike | None = None
     stored_missing: tuple[str, ...] = ()
+    recheck: bool = False
     min_cell: int = 0
     title: str | None = None
     subtitle: str | None = None
@@ -37,7 +41,6 @@ class Loaded:
     survey: Survey
     inputs: dict[str, dict[str, Any]]
     synthetic: bool
-    warnings: list[str]
     findings: list[Finding]
 
 
@@ -55,11 +58,4 @@ def load(
         extracts.stop_on_problems()
         survey = design.link(linker, population, drawn)
         extracts.stop_on_problems()
-        return Loaded(
-            population,
-            survey,
-            extracts.described,
-            extracts.synthetic,
-            extracts.warnings,
-            extracts.findings,
-        )
+        return Loaded(population, survey, extracts.described, extracts.synthetic, extracts.findings)

@@ -5,26 +5,17 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.progress import announce
-from census_rla.census.audit import verdict
-from census_rla.census.audit.claims import check_claims
+from census_rla.base.findings import Finding, of_kind
+from census_rla.census.audit import tables, verdict
+from census_rla.census.audit.claims import check_claims, next_round
 from census_rla.census.audit.coverage import coverage
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
-from census_rla.census.audit.next_round import next_round
-from census_rla.census.audit.tables import (
-    curve_table,
-    district_table,
-    draw_table,
-    size_table,
-    with_names,
-)
+from census_rla.census.audit.recheck import recheck
 from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design
 from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed
-from census_rla.census.evidence.sequential import Draws
-from census_rla.census.published import tie_warnings
+from census_rla.census.published import ties
 from census_rla.results import NOT_STORED, Result
 
 _CURVES = 5
@@ -57,7 +48,7 @@ class Report(Result):
     risk: float | None
     confirmed: bool
     further_households: int | None
-    assumptions: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
     settings: dict[str, Any]
     inputs: dict[str, dict[str, Any]]
     households: dict[str, int | None]
@@ -69,98 +60,97 @@ class Report(Result):
     cushion: int | None
     capped: dict[str, float] | None
     coverage: dict[str, float | None]
-    _design: Design = field(metadata=NOT_STORED)
-    # How many sentences of the summary stand above the first table.
-    _lead: int = field(metadata=NOT_STORED)
-    # Whether the PES can show that a household did not respond.
+    _unit: str = field(metadata=NOT_STORED)
+    # Whether the PES can show that a household did not respond, and whether the test needs a seed.
     _shows_nonresponse: bool = field(metadata=NOT_STORED)
+    _seeded: bool = field(metadata=NOT_STORED)
+    # The codes of all that was found on the way, which a report without a risk does not all show.
     _codes: frozenset[str] = field(metadata=NOT_STORED)
     _titles: tuple[str | None, str | None] = field(metadata=NOT_STORED)
+    # Where the literal formulas were asked, and gave other figures.
+    _against_formula: tuple[Finding, ...] = field(metadata=NOT_STORED)
 
 
 def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]:
     """Run the audit. Returns the report, and the confidential draws."""
-    settings, warnings = request.settings, loaded.warnings
+    settings = request.settings
     design = design_for(settings)
     census = design.census(loaded.population)
-    announce("Testing the assertions")
     observed = design.observe(
-        census, loaded.population, loaded.survey, request.seed, warnings, loaded.findings
+        census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
-    evidence, tested = observed.evidence, check_claims(design, observed)
+    evidence = observed.evidence
+    tested = check_claims(observed)
     risk = float(tested.risks.max(initial=0)) if evidence else None
     by_district, overall = coverage(observed)
-    districts = district_table(design, observed, tested, by_district)
+    districts = tables.district_table(design, observed, tested, by_district)
     cushions = tested.table["cushion"]
     cushion = None if cushions.has_nulls() else min(cushions, default=None)
-
     seed = request.seed or observed.seed
     source = "commitment" if request.commitment else "given" if request.seed else "sample"
-    chosen_seed = bool(request.commitment or (request.seed and isinstance(evidence, Draws)))
-    lead = verdict.headline(design, observed, risk, cushion)
-    if loaded.synthetic:
-        lead.insert(0, "These results are from synthetic data.")
-    summary = lead + verdict.meaning(design, observed, risk, districts)
-    more = next_round(observed, tested) if risk is not None and risk > settings.risk_limit else None
-    hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
+    chosen_seed = bool(request.commitment or (request.seed and observed.draws is not None))
+
+    findings = [Finding("synthetic-data")] if loaded.synthetic else []
+    findings += verdict.headline(design, observed, risk, cushion)
+    findings += verdict.meaning(design, observed, risk, districts)
+    more = advice = None
     if risk is not None and risk > settings.risk_limit:
-        summary += verdict.further(design, observed, more, hopeless)
-    warnings += tie_warnings(census.allocation, census.names, census.districts.seats)
-    warnings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
-    own = {
-        "min_cell": request.min_cell,
-        "seed": seed,
-        "seed_source": seed and source,
-        "example": False,
-    }
+        more = next_round(design, observed, tested)
+        hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
+        findings += verdict.further(observed, more, hopeless)
+        if more:
+            units = sum(more.sizes.values())
+            advice = {"units": units, "strata": more.sizes, "out_of_reach": hopeless}
+    findings += design.assumptions(observed.sample)
+    findings += [Finding("seed-random")] if chosen_seed else []
+    findings += of_kind(loaded.findings, "assumption", "warning")
+    findings += ties(census.allocation, census.districts)
+    findings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
+
+    own = {"min_cell": request.min_cell, "seed": seed, "seed_source": seed and source}
+    sizes = suppress(tables.size_table(design, observed), request.min_cell)
+    unlinked = design.linked(observed.sample.households) is None
     report = Report(
         synthetic=loaded.synthetic,
-        summary=tuple(summary),
-        warnings=tuple(dict.fromkeys(warnings)),
+        findings=findings,
         risk=risk,
         confirmed=risk is not None and risk <= settings.risk_limit,
         further_households=more.households if more else None,
-        next_round={
-            "units": sum(more.sizes.values()),
-            "strata": more.sizes,
-            "out_of_reach": hopeless,
-        }
-        if more
-        else None,
-        assumptions=tuple(verdict.assumptions(design, observed, chosen_seed=chosen_seed)),
-        settings=asdict(settings) | asdict(request.inputs.reading) | own,
+        next_round=advice,
+        settings=asdict(settings) | asdict(request.inputs.reading) | own | {"example": False},
         inputs=loaded.inputs,
         households=_household_counts(observed),
         districts=districts,
         assertions=tested.table,
-        sizes=with_names(census, suppress(size_table(design, observed), request.min_cell)),
-        curves=curve_table(evidence, tested.claims[tested.order[:_CURVES]]),
+        sizes=tables.with_names(census, sizes),
+        curves=tables.curve_table(evidence, tested.claims[tested.order[:_CURVES]]),
         cushion=cushion,
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=overall,
-        _design=design,
-        _lead=len(lead),
-        _codes=frozenset(getattr(finding, "code", "") for finding in loaded.findings),
-        _shows_nonresponse=not (design.by_area and loaded.survey.persons),
+        _unit=design.unit,
+        _shows_nonresponse=not (unlinked and loaded.survey.persons),
+        _seeded=observed.seed is not None,
+        _codes=frozenset(finding.code for finding in loaded.findings),
         _titles=(request.title, request.subtitle),
+        _against_formula=tuple(recheck(evidence, tested) if evidence and request.recheck else ()),
         _protected=request.inputs.protected,
     )
-    return report, draw_table(design, observed)
+    return report, tables.draw_table(design, observed)
 
 
 def _household_counts(observed: Observed) -> dict[str, int | None]:
     """Count the households, which are unknown in a table of area totals."""
-    census, households = observed.sample.census, observed.sample.households
-    cells = census.cells
+    census = observed.sample.census
+    households = observed.sample.households
     counts: dict[str, int | None] = {
-        "census": int(cells.count[cells.in_census].sum()),
+        "census": census.households,
         "frame": census.frame,
         "total": census.total,
         "surveyed": len(households),
         "nonresponse": households["pes"].null_count(),
         "absent": observed.sample.ledger.count(ABSENT),
         "outside_frame": census.total - census.frame,
-        "frame_only": int(cells.count[~cells.in_census].sum()),
+        "frame_only": census.total - census.households,
         "drawn": len(households if observed.draws is None else observed.draws),
     }
     if not census.has_households:

@@ -1,35 +1,32 @@
-"""The interface of a design, and what those that sample households have in common."""
+"""The interface of a design. Code outside this folder has it do its work, and asks no name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
 
-from census_rla.base.errors import InputError, plural
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
-from census_rla.census.designs import wording
 from census_rla.census.designs.ledger import build_ledger, with_policy
-from census_rla.census.designs.observed import ADJUSTED, ESTIMATED, Observed, Obstacle, Sampled
+from census_rla.census.designs.nonresponse import POLICIES, Policy
+from census_rla.census.designs.observed import Observed, Obstacle, Sampled, Size
 from census_rla.census.designs.probabilities import lost_units, require_equal_weights
 from census_rla.census.designs.selections import SELECTIONS
 from census_rla.census.designs.simulators import Simulator
+from census_rla.census.designs.synthetic import SyntheticSurvey
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import DRAWN, declared
 from census_rla.tables.linker import Linker
-from census_rla.tables.population import Population, count_households
-from census_rla.tables.survey import Survey, link_households
-from census_rla.tables.tickets import lowest_tickets
-from census_rla.tables.truth import with_truth
+from census_rla.tables.population import Population
+from census_rla.tables.survey import Survey
 
-WHOLE_FRAME = "all"
-MATCHES = ("matched", "erroneous")
+# The units to draw, by round and stratum.
 Sizes = Sequence[Mapping[str, int]]
 
 
@@ -54,94 +51,75 @@ class Design(ABC):
 
     Attributes
     ----------
-    by_area
-        Whether the units are areas, whose households need no link to the census.
-    sequential
-        Whether the test takes the draws one by one, in an order that a seed gives.
-    stratified
-        Whether each stratum has a sample size of its own.
+    unit
+        What it draws: "household" or "area".
     shares
         The shares of the frame that ``simulate`` tries by default.
+    synthetic
+        What makes up such a survey for ``synthesize``.
     """
 
-    unit: ClassVar[str] = "household"
-    by_area: ClassVar[bool] = False
-    sequential: ClassVar[bool] = False
-    stratified: ClassVar[bool] = True
-    shares: ClassVar[Sequence[float]] = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02)
+    unit: ClassVar[str]
+    shares: ClassVar[Sequence[float]]
+    synthetic: SyntheticSurvey
+    _key: ClassVar[str]  # the column that names a unit
+    _has_strata: ClassVar[bool] = True
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.selection = settings, SELECTIONS[settings.selection]
-        self.assumes_order = self.selection.ordered and settings.assume_random_order
-        of_areas = {
-            "--subsampled": settings.subsampled,
-            "--cap-areas": settings.cap_areas,
-            f"--yardstick {settings.yardstick}": settings.yardstick != "count",
-            "--nonresponse mean": settings.nonresponse == "mean",
-        }
-        for given in (name for name, used in of_areas.items() if used and not self.by_area):
-            raise InputError(f"{given} describes areas, so it needs --design cluster.")
+        self.settings = settings
+        self.selection = SELECTIONS[settings.selection]
+        self.policy: Policy = POLICIES[settings.nonresponse]
+        self._assumes_order = self.selection.ordered and settings.assume_random_order
 
-    @property
-    def policy(self) -> str | None:
-        """The policy for non-response, or None where the yardstick needs none."""
-        return self.settings.nonresponse
+    # From the tables to the evidence
 
+    @abstractmethod
     def _wishes(self) -> dict[str, Wish]:
-        return {"census": Wish(), "pes": Wish(skip=MATCHES), "frame": Wish(), "districts": Wish()}
+        """Return the tables that this design uses."""
 
     def read(self, extracts: Extracts, *, survey: bool, check_gmax: bool = True) -> Linker:
-        """Read and check the tables that this design uses."""
+        """Read and check those tables, the PES only with ``survey``."""
         wishes = self._wishes()
-        for unused in sorted(set(extracts.inputs.sources) - set(wishes)):
-            extracts.warnings.append(
-                f"The {unused} table is ignored: the {self.settings.design} design does not use it."
-            )
+        for name in sorted(set(extracts.inputs.sources) - set(wishes)):
+            design = self.settings.design
+            extracts.findings.append(Finding("table-not-used", table=name, design=design))
         extracts.read({name: wish for name, wish in wishes.items() if survey or name != "pes"})
         gmax = self.settings.gmax if check_gmax else None
         linker = Linker(extracts, gmax, cap=self.settings.over_gmax == "cap")
         extracts.stop_on_problems()
         return linker
 
+    @abstractmethod
     def population(self, linker: Linker) -> Population:
         """Reduce census and frame to what the audit needs."""
-        return count_households(linker, need_strata=self.stratified)
 
+    @abstractmethod
     def link(self, linker: Linker, population: Population, drawn: pl.DataFrame | None) -> Survey:
         """Reconcile the PES with the census, and with the ``DRAWN`` units of a commitment."""
-        return link_households(linker, drawn, nonresponse=self.settings.nonresponse)
 
+    @abstractmethod
     def census(self, population: Population) -> Census:
         """Return the census, with the bounds that this design puts on its units."""
-        return Census(
-            replace(population, areas=None),
-            self.settings,
-            lambda size: (size, self.settings.gmax - size),
-        )
-
-    def outside_frame(self, population: Population) -> list[Finding]:
-        """Count the census' units that no sample could have held."""
-        cells = population.cells.filter(~pl.col("in_frame"))
-        if cells.is_empty():
-            return []
-        people = (cells["size"] * cells["households"]).sum()
-        return [
-            Finding("households-outside-frame", households=cells["households"].sum(), people=people)
-        ]
 
     def obstacles(self, population: Population | None = None) -> list[Obstacle]:
         """List why these settings give no risk, on this population where it is known."""
-        if not self.selection.uncovered or self.assumes_order:
+        if not self.selection.uncovered or self._assumes_order:
             return []
-        reason = wording.UNCOVERED.format(self.selection.uncovered)
+        reason = Finding("selection-not-covered", systematic=self.selection.ordered)
         if not self.selection.ordered:
             return [Obstacle(reason)]
-        remedy = "--assume-random-order, if errors follow no pattern along the list"
-        return [Obstacle(reason, remedy, {"assume_random_order": True})]
+        return [Obstacle(reason, Finding("add-random-order"), {"assume_random_order": True})]
 
-    def obstacle(self, population: Population | None = None) -> str | None:
+    def obstacle(self, population: Population | None = None) -> Finding | None:
         """Say why there is no risk, and what would give one."""
-        return wording.obstacles(self.obstacles(population))
+        return Obstacle.together(self.obstacles(population))
+
+    def _last_round(self, survey: Survey) -> int | None:
+        """Return the last round that the test can use, or None for all.
+
+        Only a commitment shows that later rounds were drawn as the one-shot test needs.
+        """
+        return 1 if survey.committed is None else max(survey.committed["round"], default=1)
 
     def observe(
         self,
@@ -149,57 +127,33 @@ class Design(ABC):
         population: Population,
         survey: Survey,
         seed: str | None,
-        warnings: list[str],
         findings: list[Finding],
     ) -> Observed:
         """Check the sample against this design, and make it ready for the test."""
+        last = self._last_round(survey)
         later = 0
-        if not self.sequential:
-            # Only a commitment shows that later rounds were drawn as the one-shot test needs.
-            last = 1 if survey.committed is None else max(survey.committed["round"], default=1)
+        if last:
             rows = survey.households if survey.totals is None else survey.totals
-            key = "area" if self.by_area else "household_id"
-            later = rows.filter(pl.col("round") > last)[key].n_unique()
+            later = rows.filter(pl.col("round") > last)[self._key].n_unique()
             survey = survey.up_to(last)
         if later:
-            warnings.append(wording.later_rounds(plural(later, self.unit)))
-        households = self._with_policy(survey, findings).with_columns(census.stratum_number())
+            findings.append(Finding("later-rounds-unused", count=later, unit=self.unit))
+        households = with_policy(survey.households, self.settings, self.policy, self.unit, findings)
+        households = households.with_columns(census.stratum_number())
         drawn = self._drawn(census, population, survey, households, findings)
-        ledger = build_ledger(
-            drawn,
-            self.unit,
-            findings,
-            listed=survey.listed,
-            later=later,
-            agreeing=self.policy not in ("zero", "worst"),
-        )
+        ledger = build_ledger(drawn, self.unit, self.policy, findings, survey.listed, later)
         selection = self.selection
-        if self.assumes_order and np.isnan(census.units.probability).all():
+        if self._assumes_order and np.isnan(census.units.probability).all():
             selection = replace(selection, equal=True)
-        sample = Sampled(
-            census, population, survey, selection, ledger, drawn, households, warnings, findings
-        )
+        sample = Sampled(census, population, survey, selection, ledger, drawn, households, findings)
         observed = self._observe(sample, seed)
         if observed.evidence is None or survey.committed is not None:
             return observed
         if selection.equal and selection.ordered:
             require_equal_weights(sample)
-        return replace(observed, lost=lost_units(sample, self.stratified))
+        return replace(observed, lost=lost_units(sample, by_stratum=self._has_strata))
 
-    def _with_policy(self, survey: Survey, findings: list[Finding]) -> pl.DataFrame:
-        """Return the survey's households as ``with_policy`` leaves them."""
-        rows = survey.households
-        absent = rows.filter(
-            pl.col("pes").is_null(), ~pl.col("in_pes"), pl.col("responded").ne_missing(0)
-        )
-        return with_policy(
-            rows,
-            self.settings,
-            findings,
-            effect=wording.EFFECT[self.policy],
-            absent=None if self.by_area else len(absent),
-        )
-
+    @abstractmethod
     def _drawn(
         self,
         census: Census,
@@ -209,7 +163,6 @@ class Design(ABC):
         findings: list[Finding],
     ) -> pl.DataFrame:
         """Return the units that were drawn, as ``build_ledger`` takes them."""
-        return households.with_columns(unit="household_id")
 
     @abstractmethod
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
@@ -217,78 +170,94 @@ class Design(ABC):
 
     def _weight(self) -> pl.Expr:
         """A unit's weight in the estimate: the PES's own only where the design does not give it."""
-        own = pl.col("weight") if self.selection.uncovered and not self.assumes_order else None
+        own = pl.col("weight") if self.selection.uncovered and not self._assumes_order else None
         return pl.coalesce(own, 1 / pl.col("probability"))
 
-    def _estimated(self, households: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Return households that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
-        rows = households.sort("weight", "probability").with_columns(
-            weight=self._weight(), differs=(pl.col("pes") != pl.col("census")).fill_null(False)
-        )
-        weight, responded = pl.col("weight"), pl.col("pes").is_not_null()
-        # Respondents stand in for their whole stratum, as a smaller sample of it.
-        response = ((weight * responded).sum() / weight.sum()).over("stratum").fill_nan(1)
-        uncut = pl.col("uncut_census") - pl.col("pes") - pl.col("cut")
-        adjusted = rows.with_columns(
-            weighted=uncut * weight / response, probability=pl.col("probability") * response
-        ).filter(responded)
-        units = rows.with_columns(weighted=(pl.col("census") - pl.col("counted")) * weight)
-        return declared(units, ESTIMATED), declared(adjusted, ADJUSTED, "erroneous")
+    # What a report shows
 
-    def assumed_bounds(self) -> list[str]:
+    @abstractmethod
+    def sizes(self, sample: Sampled) -> list[Size]:
+        """Return the units in which a diagnosis gives a sample's size, the main one first."""
+
+    @abstractmethod
+    def areas(self, units: Ints) -> pl.Series:
+        """Return these counts of units as counts of areas, which are unknown for households."""
+
+    @abstractmethod
+    def linked(self, households: pl.DataFrame) -> pl.DataFrame | None:
+        """Return the sampled households, if each is compared with its own census count."""
+
+    @abstractmethod
+    def outside_frame(self, population: Population) -> list[Finding]:
+        """Count the census' units that no sample could have held."""
+
+    @abstractmethod
+    def about(self, observed: Observed) -> Finding:
+        """Say in one sentence what the guarantee is about."""
+
+    def caveats(self, observed: Observed) -> list[Finding]:
+        """Say what narrows the guarantee in this survey."""
+        sample = observed.sample
+        found = []
+        if sample.selection.ordered:
+            found.append(Finding("random-order-assumed", equal=sample.selection.equal))
+        if sample.ledger.later:
+            found.append(Finding("rounds-left-out", count=sample.ledger.later, unit=self.unit))
+        if observed.lost:
+            found.append(Finding("units-may-be-missing", count=observed.lost, unit=self.unit))
+        if self.settings.over_gmax == "cap":
+            cut = {"pes": sample.households["cut"].sum(), "census": int(sample.census.excess.sum())}
+            found.append(Finding("households-cut", gmax=self.settings.gmax, **cut))
+        return found
+
+    def blind_spots(self, sample: Sampled) -> list[Finding]:
+        """Say where a lost row would leave no trace."""
+        count = len(sample.ledger.rows)
+        found = []
+        if count and not sample.ledger.listed:
+            found.append(Finding("pes-taken-as-whole", count=count, unit=self.unit))
+        return found + [Finding("rows-taken-as-people")] * sample.survey.persons
+
+    def assumed_bounds(self) -> list[Finding]:
         """State any bound on the errors besides gmax. Every view repeats it."""
         return []
 
-    def about(self, observed: Observed) -> str:
-        """Say in one sentence what the guarantee is about."""
-        return wording.about_households(self.settings)
+    def _assumed_of_counts(self, sample: Sampled) -> list[Finding]:
+        gmax = self.settings.gmax
+        sizes = Finding("gmax-holds", gmax=gmax)
+        if self.settings.over_gmax == "cap":
+            sizes = Finding("both-counts-cut", gmax=gmax, excess=int(sample.census.excess.sum()))
+        return [sizes, Finding("nonresponse-policy", policy=self.policy.name)]
 
-    def caveats(self, observed: Observed) -> list[str]:
-        """Say which units gave no count, and what else narrows this survey's guarantee."""
-        return wording.household_gaps(observed.sample) + wording.caveats(observed)
-
-    def blind_spots(self, sample: Sampled) -> list[str]:
-        """Say where a lost row would leave no trace."""
-        return wording.untraceable(sample)
-
-    def _policy_assumed(self, sample: Sampled) -> list[str]:
+    def assumptions(self, sample: Sampled) -> list[Finding]:
+        """List what the guarantee rests on."""
+        census = sample.census
+        strata = len(np.unique(census.units.stratum[census.units.in_frame]))
+        drawn = {"unit": self.unit, "selection": self.settings.selection}
+        repeated = self.assumed_bounds()
+        if self._assumes_order:
+            repeated.append(Finding("random-order-assumed", equal=sample.selection.equal))
         return [
-            wording.household_sizes(sample.census),
-            wording.NONRESPONSE[self.settings.nonresponse],
+            Finding("pes-is-yardstick"),
+            Finding("drawn-as-declared", **drawn, strata=strata if self._has_strata else None),
+            *self._assumed_of_counts(sample),
+            *(Finding("as-beside-verdict", finding=finding) for finding in repeated),
+            Finding("settings-fixed"),
+            census.allocation.rule.describe(),
+            *[Finding("constants-correct")] * any(census.districts.constant),
+            *[Finding("nobody-outside-frame")] * bool(census.outside.any()),
+            *[Finding("pes-lists-all-drawn")] * (not sample.ledger.listed),
         ]
 
-    def assumptions(self, sample: Sampled) -> list[str]:
-        """List what the guarantee rests on."""
-        units = sample.census.units
-        strata = len(np.unique(units.stratum[units.in_frame]))
-        within = f"within {plural(strata, 'stratum', 'strata')}"
-        drawn = (
-            f"{'Areas' if self.by_area else 'Households'} were drawn "
-            f"{within if self.stratified else 'from the whole frame'} by {self.selection.words}"
-        )
-        own = [*self._policy_assumed(sample), *self.assumed_bounds()]
-        if self.assumes_order:
-            own.append(wording.random_order(sample.selection))
-        return wording.assumptions(sample.census, drawn, own)
+    # Drawing a sample
 
-    @property
-    def drawable(self) -> bool:
-        """Whether ``sample`` can draw this design."""
-        return self.selection.equal
+    @abstractmethod
+    def tables_to_draw(self, given: Collection[str]) -> list[str]:
+        """Return the tables that ``sample`` needs, or refuse a design that it cannot draw."""
 
-    @property
-    def simulable(self) -> bool:
-        """Whether ``plan`` and ``simulate`` can. Unequal chances are simulated as pivotal."""
-        return self.selection.equal
-
-    def second_count(self, linker: Linker, population: Population) -> Population:
-        """Add to the population the counts of a PES of every unit, for ``simulator`` to replay."""
-        return with_truth(linker, population)
-
+    @abstractmethod
     def frame_units(self, population: Population) -> dict[str, int]:
         """Return the frame's units by the strata that have a sample size of their own."""
-        counts = population.cells.filter("in_frame").group_by("stratum").agg(pl.sum("households"))
-        return dict(counts.sort("stratum").rows())
 
     def draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
@@ -296,23 +265,53 @@ class Design(ABC):
         """Return the ``DRAWN`` units that a seed gives, for each round's sizes by stratum."""
         listed = self.frame_units(population)
         if any(size > listed.get(name, 0) for name, size in in_all(rounds).items()):
-            raise InputError(
-                "The commitment asks for more units than the frame has. Use the files as they were."
-            )
+            raise refusal("commitment-exceeds-frame")
         return declared(self._draw(linker, population, seed, rounds), DRAWN)
 
+    @abstractmethod
     def _draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
     ) -> pl.DataFrame:
-        listed, whole = self.frame_units(population), None if self.stratified else WHOLE_FRAME
-        return in_rounds(lowest_tickets(linker, seed, in_all(rounds), listed, whole=whole), rounds)
+        """Draw sizes that the frame has room for."""
 
-    def synthetic_settings(self) -> dict[str, Any]:
-        """Return the settings that a synthetic survey needs for a risk, unless others are given."""
-        return {}
+    def field_columns(self, rounds: int) -> list[str]:
+        """Return what the field list says of a unit, beside its ids."""
+        return ["stratum", *["round"] * (rounds > 1 or not self.selection.equal)]
+
+    def missing_totals(self, codes: list[float]) -> list[float] | None:
+        """Return those missing codes for a commitment, if the PES may come as area totals."""
+        return None
+
+    def can_add_round(self, survey: Survey) -> bool:
+        """Whether the test could use a next round of this survey."""
+        return survey.committed is not None
+
+    def with_round_unseen(self, rounds: list[dict[str, int]], more: dict[str, int]) -> Sizes:
+        """Return the rounds with one that is added without a look at the PES."""
+        raise refusal("sample-drawn-already")
+
+    # Simulating
 
     @abstractmethod
-    def simulator(
-        self, population: Population, census: Census, sizes: Ints, chances: Floats
-    ) -> Simulator:
+    def require_simulable(self, command: str) -> None:
+        """Refuse a design that ``plan`` and ``simulate`` cannot draw."""
+
+    @abstractmethod
+    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
         """Return what simulates this design, given each cell's chances of each PES size."""
+
+    @abstractmethod
+    def second_count(self, linker: Linker, population: Population) -> Population:
+        """Add to the population the counts of a PES of every unit."""
+
+    @abstractmethod
+    def replay(self, population: Population) -> Simulator:
+        """Return what samples that second count."""
+
+    def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
+        """Return the settings with the bets tuned for each rate of disagreement, if that counts."""
+        return [replace(self.settings, expected_disagreement=rate) for rate in rates]
+
+    def rival(self) -> Settings | None:
+        """Return the settings of a design that may do better on the same units."""
+        return None

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.census.designs.observed import Sampled
 from census_rla.census.model import Census
 from census_rla.core.arrays import Ints, totals
@@ -15,16 +15,14 @@ _SHARES = {"districts": 0.6, "few districts": 0.1, "strata": 0.1, "areas": 0.1, 
 _EQUAL_WEIGHTS = 1.01
 # A sample of single households hardly ever has more than this many to an area.
 _MANY_TO_AN_AREA = 5
-_STRATIFIED = "If strata had their own sampling rates, declare --design stratified."
-_CLUSTER = "If whole areas were drawn, declare --design cluster."
 
 
-def judge(p: float, finding: str, remedy: str, warnings: list[str]) -> None:
-    """Refuse, or warn of, a finding that chance would hardly give."""
+def judge(p: float, sign: Finding, remedy: Finding, findings: list[Finding]) -> None:
+    """Refuse, or warn of, a sign of another design that chance would hardly give."""
     if p < REFUSE_BELOW:
-        raise InputError(f"{finding} (p < {REFUSE_BELOW:g}), so the test would be void. {remedy}")
+        raise refusal("design-contradicted", sign=sign, remedy=remedy, below=REFUSE_BELOW)
     if p < WARN_BELOW:
-        warnings.append(f"{finding} (p = {p:.1g}), which would void the test. {remedy}")
+        findings.append(Finding("design-doubtful", sign=sign, remedy=remedy, p=p))
 
 
 def _counts(census: Census, rows: pl.DataFrame, column: str) -> tuple[Ints, Ints]:
@@ -52,7 +50,8 @@ def _spread_of_round(
     """Return p-values for a round being too uneven, in too few groups, and too even."""
     listed, drawn = _counts(census, rows.filter(round=number), column)
     listed = listed - _counts(census, rows.filter(pl.col("round") < number), column)[1]
-    (uneven, even), hit = spread(listed, drawn), drawn > 0
+    uneven, even = spread(listed, drawn)
+    hit = drawn > 0
     sums = listed.sum(keepdims=True), drawn.sum(keepdims=True)
     return uneven, clumping(*sums, 0 * drawn[hit], listed[hit], drawn[hit]), even
 
@@ -66,59 +65,48 @@ def _bunching_in_areas(sample: Sampled) -> float:
 
 def guard_simple(sample: Sampled) -> None:
     """Warn of, or refuse, a sample that a simple random one would hardly ever resemble."""
-    census, rows, warnings = sample.census, sample.households, sample.warnings
-    finding = "The sample is bunched in fewer areas than a simple random one"
-    judge(_bunching_in_areas(sample) / _SHARES["areas"], finding, _CLUSTER, warnings)
-    rounds, evenness = rows["round"].unique().sort(), 1.0
+    census = sample.census
+    rows = sample.households
+    findings = sample.findings
+    p = _bunching_in_areas(sample) / _SHARES["areas"]
+    judge(p, Finding("bunched-in-areas"), Finding("declare-cluster"), findings)
+
+    rounds = rows["round"].unique().sort()
+    evenness = 1.0
     for number in rounds:
         uneven, few, even = _spread_of_round(census, rows, number, "district")
         evenness = min(evenness, even / _SHARES["even"] * len(rounds))
         found = {"districts": min(uneven / _SHARES["districts"], few / _SHARES["few districts"])}
         if set(census.strata) - set(census.names):
-            found["strata"] = (
-                2 * min(_spread_of_round(census, rows, number, "stratum")[:2]) / _SHARES["strata"]
-            )
-        which = f"Round {number} of the sample" if len(rounds) > 1 else "The sample"
+            uneven, few, _ = _spread_of_round(census, rows, number, "stratum")
+            found["strata"] = 2 * min(uneven, few) / _SHARES["strata"]
         for over, p in found.items():
-            finding = f"{which} is spread over {over} unlike a simple random one"
-            judge(p * len(rounds), finding, f"{_STRATIFIED} {_CLUSTER}", warnings)
+            sign = Finding("spread-unevenly", round=number if len(rounds) > 1 else None, over=over)
+            judge(p * len(rounds), sign, Finding("declare-stratified-or-cluster"), findings)
     if evenness < WARN_BELOW:
-        warnings.append(
-            "The sample matches the districts' sizes more closely than chance would. If each "
-            "district's number was fixed beforehand, declare --design stratified."
-        )
+        findings.append(Finding("sample-too-even"))
     _warn_of_unchecked_areas(sample)
     weights = rows.filter(round=1)["weight"].drop_nulls().to_numpy()
     if len(weights) and weights.max() > _EQUAL_WEIGHTS * weights.min():
-        warnings.append(f"The PES weights differ, unlike a simple random sample's. {_STRATIFIED}")
+        findings.append(Finding("weights-differ"))
 
 
 def guard_stratified(sample: Sampled) -> None:
     """Warn of, or refuse, a sample of households that is bunched within its strata."""
-    cells, warnings = sample.census.cells, sample.warnings
-    finding = "Within strata, the sample is bunched in fewer {} than chance allows"
-    judge(2 * _bunching_in_areas(sample), finding.format("areas"), _CLUSTER, warnings)
+    sign = Finding("bunched-within-strata", over="areas")
+    judge(2 * _bunching_in_areas(sample), sign, Finding("declare-cluster"), sample.findings)
     _warn_of_unchecked_areas(sample)
-    parts = pl.DataFrame(
-        {
-            "district": cells.district,
-            "stratum": cells.stratum,
-            "households": cells.count * cells.in_frame,
-        }
-    )
-    parts = parts.group_by("district", "stratum").sum().with_columns(area=0)
+    cells = sample.census.cells
+    parts = pl.DataFrame({"district": cells.district, "stratum": cells.stratum})
+    parts = parts.with_columns(area=0, households=cells.count * cells.in_frame)
+    parts = parts.group_by("district", "stratum", "area").sum()
     p = _clumping(sample.households.with_columns(area=0, in_census=True), parts)
-    remedy = (
-        "If districts had their own rates, add them to the strata: --column stratum=district+NAME."
-    )
-    judge(2 * p, finding.format("districts"), remedy, warnings)
+    sign = Finding("bunched-within-strata", over="districts")
+    judge(2 * p, sign, Finding("add-districts-to-strata"), sample.findings)
 
 
 def _warn_of_unchecked_areas(sample: Sampled) -> None:
     areas = sample.households["area"].drop_nulls()
     if sample.survey.area_sizes is None and len(areas) > _MANY_TO_AN_AREA * areas.n_unique():
-        sample.warnings.append(
-            f"The PES has {len(areas) / areas.n_unique():.0f} households to an area, and the "
-            "census has no area column to hold that against. If areas were drawn, the test is "
-            "void. Then give the census its areas and declare --design cluster."
-        )
+        each = round(len(areas) / areas.n_unique())
+        sample.findings.append(Finding("areas-not-checked", households=each))

@@ -1,19 +1,19 @@
 """The ledger of the sample: one row and one state for every unit that was drawn."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import InputError, plural
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
+from census_rla.census.designs.nonresponse import Policy, stand_in
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import Columns, declared
 
 COUNTED, NO_RESPONSE, ABSENT = "counted", "no_response", "absent"
 # No fieldwork loses more than this share of its units without a trace, so the file is not whole.
 _MOST_UNSEEN = 0.5
+_UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
 # ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count; ``low`` and
 # ``high`` are the least and the most that the policy lets it be. All counts are cut to gmax.
 LEDGER: Columns = {
@@ -48,101 +48,58 @@ class Ledger:
 
 
 def with_policy(
-    households: pl.DataFrame, settings: Settings, findings: list[Finding], **said: Any
+    households: pl.DataFrame, settings: Settings, policy: Policy, unit: str, findings: list[Finding]
 ) -> pl.DataFrame:
     """Cut a ``SURVEY``'s sizes to gmax, and add what the non-response policy makes of them.
 
-    That is ``low`` and ``high``; ``counted``, the one value that the estimate takes; and ``cut``,
-    the people of the PES above gmax. ``uncut_census`` is the census count as it was.
+    That is the columns of ``StandIn``, and ``cut``, the people of the PES above gmax.
+    ``uncut_census`` is the census count as it was.
     """
     gmax = settings.gmax
-    capped = households.with_columns(
+    rows = households.with_columns(
         pl.col("census", "pes").clip(upper_bound=gmax),
         cut=(pl.col("pes") - gmax).clip(0).fill_null(0),
         uncut_census="census",
     )
-    census = capped["census"]
-    policies: dict[str, tuple[pl.Series | int, ...]] = {
-        "zero": (0, 0, 0),
-        "census": (census, census, census),
-        "worst": (0, gmax, census),
-        "mean": (0, 0, 0),  # an area's figure makes up for them
-    }
-    low, high, counted = (
-        fill_blanks(capped["pes"], value, "households-without-count", findings, **said)
-        for value in policies[settings.nonresponse]
+    absent = len(rows.filter(pl.col("pes").is_null(), _UNSEEN)) if unit == "household" else None
+    said = {"effect": policy.effect, "absent": absent}
+    return rows.with_columns(
+        fill_blanks(rows["pes"], value, "households-without-count", findings, **said).alias(name)
+        for name, value in stand_in(policy.household, rows["census"], gmax)._asdict().items()
     )
-    return capped.with_columns(low=low, high=high, counted=counted)
 
 
 def build_ledger(
     drawn: pl.DataFrame,
     unit: str,
+    policy: Policy,
     findings: list[Finding],
-    *,
     listed: bool,
     later: int,
-    agreeing: bool,
 ) -> Ledger:
     """Give each drawn unit its state, and point out a PES that cannot be the whole sample.
 
     In place of ``state``, ``drawn`` has ``in_pes``, whether the PES has a row of the unit, and
-    ``responded``, where the frame says so. ``agreeing`` says that a unit without a count is taken
-    to agree with the census. Much silence is then refused.
+    ``responded``, where the frame says so. Much silence is refused where it would agree.
     """
-    state = (
-        pl.when(pl.col("pes").is_not_null())
-        .then(pl.lit(COUNTED))
-        .when(pl.col("in_pes") | pl.col("responded").eq_missing(0))
-        .then(pl.lit(NO_RESPONSE))
-        .otherwise(pl.lit(ABSENT))
+    silent = pl.when(_UNSEEN).then(pl.lit(ABSENT)).otherwise(pl.lit(NO_RESPONSE))
+    state = pl.when(pl.col("pes").is_null()).then(silent).otherwise(pl.lit(COUNTED))
+    rounds = drawn.group_by("round").agg(
+        of=pl.len(), returned=pl.sum("in_pes"), count=_UNSEEN.sum(), counted=pl.count("pes")
     )
-    rows = drawn.with_columns(state=state)
-    _check_rounds(rows, unit, findings, agreeing=agreeing)
-    return Ledger(unit, declared(rows, LEDGER), listed, later)
-
-
-def _check_rounds(
-    rows: pl.DataFrame, unit: str, findings: list[Finding], *, agreeing: bool
-) -> None:
-    rounds = rows.group_by("round").agg(
-        drawn=pl.len(),
-        returned=pl.col("in_pes").sum(),
-        unseen=(~pl.col("in_pes") & pl.col("responded").ne_missing(0)).sum(),
-        counted=pl.col("pes").count(),
-    )
-    whole = "Give --pes the whole files of every round so far, as in --pes 1.csv 2.csv."
     expected = 1
     for row in rounds.sort("round").iter_rows(named=True):
-        number = row["round"]
-        if number != expected:
-            findings.append(Finding("rounds-skipped", round=number, lacking=expected))
-        expected = number + 1
-        lost = row["unseen"] > _MOST_UNSEEN * row["drawn"]
+        said = row | {"unit": unit, "several": len(rounds) > 1}
+        lost = row["count"] > _MOST_UNSEEN * row["of"]
+        if policy.agrees and not row["returned"]:
+            raise refusal("round-without-rows", **said)
+        if policy.agrees and lost:
+            raise refusal("round-mostly-lacking", **said)
+        if policy.agrees and not row["counted"]:
+            raise refusal("round-without-counts", **said)
+        if row["round"] != expected:
+            findings.append(Finding("rounds-skipped", round=row["round"], lacking=expected))
         if lost:
-            findings.append(
-                Finding(
-                    "round-mostly-absent",
-                    count=row["unseen"],
-                    of=row["drawn"],
-                    unit=unit,
-                    round=number,
-                )
-            )
-        if not agreeing:
-            continue
-        drawn = f"the {plural(row['drawn'], unit)} drawn"
-        if len(rounds) > 1:
-            drawn += f" in round {number}"
-        if not row["returned"]:
-            raise InputError(f"The PES has no row for any of {drawn}. {whole}")
-        if lost:
-            raise InputError(
-                f"The PES lacks {row['unseen']:,} of {drawn}. {whole} A {unit} that did not "
-                "respond needs a row too, with residents empty."
-            )
-        if not row["counted"]:
-            raise InputError(
-                f"The PES has no count for any of {drawn}, so under these settings all of "
-                "them would agree. Give the file in which residents is filled in."
-            )
+            findings.append(Finding("round-mostly-absent", **said))
+        expected = row["round"] + 1
+    return Ledger(unit, declared(drawn.with_columns(state=state), LEDGER), listed, later)

@@ -40,7 +40,6 @@ class Sampled:
     ledger: Ledger
     drawn: pl.DataFrame
     households: pl.DataFrame
-    warnings: list[str]
     findings: list[Finding]
 
 
@@ -71,7 +70,7 @@ class Observed:
     units: pl.DataFrame
     adjusted: pl.DataFrame
     evidence: Evidence | None = None
-    obstacle: str | None = None
+    obstacle: Finding | None = None
     draws: pl.DataFrame | None = None
     seed: str | None = None
     lost: int = 0
@@ -83,6 +82,26 @@ class Observed:
 class Obstacle:
     """Why there is no risk, and the ``remedy``: a flag with the ``settings`` that it makes."""
 
-    reason: str
-    remedy: str | None = None
+    reason: Finding
+    remedy: Finding | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def together(obstacles: "list[Obstacle]") -> Finding | None:
+        """Give every reason, and the remedies if each has one."""
+        reasons = [one.reason for one in obstacles]
+        remedies = [one.remedy for one in obstacles if one.remedy]
+        if len(remedies) < len(reasons):
+            return Finding("risk-never-calculable", reasons=reasons)
+        return (
+            Finding("risk-needs-setting", reasons=reasons, remedies=remedies) if reasons else None
+        )
+
+
+@dataclass(frozen=True)
+class Size:
+    """The households or areas of the sample, and of the frame."""
+
+    unit: str
+    surveyed: int
+    frame: int

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.census.designs.design import WHOLE_FRAME
 from census_rla.census.designs.guards import guard_simple
 from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.designs.probabilities import require_equal_chances
 from census_rla.census.designs.stratified import Stratified
+from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
@@ -21,7 +21,7 @@ _AS_ONE = pl.lit(WHOLE_FRAME).alias("stratum")
 class OneStratum(Stratified):
     """The sequential test needs srs, so the one-shot test takes the frame as a single stratum."""
 
-    stratified = False
+    _has_strata = False
 
     def population(self, linker: Linker) -> Population:
         population = super().population(linker)

@@ -12,7 +12,7 @@ from census_rla.census.evidence.expected import Expectation
 from census_rla.census.evidence.one_shot import Earlier, Sampling
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.core.arrays import Bools, Floats, Ints, totals
-from census_rla.core.oneshot import Differences
+from census_rla.core.risk.fast.tallies import Differences
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,7 @@ def one_shot_evidence(
     first: tuple[pl.Series, Floats],
     expected: Expectation,
     read: Reader,
-    *,
-    complete: bool = False,
+    complete: bool,
 ) -> tuple[Evidence, Floats]:
     """Return the evidence of all rounds, and the people that capping cut from each unit.
 
@@ -46,12 +45,19 @@ def one_shot_evidence(
     the ledger's units and of all, if there is a single round. In a ``complete`` count nothing is
     left to chance, whatever the rounds and their probabilities were.
     """
-    census, ledger = sample.census, sample.ledger.rows
-    numbers = np.ones(len(ledger), dtype=np.int64) if complete else ledger["round"].to_numpy()
-    own, probability = first[0].to_numpy(), first[1]
+    census = sample.census
+    ledger = sample.ledger.rows
+    numbers = ledger["round"].to_numpy()
+    own = first[0].to_numpy()
+    probability = first[1]
     if complete:
-        own, probability = np.ones(len(own)), np.ones(len(probability))
-    earlier, samples, parts, last = Earlier.nothing(census), [], [], int(numbers.max(initial=1))
+        numbers = np.ones(len(ledger), dtype=np.int64)
+        own = np.ones(len(own))
+        probability = np.ones(len(probability))
+    last = int(numbers.max(initial=1))
+    earlier = Earlier.nothing(census)
+    samples = []
+    parts = []
     for number in range(1, last + 1):
         now = numbers == number
         if last > 1:
@@ -59,16 +65,11 @@ def one_shot_evidence(
             probability = census.probabilities(sizes, earlier.left)
             own = probability[rows]
         # A unit that only a later round makes certain was left to chance by the first.
-        tested = read(
-            ledger.with_columns(probability=own).filter(now), (own[now] < 1) | (number > 1)
-        )
+        by_chance = (own[now] < 1) | (number > 1)
+        tested = read(ledger.with_columns(probability=own).filter(now), by_chance)
         seen = tested.differences
-        sampling = Sampling(census, probability, expected, earlier)
-        samples.append(
-            sampling.observe(
-                seen, totals(seen.district, tested.cut / seen.probability, census.size)
-            )
-        )
+        weighted_cut = totals(seen.district, tested.cut / seen.probability, census.size)
+        samples.append(Sampling(census, probability, expected, earlier).observe(seen, weighted_cut))
         parts.append(tested)
         # From here on they are known, each at whichever of its two figures is worse for a claim.
         earlier = Earlier(
@@ -77,11 +78,11 @@ def one_shot_evidence(
             earlier.smallest + totals(seen.district, seen.smallest - tested.cut, census.size),
         )
     cut = np.concatenate([part.cut for part in parts])
-    if broken := sum(part.broken for part in parts):
+    broken = sum(part.broken for part in parts)
+    if broken:
         return Voided(census, broken), cut
-    together = Differences(
-        *map(np.concatenate, zip(*(vars(part.differences).values() for part in parts)))
-    )
+    columns = zip(*(vars(part.differences).values() for part in parts))
+    seen = Differences(*map(np.concatenate, columns))
     return Rounds(
-        census, tuple(samples), earlier, together, rows[np.argsort(numbers, kind="stable")]
+        census, tuple(samples), earlier, seen, rows[np.argsort(numbers, kind="stable")]
     ), cut

@@ -18,7 +18,7 @@ class Selection:
     equal
         Whether a unit's probability is sampled / listed. Otherwise a table must give it.
     uncovered
-        What to call it, if the test's proof does not cover it.
+        Whether it is beyond the test's proof.
     ordered
         Whether it steps through a list, so that assuming a random order gives it a risk.
     seeded
@@ -27,36 +27,20 @@ class Selection:
         Draws such a sample for synthetic data, if the selection is one that can be made here.
     """
 
-    words: str
     equal: bool = False
     fixed_size: bool = True
-    uncovered: str | None = None
+    uncovered: bool = False
     ordered: bool = False
     seeded: bool = False
     simulate: Callable[[np.random.Generator, Floats], Ints] | None = None
 
 
 SELECTIONS = {
-    "srs": Selection("simple random sampling", equal=True, simulate=selections.simple),
-    "poisson": Selection(
-        "Poisson sampling with the probabilities given",
-        fixed_size=False,
-        simulate=selections.poisson,
-    ),
-    "conditional-poisson": Selection("conditional Poisson sampling with the probabilities given"),
-    "pivotal": Selection(
-        "pivotal sampling with the probabilities given",
-        seeded=True,
-        simulate=selections.ordered_pivotal,
-    ),
-    "sampford": Selection(
-        "Sampford's method with the probabilities given", simulate=selections.sampford
-    ),
-    "systematic": Selection(
-        "systematic sampling",
-        uncovered="systematic selection",
-        ordered=True,
-        simulate=selections.systematic,
-    ),
-    "other": Selection("some other selection", uncovered="this selection"),
+    "srs": Selection(equal=True, simulate=selections.simple),
+    "poisson": Selection(fixed_size=False, simulate=selections.poisson),
+    "conditional-poisson": Selection(),
+    "pivotal": Selection(seeded=True, simulate=selections.ordered_pivotal),
+    "sampford": Selection(simulate=selections.sampford),
+    "systematic": Selection(uncovered=True, ordered=True, simulate=selections.systematic),
+    "other": Selection(uncovered=True),
 }

@@ -1,28 +1,44 @@
 """A simple random sample of households, audited by the paper's sequential test."""
 
-from census_rla.census.designs.design import WHOLE_FRAME, Design
+from dataclasses import replace
+
+from census_rla.base.findings import refusal
+from census_rla.base.settings import Settings
+from census_rla.census.designs.design import Sizes, in_all
 from census_rla.census.designs.guards import guard_simple
+from census_rla.census.designs.households import HouseholdDesign
 from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.designs.probabilities import require_equal_chances
 from census_rla.census.designs.simulators import SimpleSimulator, Simulator
+from census_rla.census.designs.synthetic import SyntheticSimple
+from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.evidence.sampler import discrepancies, order_draws, own_seed
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
 from census_rla.tables.population import Population
+from census_rla.tables.survey import Survey
 
 
-class Simple(Design):
+class Simple(HouseholdDesign):
     """Equal chances across the whole frame, in any number of rounds."""
 
-    sequential, stratified = True, False
+    _has_strata = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.synthetic = SyntheticSimple(settings)
+
+    def _last_round(self, survey: Survey) -> None:
+        return None
 
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
-        census, rows = sample.census, sample.ledger.rows
+        census = sample.census
+        rows = sample.ledger.rows
         rate = len(rows) / max(census.frame, 1)
         units = self._estimated(sample.households.with_columns(stratum=0, probability=rate))
         seed = seed or own_seed(rows)
-        if obstacle := self.obstacle():
-            return Observed(sample, *units, obstacle=obstacle, seed=seed)
+        if self.obstacles():
+            return Observed(sample, *units, obstacle=self.obstacle(), seed=seed)
         require_equal_chances(census)
         guard_simple(sample)
         draws = order_draws(census, rows, seed)
@@ -31,7 +47,22 @@ class Simple(Design):
     def frame_units(self, population: Population) -> dict[str, int]:
         return {WHOLE_FRAME: sum(super().frame_units(population).values())}
 
-    def simulator(
-        self, population: Population, census: Census, sizes: Ints, chances: Floats
-    ) -> Simulator:
+    def field_columns(self, rounds: int) -> list[str]:
+        return ["round"]
+
+    def can_add_round(self, survey: Survey) -> bool:
+        return True
+
+    def with_round_unseen(self, rounds: list[dict[str, int]], more: dict[str, int]) -> Sizes:
+        if more[WHOLE_FRAME] < 0:
+            raise refusal("size-below-drawn", drawn=in_all(rounds)[WHOLE_FRAME])
+        return [*rounds, more]
+
+    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
         return SimpleSimulator(census, sizes, chances)
+
+    def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
+        return [self.settings]
+
+    def rival(self) -> Settings:
+        return replace(self.settings, design="stratified")

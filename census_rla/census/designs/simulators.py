@@ -8,14 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from census_rla.base.progress import announce
-from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.designs.nonresponse import POLICIES, stand_in
+from census_rla.census.evidence.evidence import WHOLE_FRAME, Evidence
 from census_rla.census.evidence.expected import redrawn_households
+from census_rla.census.evidence.forecast import Forecast, Prospect
 from census_rla.census.evidence.one_shot import Sampling
 from census_rla.census.evidence.sequential import Draws
-from census_rla.census.model import Census
+from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.oneshot import Differences
+from census_rla.core.risk.fast.tallies import Differences
 
 # A search stops short of samples with more discrepancies than this.
 _MOST_DISCREPANCIES = 200_000
@@ -35,10 +37,17 @@ class Simulator(ABC):
     census: Census
     # Whether one run can differ from the next.
     random: bool = True
+    # Rates by stratum may need this many times less than the floor of a simple sample.
+    gain_from_strata = 8
+
+    @property
+    def strata(self) -> list[str]:
+        """The strata that have a sample size of their own."""
+        return self.census.strata
 
     @property
     def frame_units(self) -> Ints:
-        """The frame's units by the strata that have a sample size of their own."""
+        """The frame's units in each of those."""
         return self.census.frame_units
 
     @property
@@ -49,6 +58,16 @@ class Simulator(ABC):
     def households(self, sizes: Ints) -> Ints:
         """Return the households to expect in a sample of ``sizes`` units, by stratum."""
         return sizes
+
+    def forecast(self, claims: Assertions) -> Forecast | None:
+        """Return what spreads a sample over the strata for these claims, if it can be spread."""
+        census = self.census
+        units = census.units
+        mean, square = self.errors()
+        truth = census.less(census.outside + census.by_district(units, mean * units.in_frame))
+        cost = units.households.clip(1) if census.has_households else np.ones(len(mean))
+        prospect = Prospect(units.count, square, cost.astype(float), Interval(truth, truth))
+        return Forecast(census, prospect, claims)
 
     @abstractmethod
     def errors(self) -> tuple[Floats, Floats]:
@@ -64,14 +83,10 @@ class Simulator(ABC):
         """Yield for every run of every size: which size it is, its log evidence, and its truth."""
         for column, units in enumerate(sizes):
             for row, run in zip(range(runs), self.runs(rng, units)):
-                announce(
-                    f"Simulating size {column + 1} of {len(sizes)}, run {row + 1:,} of {runs:,}"
-                )
-                yield (
-                    column,
-                    np.concatenate([np.zeros(0), *map(run.evidence.log_evidence, claims)]),
-                    run.truth,
-                )
+                step = f"size {column + 1} of {len(sizes)}, run {row + 1:,} of {runs:,}"
+                announce(f"Simulating {step}")
+                evidence = np.concatenate([[], *map(run.evidence.log_evidence, claims)])
+                yield column, evidence, run.truth
 
 
 class HouseholdErrors(Simulator):
@@ -85,40 +100,29 @@ class HouseholdErrors(Simulator):
     _by_stratum: ClassVar[bool] = False
 
     def __init__(self, census: Census, sizes: Ints, chances: Floats) -> None:
-        self.census, self._chances = census, chances
-        cells, settings = census.cells, census.settings
+        self.census = census
+        self._chances = chances
+        cells = census.cells
         counted = cells.residents[:, None]
-        absent: dict[str, tuple[Ints | int, ...]] = {
-            "zero": (0, 0, 0),
-            "census": (counted,) * 3,
-            "worst": (0, settings.gmax, counted),
-        }
-        shape = self._chances.shape
-        responded = np.arange(shape[1]) < len(sizes)
-        largest, smallest, true = (
-            (counted - np.where(responded, np.append(sizes, 0), value)) * cells.in_frame[:, None]
-            + counted * ~cells.in_frame[:, None]
-            for value in absent.get(settings.nonresponse, absent["census"])
-        )
+        in_frame = cells.in_frame[:, None]
+        responded = np.arange(chances.shape[1]) < len(sizes)
+        rule = POLICIES[census.settings.nonresponse].household
+        # Census minus PES at its largest, at its smallest, and as the truth has it.
+        differences = [
+            counted - np.where(responded, np.append(sizes, 0), value) * in_frame
+            for value in stand_in(rule, counted, census.settings.gmax)
+        ]
         stratum = cells.stratum * self._by_stratum
-        columns = (
-            ~cells.in_frame[:, None],
-            stratum[:, None],
-            cells.district[:, None],
-            largest,
-            smallest,
-            true,
-        )
-        self._possible = self._chances > 0
-        kinds, self._kind = np.unique(
-            np.column_stack([np.broadcast_to(c, shape)[self._possible] for c in columns]),
-            axis=0,
-            return_inverse=True,
-        )
-        self._outside, self._stratum, self._district = kinds[:, 0] > 0, kinds[:, 1], kinds[:, 2]
+        columns = [~in_frame, stratum[:, None], cells.district[:, None], *differences]
+        self._possible = chances > 0
+        rows = [np.broadcast_to(column, chances.shape)[self._possible] for column in columns]
+        kinds, self._kind = np.unique(np.column_stack(rows), axis=0, return_inverse=True)
+        self._outside = kinds[:, 0] > 0
+        self._stratum = kinds[:, 1]
+        self._district = kinds[:, 2]
         self._largest, self._smallest, self._true = kinds[:, 3:].T.astype(float)
         self._differs = (self._largest != 0) | (self._smallest != 0)
-        self._expected = self._by_kind(self._chances * cells.count[:, None])
+        self._expected = self._by_kind(chances * cells.count[:, None])
         self.random = bool((chances.max(axis=1) < 1).any() or (self._outside | self._differs).any())
 
     @property
@@ -148,9 +152,18 @@ class HouseholdErrors(Simulator):
 class SimpleSimulator(HouseholdErrors):
     """Simple random samples, as the positions of their discrepancies."""
 
+    gain_from_strata = 1
+
+    @property
+    def strata(self) -> list[str]:
+        return [WHOLE_FRAME]
+
     @property
     def frame_units(self) -> Ints:
         return np.array([self.census.frame])
+
+    def forecast(self, claims: Assertions) -> None:
+        return None
 
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
         while True:
@@ -188,15 +201,8 @@ class SimpleSimulator(HouseholdErrors):
         outside = position[self._outside[kind]]
         stops = surveyed + np.searchsorted(outside - np.arange(1, len(outside) + 1), surveyed)
         stops = np.where(surveyed == census.frame, census.total, np.minimum(stops, drawn))
-        draws = Draws(
-            census,
-            int(stops[-1]),
-            position,
-            self._district[kind],
-            self._largest[kind],
-            self._smallest[kind],
-        )
-        return draws, stops, truth
+        seen = self._district[kind], self._largest[kind], self._smallest[kind]
+        return Draws(census, int(stops[-1]), position, *seen), stops, truth
 
 
 class StratifiedSimulator(HouseholdErrors):
@@ -216,18 +222,14 @@ class StratifiedSimulator(HouseholdErrors):
         while True:
             counts, truth = self._truth(rng)
             strata = zip(np.split(counts[:framed], edges), sizes)
-            taken = np.concatenate(
-                [
-                    rng.multivariate_hypergeometric(kinds, n) if n else 0 * kinds
-                    for kinds, n in strata
-                ]
-            )
+            parts = [rng.multivariate_hypergeometric(k, n) if n else 0 * k for k, n in strata]
+            taken = np.concatenate(parts)
             rows = np.flatnonzero(taken)
             sample = Differences(
-                self._district[rows],
-                rates[self._stratum[rows]],
-                taken[rows] * 1.0,
-                self._largest[rows],
-                self._smallest[rows],
+                district=self._district[rows],
+                probability=rates[self._stratum[rows]],
+                count=taken[rows].astype(float),
+                largest=self._largest[rows],
+                smallest=self._smallest[rows],
             )
             yield Run(sampling.observe(sample), truth)

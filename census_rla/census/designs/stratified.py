@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from census_rla.census.designs.design import Design
+from census_rla.base.settings import Settings
 from census_rla.census.designs.guards import guard_stratified
+from census_rla.census.designs.households import HouseholdDesign
 from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.designs.probabilities import (
     check_probabilities,
@@ -14,48 +15,44 @@ from census_rla.census.designs.probabilities import (
 )
 from census_rla.census.designs.rounds import Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator, StratifiedSimulator
+from census_rla.census.designs.synthetic import SyntheticSurvey
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
-from census_rla.core.oneshot import Differences
-from census_rla.tables.population import Population
+from census_rla.core.risk.fast.tallies import Differences
 
 
-class Stratified(Design):
-    """One round, whose probabilities were fixed before any count was seen."""
+class Stratified(HouseholdDesign):
+    """Each round's probabilities were fixed before any of its counts was seen."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.synthetic = SyntheticSurvey(settings)
 
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
-        census, rows = sample.census, sample.ledger.rows
-        own, probability = inclusion_probabilities(census, rows, sample.selection)
+        rows = sample.ledger.rows
+        own, probability = inclusion_probabilities(sample)
         units = self._estimated(sample.households.with_columns(probability=own))
-        if obstacle := self.obstacle():
-            return Observed(sample, *units, obstacle=obstacle)
-        several = rows["round"].n_unique() > 1
-        if len(rows) and not several:
+        if self.obstacles():
+            return Observed(sample, *units, obstacle=self.obstacle())
+        if rows["round"].n_unique() == 1:
             check_probabilities(sample, "--frame")
             if sample.selection.equal:
                 guard_stratified(sample)
-            check_weights(rows["weight"], own, self.unit, sample.warnings)
-        warn_of_unsampled(census, probability, sample.warnings)
+            check_weights(rows["weight"], own, self.unit, sample.findings)
+        warn_of_unsampled(sample, probability)
         return Observed(sample, *units, self._evidence(sample, own, probability))
 
     def _evidence(self, sample: Sampled, own: pl.Series, probability: Floats) -> Evidence:
         """Test the sample, given the probabilities of its ``own`` units and of all."""
         rows = sample.ledger.rows
         complete = rows["round"].n_unique() > 1 and len(rows) == sample.census.frame
-        return one_shot_evidence(
-            sample,
-            _cells_of(sample),
-            (own, probability),
-            redrawn_households,
-            _read,
-            complete=complete,
-        )[0]
+        first = own, probability
+        cells = _cells_of(sample)
+        return one_shot_evidence(sample, cells, first, redrawn_households, _read, complete)[0]
 
-    def simulator(
-        self, population: Population, census: Census, sizes: Ints, chances: Floats
-    ) -> Simulator:
+    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
         return StratifiedSimulator(census, sizes, chances)
 
 
@@ -71,10 +68,7 @@ def _cells_of(sample: Sampled) -> Ints:
 
 
 def _read(rows: pl.DataFrame, _: Bools) -> Tested:
-    district, probability, census, low, high = (
-        rows[name].to_numpy() for name in ("district", "probability", "census", "low", "high")
-    )
-    return Tested(
-        Differences(district, probability, np.ones(len(rows)), census - low, census - high),
-        np.zeros(len(rows)),
-    )
+    largest = (rows["census"] - rows["low"]).to_numpy()
+    smallest = (rows["census"] - rows["high"]).to_numpy()
+    place = rows["district"].to_numpy(), rows["probability"].to_numpy()
+    return Tested(Differences(*place, np.ones(len(rows)), largest, smallest), np.zeros(len(rows)))

@@ -1,7 +1,7 @@
 """What a sample says about any claim, whatever its design.
 
-Log evidence is 0 for none, and infinite for a claim that is certain. Reports, simulations and
-plans all test their samples through this class.
+Log evidence is log(1/risk): 0 for none, and infinite for a claim that is certain. Reports,
+simulations and plans all test their samples through this class.
 """
 
 from abc import ABC, abstractmethod
@@ -10,52 +10,88 @@ from dataclasses import dataclass
 import numpy as np
 
 from census_rla.census.model import Census
-from census_rla.core.arrays import Bools, Floats
-from census_rla.core.assertions import Assertions, SeatClaims
-from census_rla.core.cushion import Lowered, largest_passing
+from census_rla.core.arrays import Bools, Floats, Ints
+from census_rla.core.assertions import Assertions
+from census_rla.core.risk.fast.cushion import Lowered, cushions
+from census_rla.core.seats.rule import SeatClaims
+
+# The name of the one stratum of a design that has no others.
+WHOLE_FRAME = "all"
+
+
+@dataclass(frozen=True)
+class NextRound:
+    """The units to add by stratum, and the open claims that no affordable round will settle.
+
+    ``households`` is about how many that is. If it is ``projected``, it is how many would settle
+    every claim if the discrepancies went on just as so far.
+    """
+
+    sizes: dict[str, int]
+    hopeless: Ints
+    households: int | None
+    projected: bool = False
 
 
 class Evidence(ABC):
     """A sample, ready to test claims."""
 
     census: Census
+    broken = 0  # the sampled units that break an assumption
 
     def log_evidence(self, claims: Assertions) -> Floats:
-        """Return the log of the reciprocal of each claim's risk."""
+        """Return the log evidence for each claim."""
         return self.lowered(claims)(np.arange(len(claims)), np.zeros(len(claims)))
 
     @abstractmethod
     def lowered(self, claims: Assertions) -> Lowered:
         """Return the log evidence as a function of the people taken off the margins."""
 
+    @abstractmethod
+    def by_formula(self, claim: Assertions, people: float = 0) -> float:
+        """Return the same for a single claim, by the literal formula of ``core.risk``."""
+
     def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
         """Return the people that each claim has to spare, at the risk limit; NaN if unconfirmed."""
-        limit = claims.spare(self.census.populations)
-        return largest_passing(
-            self.lowered(claims), log_evidence, limit, self.census.settings.risk_limit
-        )
+        people = claims.margins_in_people(self.census.populations)
+        return cushions(self.lowered(claims), log_evidence, people, self.census.settings.risk_limit)
 
     def confirms(self, claims: Assertions) -> Bools:
         """Return whether each claim's risk is within the limit."""
-        return within_limit(self.log_evidence(claims), self.census)
+        return self.census.within_limit(self.log_evidence(claims))
 
     def of_seats(self, claims: SeatClaims) -> Floats:
         """Return the log evidence for claims about seats."""
-        blocks = claims.blocks(self.census.allocation)
-        return np.concatenate([np.zeros(0), *(self.log_evidence(block) for _, block in blocks)])
+        return np.concatenate([[], *(self.log_evidence(block) for _, block in claims.blocks())])
 
+    def curves(self, claims: Assertions) -> tuple[Ints, Floats]:
+        """Return some numbers of draws, and each claim's log evidence after each, if it has any."""
+        return np.zeros(0, dtype=np.int64), np.zeros((len(claims), 0))
 
-def within_limit(log_evidence: Floats, census: Census) -> Bools:
-    """Return whether this much evidence confirms a claim."""
-    return np.exp(-np.maximum(log_evidence, 0)) <= census.settings.risk_limit
+    def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
+        """Return about what sample would confirm each claim, if all of it agreed with the census.
+
+        It is in the units of ``surveyed`` and ``frame``, and infinite where no sample of this
+        design would do. Households outside the frame are still empty.
+        """
+        return np.full(len(claims), np.inf)
+
+    def next_round(
+        self, claims: SeatClaims, open_: Ints, budget: float, size: int | None
+    ) -> NextRound | None:
+        """Plan a round for the ``open_`` claims, weakest first: of ``size`` units, or enough."""
+        return None
 
 
 @dataclass(frozen=True)
 class Voided(Evidence):
-    """A sample in which ``broken`` units break an assumption, and which so confirms nothing."""
+    """A sample in which some units break an assumption, and which so confirms nothing."""
 
     census: Census
     broken: int
 
     def lowered(self, claims: Assertions) -> Lowered:
         return lambda rows, people: np.zeros(len(rows))
+
+    def by_formula(self, claim: Assertions, people: float = 0) -> float:
+        return 0.0

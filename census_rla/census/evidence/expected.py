@@ -9,7 +9,7 @@ import numpy as np
 
 from census_rla.census.model import Census, size_shares
 from census_rla.core.arrays import Floats, Ints, packed, totals
-from census_rla.core.oneshot import Differences
+from census_rla.core.risk.fast.tallies import Differences
 
 # Takes every unit's probability, and the rows left to chance with the units that each stands for.
 Expectation = Callable[[Census, Floats, Ints, Floats], Differences]
@@ -38,7 +38,8 @@ def redrawn_households(
     census: Census, probability: Floats, rows: Ints, count: Floats
 ) -> Differences:
     """Expect a share of households to get a new size from their district's distribution."""
-    units, (sizes, shares) = census.units, size_shares(census)
+    units = census.units
+    sizes, shares = size_shares(census)
     rows, sampled = _pooled(census, probability, rows, count, units.residents[rows])
     change = (units.residents[rows, None] - sizes).astype(float)
     mass = sampled[:, None] * census.settings.expected_disagreement * shares[units.district[rows]]
@@ -60,7 +61,8 @@ def normal_areas(
 
 def redrawn_in_areas(census: Census, probability: Floats, rows: Ints, count: Floats) -> Differences:
     """Expect in each area the sum of what ``redrawn_households`` expects."""
-    units, (sizes, shares) = census.units, size_shares(census)
+    units = census.units
+    sizes, shares = size_shares(census)
     variance = np.maximum((shares * sizes**2).sum(axis=1) - (shares * sizes).sum(axis=1) ** 2, 0)
     rate = census.settings.expected_disagreement
     spread = np.sqrt(2 * rate * variance[units.district] * units.households)
@@ -72,14 +74,8 @@ def relative_area_errors(
 ) -> Differences:
     """Expect each area to be off by a share of its census count."""
     residents = census.units.residents
-    return normal_areas(
-        census,
-        probability,
-        rows,
-        count,
-        residents,
-        census.settings.expected_area_error * residents.astype(float),
-    )
+    spread = census.settings.expected_area_error * residents.astype(float)
+    return normal_areas(census, probability, rows, count, residents, spread)
 
 
 def error_scale(census: Census) -> Floats:

@@ -11,10 +11,12 @@ import numpy as np
 import polars as pl
 from scipy.special import log_ndtr
 
-from census_rla.census.model import Bounds, Census
+from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.oneshot import GAMMA, MIXTURE, written_off
+from census_rla.core.risk.fast.tallies import Tally, write_off
+from census_rla.core.risk.one_shot import GAMMA, SHARES
+from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.core.sampling.shares import spread_over_strata
 
 # The share of the frame that most surveys could afford at most.
@@ -29,18 +31,22 @@ _LEAST_SPREAD = 0.1
 
 @dataclass(frozen=True)
 class Prospect:
-    """By unit: how many are ``left``, the mean ``square`` of an error, and the ``cost`` of one."""
+    """What a round can expect.
+
+    By unit: how many are ``left``, the mean ``square`` of an error, and the ``cost`` of one. By
+    district: the lowest and the highest ``truth``.
+    """
 
     left: Ints
     square: Floats
     cost: Floats
+    truth: Interval
 
 
 class Forecast:
     """Each claim's chance of being confirmed, given the sizes by group.
 
-    ``truth`` is the lowest and the highest populations expected, and ``earned`` the log evidence
-    that the claims have already.
+    ``earned`` is the log evidence that the claims have already.
 
     Attributes
     ----------
@@ -53,18 +59,13 @@ class Forecast:
     """
 
     def __init__(
-        self,
-        census: Census,
-        prospect: Prospect,
-        claims: Assertions,
-        truth: Bounds,
-        earned: Floats | float = 0.0,
+        self, census: Census, prospect: Prospect, claims: Assertions, earned: Floats | float = 0.0
     ) -> None:
-        reported = claims.worst(census.populations, census.populations)
-        margins = np.minimum(claims.worst(*truth), reported)
+        reported = claims.least_margins(census.populations)
+        margins = np.minimum(claims.least_margins(*prospect.truth), reported)
         self.true = margins > 0
         # Only the mixture's share on the best bet is counted on.
-        goal = -math.log(MIXTURE[0][1] * census.settings.risk_limit)
+        goal = -math.log(SHARES[0] * census.settings.risk_limit)
         self._goals = goals = np.full(len(claims), goal) - earned
         kinds = _kinds(census, prospect)
         places = kinds.group_by("stratum").agg(
@@ -82,9 +83,8 @@ class Forecast:
             {name: part[name].to_numpy() for name in part.columns}
             for part in _pooled(kinds, "group").partition_by("group", maintain_order=True)
         ]
-        self.most, self.least = (
-            self._by_group(n).astype(np.int64) for n in (self.listed, np.minimum(self.listed, 2))
-        )
+        self.most = self._by_group(self.listed).astype(np.int64)
+        self.least = self._by_group(np.minimum(self.listed, 2)).astype(np.int64)
         self.cost = np.array(
             [np.average(k["cost"], weights=k["count"] * k["measure"] + 1e-12) for k in self._kinds]
         )
@@ -97,7 +97,7 @@ class Forecast:
         self._weights = [
             weights[rows][:, districts] for rows, districts in zip(self.rows, self._districts)
         ]
-        self._bets = (goals / np.maximum(margins, 1e-9 * claims.heaviest))[:, None] * _BETS
+        self._bets = (goals / np.maximum(margins, 1e-9 * claims.largest_weight))[:, None] * _BETS
         self._gain = self._bets * margins[:, None]
 
     def leave_out_unclaimed(self) -> None:
@@ -134,21 +134,18 @@ class Forecast:
             self._weights[group],
             self._bets[self.rows[group]],
         )
-        chance = _chances(kinds["measure"], kinds["count"], size)
+        chance = pps_probabilities(kinds["measure"], size, count=kinds["count"])
         loss, variance = np.zeros(bets.shape), np.zeros(len(bets))
         for district, weight in zip(self._districts[group], weights.T):
             own = (kinds["district"] == district) & (chance < 1)
             pi, count = chance[own], kinds["count"][own]
-            variance += (
-                weight**2
-                * (count * kinds["square"][own] * (1 - pi) / np.where(pi > 0, pi, np.inf)).sum()
-            )
-            for side, bound in ((weight > 0, kinds["fall"][own]), (weight < 0, kinds["rise"][own])):
+            odds = (1 - pi) / np.where(pi > 0, pi, np.inf)
+            variance += weight**2 * (count * kinds["square"][own] * odds).sum()
+            for rows, bound in ((weight > 0, kinds["fall"][own]), (weight < 0, kinds["rise"][own])):
                 starts = GAMMA * pi / np.maximum(bound, 1e-12)
                 order = np.argsort(starts)
-                loss[side] += written_off(
-                    starts[order], (count * bound)[order], bets[side] * np.abs(weight[side, None])
-                )
+                bounds = Tally(starts[order], (count * bound)[order])
+                loss[rows] += write_off(bounds, bets[rows] * np.abs(weight[rows, None]))
         return loss, variance
 
     def sums(self, sizes: Ints) -> tuple[Floats, Floats]:
@@ -173,7 +170,8 @@ class Forecast:
 
 
 def _kinds(census: Census, prospect: Prospect) -> pl.DataFrame:
-    units, (fall, rise) = census.units, census.bounds
+    units = census.units
+    fall, rise = census.bounds
     measure = np.ones(len(fall)) if census.measure is None else census.measure
     columns = {
         "stratum": units.stratum,
@@ -194,14 +192,3 @@ def _pooled(kinds: pl.DataFrame, within: str) -> pl.DataFrame:
     means = ((pl.col(name) * count).sum() / count.sum() for name in (*sizes, "square", "cost"))
     pools = kinds.group_by(within, "district", *steps).agg(count.sum(), *means)
     return pools.filter(count > 0).sort(pl.all())
-
-
-def _chances(measure: Floats, count: Floats, size: int) -> Floats:
-    """Return the PPS probability of each pool's units."""
-    certain = np.zeros(len(measure), dtype=bool)
-    while True:
-        mass = (measure * count)[~certain].sum()
-        chance = (size - count[certain].sum()) * measure / (mass or 1)
-        if not (reached := ~certain & (chance >= 1 - 1e-9)).any():
-            return np.where(certain, 1.0, chance)
-        certain |= reached

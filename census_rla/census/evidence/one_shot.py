@@ -1,4 +1,4 @@
-"""Evidence from a stratified or cluster sample, by the one-shot test."""
+"""One round of a stratified or cluster sample, ready for the one-shot test."""
 
 import math
 from dataclasses import dataclass
@@ -9,15 +9,16 @@ import polars as pl
 
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import Expectation
-from census_rla.census.model import Bounds, Census
-from census_rla.core import oneshot
+from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.cushion import Lowered
-from census_rla.core.oneshot import Differences, OneShotTest, Wager
+from census_rla.core.risk import one_shot
+from census_rla.core.risk.fast.cushion import Lowered
+from census_rla.core.risk.fast.one_shot import Bets, OneShotTest, mixed
+from census_rla.core.risk.fast.tallies import Differences, Units
 
 _WORTH_GROUPING = 50_000
-_WAGERS_KEPT = 3
+_BETS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -50,28 +51,21 @@ class Sampling:
         expected: Expectation,
         earlier: Earlier | None = None,
     ) -> None:
-        self.census, self.probability, self._expected = census, probability, expected
-        self.earlier, units = earlier or Earlier.nothing(census), census.units
-        self._random = units.in_frame & (probability < 1) & (self.earlier.left != 0)
-        open_ = self.earlier.left * self._random
-        self._room = [totals(units.district, open_ * bound, census.size) for bound in census.bounds]
-        self._cached: list[tuple[Assertions, Floats, Wager]] = []
+        self.census = census
+        self.probability = probability
+        self.earlier = earlier or Earlier.nothing(census)
+        self._expected = expected
+        self._by_chance = census.units.in_frame & (probability < 1) & (self.earlier.left != 0)
+        count = self.earlier.left * self._by_chance
+        self._fall = totals(census.units.district, count * census.bounds.fall, census.size)
+        self._rise = totals(census.units.district, count * census.bounds.rise, census.size)
+        self._placed: list[tuple[Assertions, Floats, Bets]] = []
 
     @cached_property
-    def test(self) -> OneShotTest:
-        """The one-shot test on the units that are left to chance."""
-        units, (fall, rise) = self.census.units, self.census.bounds
-        rows, count = self._alike()
-        bounded = oneshot.Units(
-            units.district[rows], self.probability[rows], count, fall[rows], rise[rows]
-        )
-        possible = self.probability[rows] > 0
-        expected = self._expected(self.census, self.probability, rows[possible], count[possible])
-        return OneShotTest(self.census.size, bounded, expected)
-
-    def _alike(self) -> tuple[Ints, Floats]:
-        """Return the first of each kind of unit that is left to chance, and how many there are."""
-        units, rows = self.census.units, np.flatnonzero(self._random)
+    def _kinds(self) -> tuple[Ints, Floats]:
+        """The first of each kind of unit that is left to chance, and how many there are."""
+        units = self.census.units
+        rows = np.flatnonzero(self._by_chance)
         if len(rows) < _WORTH_GROUPING:
             return rows, self.earlier.left[rows].astype(float)
         columns = {
@@ -80,122 +74,166 @@ class Sampling:
             "residents": units.residents,
             "households": units.households,
         }
-        kinds = (
-            pl.DataFrame(columns | {"count": self.earlier.left, "random": self._random})
-            .with_row_index("row")
-            .filter("random")
-        )
-        kinds = kinds.group_by(*columns).agg(pl.min("row"), pl.sum("count")).sort("row")
-        return kinds["row"].to_numpy().astype(np.int64), kinds["count"].to_numpy().astype(float)
+        kinds = pl.DataFrame(columns | {"count": self.earlier.left, "open": self._by_chance})
+        kinds = kinds.with_row_index("row").filter("open")
+        found = kinds.group_by(*columns).agg(pl.min("row"), pl.sum("count")).sort("row")
+        return found["row"].to_numpy().astype(np.int64), found["count"].to_numpy().astype(float)
 
-    def wager(self, claims: Assertions, margins: Floats) -> Wager:
+    @cached_property
+    def units(self) -> Units:
+        """The units that are left to chance."""
+        rows, count = self._kinds
+        bounds = (bound[rows] for bound in self.census.bounds)
+        return Units(self.census.units.district[rows], self.probability[rows], count, *bounds)
+
+    @cached_property
+    def test(self) -> OneShotTest:
+        """The one-shot test on those units."""
+        rows, count = self._kinds
+        possible = self.probability[rows] > 0
+        expected = self._expected(self.census, self.probability, rows[possible], count[possible])
+        return OneShotTest(self.census.size, self.units, expected)
+
+    def bets(self, claims: Assertions, margins: Floats) -> Bets:
         """Return the bets on these claims, which a simulation can use for run after run."""
-        for known, known_margins, wager in self._cached:
+        for known, known_margins, bets in self._placed:
             if known is claims and np.array_equal(known_margins, margins):
-                return wager
-        wager = self.test.mixture(claims, margins)
-        self._cached = [(claims, margins, wager), *self._cached[: _WAGERS_KEPT - 1]]
-        return wager
+                return bets
+        bets = self.test.mixture(claims, margins)
+        self._placed = [(claims, margins, bets), *self._placed[: _BETS_KEPT - 1]]
+        return bets
 
     def observe(self, sample: Differences, cut: Floats | None = None) -> "OneShotSample":
         """Set aside what is known for certain, and keep the rest for the test.
 
         ``cut`` is the weighted people, by district, that capping took off the sampled areas.
         """
-        census, certainty = self.census, sample.probability >= 1
-        largest, smallest = (
-            before + totals(sample.district, sample.count * values * certainty, census.size)
-            for before, values in (
-                (self.earlier.largest, sample.largest),
-                (self.earlier.smallest, sample.smallest),
-            )
+        census = self.census
+        certain = sample.probability >= 1
+        count = sample.count * certain
+        largest = self.earlier.largest + totals(
+            sample.district, count * sample.largest, census.size
         )
-        differs = ~certainty & ((sample.largest != 0) | (sample.smallest != 0))
+        smallest = self.earlier.smallest + totals(
+            sample.district, count * sample.smallest, census.size
+        )
+        differs = ~certain & ((sample.largest != 0) | (sample.smallest != 0))
         return OneShotSample(
             census,
             self,
             Differences(*(column[differs] for column in vars(sample).values())),
-            (census.less(largest), census.less(smallest)),
-            (census.less(largest + self._room[0]), census.less(smallest - self._room[1])),
-            np.zeros(census.size) if cut is None else cut,
+            known=Interval(census.less(largest), census.less(smallest)),
+            possible=Interval(
+                census.less(largest + self._fall), census.less(smallest - self._rise)
+            ),
+            cut=np.zeros(census.size) if cut is None else cut,
             empty=not sample.count.sum(),
         )
 
 
 @dataclass(frozen=True)
 class OneShotSample(Evidence):
-    """A stratified or cluster sample.
+    """The sample of one round.
 
-    ``known`` is the lowest and highest populations if the units left to chance are right, and
-    ``possible`` if they are as wrong as they can be. The people ``cut`` from a district count
-    against every claim that they could harm, once the bets are fixed.
+    ``known`` is the populations if the units left to chance are right, and ``possible`` if they are
+    as wrong as they can be. The people ``cut`` from a district count against every claim that they
+    could harm, once the bets are fixed.
     """
 
     census: Census
     sampling: Sampling
     differences: Differences
-    known: Bounds
-    possible: Bounds
+    known: Interval
+    possible: Interval
     cut: Floats
     empty: bool
 
-    def lowered(self, claims: Assertions) -> Lowered:
-        factor = self.factor(claims, may_sit_out=False)
-        return lambda rows, people: np.maximum(factor(rows, people), 0)
+    def _cut(self, claims: Assertions) -> Floats:
+        """Return what the cut takes off each margin. Proof: "Capped areas"."""
+        return claims.harm(np.zeros(len(self.cut)), self.cut)
 
-    def at_least(self, claims: Assertions) -> Floats:
-        """Return a lower bound on the log evidence, at a fraction of its cost."""
-        margins, populations = claims.worst(*self.known), self.census.populations
-        cut = claims.margins(np.zeros(len(self.cut)), -self.cut)
-        possible = (margins > cut) & (claims.worst(populations, populations) > 0)
-        certain = claims.worst(*self.possible) > cut
-        found, rows = np.where(possible & certain, np.inf, 0), np.flatnonzero(possible & ~certain)
-        if len(rows) and not self.empty:
-            test = self.sampling.test
-            found[rows] = test.at_least(claims[rows], margins[rows], self.differences, cut[rows])
-        return found
-
-    def factor(self, claims: Assertions, *, may_sit_out: bool) -> Lowered:
-        """Return this round's log E, which is negative where it speaks against a claim.
-
-        A claim sits the round out, with E = 1, if not even an error-free sample would help it.
-        """
-        margins, surely = claims.worst(*self.known), claims.worst(*self.possible)
-        reported, weight = (
-            claims.worst(self.census.populations, self.census.populations),
-            claims.heaviest,
+    def factor_by_formula(self, claim: Assertions, people: float, *, first: bool) -> float:
+        """Return this round's log E for a single claim, by ``one_shot.log_factor``."""
+        w = claim.matrix(self.census.size)[0]
+        less = people * np.abs(w).max()
+        units = self.sampling.units
+        own = np.flatnonzero(w[units.district])
+        weight = w[units.district[own]]
+        b = np.abs(weight) * np.where(weight > 0, units.fall[own], units.rise[own])
+        seen = self.differences
+        e = w[seen.district] * np.where(w[seen.district] > 0, seen.largest, seen.smallest)
+        M = claim.least_margins(*self.known)
+        cut = self._cut(claim)[0] + less
+        chances = units.probability[own]
+        one = one_shot.Round(
+            M[0], b, chances, units.count[own], e, seen.probability, seen.count, cut
         )
-        cut = claims.margins(np.zeros(len(self.cut)), -self.cut)
-        bets = values = np.zeros((len(claims), len(oneshot.MIXTURE)))
-        playing = np.zeros(len(claims), dtype=bool)
+        found = one_shot.log_factor(self.sampling.test.best_bets(claim, M)[0], one, first=first)
+        # What the census itself does not bear out is never confirmed.
+        return found if claim.least_margins(self.census.populations)[0] > less else min(found, 0.0)
+
+    def factor(self, claims: Assertions, *, first: bool) -> Lowered:
+        """Return this round's log E for many claims, which is negative where it speaks against one.
+
+        A claim sits a later round out, with E = 1, if not even an error-free sample would help it.
+        """
+        margins = claims.least_margins(*self.known)
+        worst = claims.least_margins(*self.possible)
+        reported = claims.least_margins(self.census.populations)
+        cut = self._cut(claims)
+        lambdas = logs = np.zeros((len(claims), len(one_shot.SHARES)))
+        takes_part = np.zeros(len(claims), dtype=bool)
         if not self.empty and len(claims):
-            wager = self.sampling.wager(claims, margins)
-            bets, values = wager.bets, wager.log_values(self.differences)
-            playing = (margins > 0) & ((oneshot.mixed(wager.start) > 0) | (not may_sit_out))
+            bets = self.sampling.bets(claims, margins)
+            lambdas = bets.lambdas
+            logs = bets.log_e_values(self.differences)
+            takes_part = (margins > 0) & ((mixed(bets.without_errors) > 0) | first)
 
         def evidence(rows: Ints, people: Floats) -> Floats:
-            less = people * weight[rows] + cut[rows]
-            tested = oneshot.mixed(values[rows] - bets[rows] * less[:, None])
+            taken = people * claims.largest_weight[rows]
+            less = taken + cut[rows]
+            found = np.where(takes_part[rows], mixed(logs[rows] - lambdas[rows] * less[:, None]), 0)
+            found = np.where(worst[rows] > less, np.inf, found)
             # A margin that is used up earns nothing, though it can still lose.
-            ceiling = np.where(
-                (margins[rows] > less) & (reported[rows] > people * weight[rows]), np.inf, 0
-            )
-            found = np.where(playing[rows], tested, 0.0)
-            return np.minimum(np.where(surely[rows] > less, np.inf, found), ceiling)
+            left = (margins[rows] > less) & (reported[rows] > taken)
+            return np.where(left, found, np.minimum(found, 0))
 
         return evidence
 
+    def by_formula(self, claim: Assertions, people: float = 0) -> float:
+        return one_shot.log_evidence([self.factor_by_formula(claim, people, first=True)])
+
+    def lowered(self, claims: Assertions) -> Lowered:
+        factor = self.factor(claims, first=True)
+        return lambda rows, people: np.maximum(factor(rows, people), 0)
+
+    def lower_bound(self, claims: Assertions) -> Floats:
+        """Return at most the log evidence, at a fraction of its cost."""
+        margins = claims.least_margins(*self.known)
+        cut = self._cut(claims)
+        possible = (margins > cut) & (claims.least_margins(self.census.populations) > 0)
+        certain = claims.least_margins(*self.possible) > cut
+        found = np.where(possible & certain, np.inf, 0)
+        rows = np.flatnonzero(possible & ~certain)
+        if len(rows) and not self.empty:
+            test = self.sampling.test
+            found[rows] = test.lower_bound(claims[rows], margins[rows], self.differences, cut[rows])
+        return found
+
     def growth_needed(self, claims: Assertions) -> Floats:
         """Return the factor on every sampling rate that would confirm each claim without errors."""
-        margins = claims.worst(*(self.census.less(self.census.outside),) * 2)
+        margins = claims.least_margins(self.census.in_frame)
         # With all rates multiplied by a factor, so are the best bet and each log E(λ).
-        start = self.sampling.test.mixture(claims, margins).start
+        logs = self.sampling.test.mixture(claims, margins).without_errors
         factors = np.append(np.geomspace(1e-3, 1e7, 2400), np.inf)
+        goal = -math.log(self.census.settings.risk_limit)
         # The mixture is convex in the factor and starts from 0, so it passes the goal only once.
-        low, high = np.full(len(claims), -1), np.full(len(claims), len(factors) - 1)
-        while (rows := np.flatnonzero(high - low > 1)).size:
+        low = np.full(len(claims), -1)
+        high = np.full(len(claims), len(factors) - 1)
+        while (high - low > 1).any():
+            rows = np.flatnonzero(high - low > 1)
             middle = (low[rows] + high[rows]) // 2
-            mixed = oneshot.mixed(factors[middle, None] * start[rows])
-            enough = mixed >= -math.log(self.census.settings.risk_limit)
-            high[rows[enough]], low[rows[~enough]] = middle[enough], middle[~enough]
+            enough = mixed(factors[middle, None] * logs[rows]) >= goal
+            high[rows[enough]] = middle[enough]
+            low[rows[~enough]] = middle[~enough]
         return np.asarray(factors[high])

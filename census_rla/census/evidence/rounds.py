@@ -1,23 +1,20 @@
-"""Several rounds of a stratified or cluster sample.
-
-Assumptions: each round is drawn from the units not yet drawn, with probabilities and bets that
-depend on earlier rounds alone. Claim: under a false assertion the product of the rounds' E is a
-non-negative supermartingale, so it ever reaches 1/α with a chance of at most α, wherever the rounds
-are aimed. ``tests/census/evidence/test_rounds.py`` checks this by enumeration.
-"""
+"""Several rounds of a stratified or cluster sample: the product of their e-values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.evidence.evidence import Evidence, within_limit
+from census_rla.census.evidence.evidence import Evidence, NextRound
+from census_rla.census.evidence.next_shot import next_shot
 from census_rla.census.evidence.one_shot import Earlier, OneShotSample
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.cushion import Lowered
-from census_rla.core.oneshot import Differences
+from census_rla.core.risk import one_shot
+from census_rla.core.risk.fast.cushion import Lowered
+from census_rla.core.risk.fast.tallies import Differences
+from census_rla.core.seats.rule import SeatClaims
 
 _WORTH_BOUNDING = 20_000
 
@@ -35,11 +32,15 @@ class Rounds(Evidence):
     seen: Differences
     rows: Ints
 
-    def _products(self, claims: Assertions) -> Callable[[Ints, Floats], Floats]:
+    def by_formula(self, claim: Assertions, people: float = 0) -> float:
         factors = [
-            sample.factor(claims, may_sit_out=number > 0)
+            sample.factor_by_formula(claim, people, first=number == 0)
             for number, sample in enumerate(self.samples)
         ]
+        return one_shot.log_evidence(factors)
+
+    def _products(self, claims: Assertions) -> Callable[[Ints, Floats], Floats]:
+        factors = [one.factor(claims, first=n == 0) for n, one in enumerate(self.samples)]
         return lambda rows, people: np.cumsum([factor(rows, people) for factor in factors], axis=0)
 
     def lowered(self, claims: Assertions) -> Lowered:
@@ -47,21 +48,29 @@ class Rounds(Evidence):
         return lambda rows, people: products(rows, people).max(axis=0, initial=0)
 
     def confirms(self, claims: Assertions) -> Bools:
-        if len(claims) < _WORTH_BOUNDING or not self.samples:
+        if len(claims) < _WORTH_BOUNDING:
             return super().confirms(claims)
         # Later rounds never raise a risk, so a bound on the first settles most wide margins.
-        confirmed = within_limit(self.samples[0].at_least(claims), self.census)
+        confirmed = self.census.within_limit(self.samples[0].lower_bound(claims))
         confirmed[~confirmed] = super().confirms(claims[~confirmed])
         return confirmed
 
-    def running(self, claims: Assertions) -> Floats:
+    def log_product(self, claims: Assertions) -> Floats:
         """Return the log of the product so far, which a next round would multiply."""
         return np.asarray(self._products(claims)(np.arange(len(claims)), np.zeros(len(claims)))[-1])
 
-    def growth_needed(self, claims: Assertions) -> Floats:
-        """Return the size of one error-free round like the first, as a multiple of all so far."""
-        first = self.samples[0].sampling
-        share = float(
-            (first.probability * self.census.units.count * self.census.units.in_frame).sum()
-        ) / max(len(self.rows), 1)
-        return self.samples[0].growth_needed(claims) * (share if len(self.samples) > 1 else 1)
+    def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
+        """It is one round, spread as the first was."""
+        first = self.samples[0]
+        growth = first.growth_needed(claims)
+        if len(self.samples) > 1:
+            units = self.census.units
+            size = float((first.sampling.probability * units.count * units.in_frame).sum())
+            growth = growth * (size / max(len(self.rows), 1))
+        needed = np.minimum(np.ceil(surveyed * np.nan_to_num(growth, posinf=0)), frame)
+        return np.where(np.isfinite(growth), needed, np.inf)
+
+    def next_round(
+        self, claims: SeatClaims, open_: Ints, budget: float, size: int | None
+    ) -> NextRound:
+        return next_shot(self, claims, open_, budget, size)

@@ -42,18 +42,13 @@ def order_draws(census: Census, ledger: pl.DataFrame, seed: str) -> pl.DataFrame
 
 def discrepancies(census: Census, draws: pl.DataFrame) -> Draws:
     """Keep what the test needs of the draws."""
-    largest, smallest = ((draws["census"] - draws[end]).to_numpy() for end in ("low", "high"))
+    largest = (draws["census"] - draws["low"]).to_numpy()
+    smallest = (draws["census"] - draws["high"]).to_numpy()
     rows = np.flatnonzero((largest != 0) | (smallest != 0))
-    district = draws["district"].to_numpy()[rows]
     rounds = draws.with_row_index(offset=1).drop_nulls("round").group_by("round")
     ends = rounds.agg(pl.col("index").max())["index"].sort().to_list()[:-1]
+    outside = draws["unit"].is_null().to_numpy()
+    seen = draws["district"].to_numpy()[rows], largest[rows] * 1.0, smallest[rows] * 1.0
     return Draws(
-        census,
-        len(draws),
-        rows + 1,
-        district,
-        largest[rows] * 1.0,
-        smallest[rows] * 1.0,
-        tuple(ends),
-        draws["unit"].is_null().to_numpy()[rows],
+        census, len(draws), rows + 1, *seen, tuple(ends), outside[rows], int(outside.sum())
     )

@@ -18,31 +18,32 @@ _CUTS = (0.04, 0.15, 0.5)
 _MANY_GROUPS = 100
 # A search starts from this many times the even sample that would do.
 _PLENTY = 3
-_LADDER = 1.3
+_GROWTH = 1.3
 
 
 def _cut_down(forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budget: float) -> Ints:
     """Make the cut that loses least per unit saved, while the worth stays above ``floor``."""
-    sizes, (loss, variance) = sizes.copy(), forecast.sums(sizes)
+    sizes = sizes.copy()
+    loss, variance = forecast.sums(sizes)
     chances = forecast.log_chances(loss, variance)
     part = lru_cache(maxsize=8 * _MANY_GROUPS)(forecast.part)
     shares = _CUTS[1:] if len(sizes) > _MANY_GROUPS else _CUTS
 
     def after(group: int, size: int) -> tuple[Floats, Floats, Floats]:
-        rows, (old, old_noise), (new, new_noise) = (
-            forecast.rows[group],
-            part(group, int(sizes[group])),
-            part(group, size),
-        )
-        own, changed = (
-            (loss[rows] + new - old, variance[rows] + new_noise - old_noise),
-            chances.copy(),
-        )
+        """Return the loss and variance of a group's claims at another size, and all chances."""
+        rows = forecast.rows[group]
+        old_loss, old_variance = part(group, int(sizes[group]))
+        new_loss, new_variance = part(group, size)
+        own = loss[rows] + new_loss - old_loss, variance[rows] + new_variance - old_variance
+        changed = chances.copy()
         changed[rows] = forecast.log_chances(*own, rows)
         return *own, changed
 
     def best_cut(group: int) -> tuple[float, int, int] | None:
-        size, now, cost = int(sizes[group]), worth(chances), forecast.cost[group]
+        """Return the price, the group and the units of its cheapest cut."""
+        size = int(sizes[group])
+        cost = forecast.cost[group]
+        now = worth(chances)
         most = min(size - forecast.least[group], math.ceil((sizes @ forecast.cost - budget) / cost))
         cuts = {min(math.ceil(share * size), most) for share in shares} if most > 0 else set()
         left = {cut: worth(after(group, size - cut)[2]) for cut in sorted(cuts)}
@@ -57,7 +58,8 @@ def _cut_down(forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budge
     heap = sorted(filter(None, map(best_cut, range(len(sizes)))))
     while heap and sizes @ forecast.cost > budget:
         # A cut's price has mostly risen since it was queued, so only the cheapest is priced again.
-        if (cut := best_cut(heapq.heappop(heap)[1])) is None:
+        cut = best_cut(heapq.heappop(heap)[1])
+        if cut is None:
             continue
         if not heap or cut[0] <= heap[0][0]:
             _, group, units = cut
@@ -71,10 +73,12 @@ def _cut_down(forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budge
 def even_samples(forecast: Forecast) -> Iterator[Ints]:
     """Yield ever larger samples with about as many units in each district, up to a full count."""
     units = 2.0
-    while ((sizes := forecast.even(units)) < forecast.most).any():
+    while True:
+        sizes = forecast.even(units)
         yield sizes
-        units *= _LADDER
-    yield sizes
+        if (sizes >= forecast.most).all():
+            return
+        units *= _GROWTH
 
 
 def least_for(forecast: Forecast, power: float) -> Ints | None:

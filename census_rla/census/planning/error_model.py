@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import find
-from census_rla.base.wording import percent
 from census_rla.core.arrays import Floats, Ints
 
 
@@ -22,7 +21,7 @@ def by_district(
         try:
             values[index] = float(number)
         except (TypeError, ValueError):
-            raise InputError(f"--{flag} {name}={number}: give a share such as 0.02.") from None
+            raise refusal("share-by-district", flag=flag, name=name, number=number) from None
     return values
 
 
@@ -45,23 +44,22 @@ class ErrorModel:
     missed: float = 0.0
     undercount: dict[str, Any] = field(default_factory=dict)
 
-    def describe(self) -> str:
-        """Put the errors into words."""
-        effects = (
-            (self.disagreement, "{} of household sizes redrawn at random"),
-            (self.nonresponse_rate, "{} not responding"),
-            (self.missed, "{} missed by the census"),
-        )
-        parts = [words.format(percent(rate)) for rate, words in effects if rate]
-        if self.undercount:
-            parts.append("a net miscount by district")
-        return ", ".join(parts) or "no disagreement"
+    def describe(self) -> list[Finding]:
+        """Name each error that there is."""
+        effects = {
+            "sizes-redrawn": self.disagreement,
+            "not-responding": self.nonresponse_rate,
+            "households-missed": self.missed,
+            "net-miscount": self.undercount,
+        }
+        found = [Finding(code, share=share) for code, share in effects.items() if share]
+        return found or [Finding("no-disagreement")]
 
     def undercounts(self, names: Sequence[str]) -> Floats:
         """Return each district's undercount."""
         values = by_district("undercount", self.undercount, names, 0.0)
         if not (np.abs(values) < 1).all():
-            raise InputError("--undercount takes shares between -1 and 1. Write 3% as 0.03.")
+            raise refusal("undercount-not-share")
         return values
 
     def outcomes(self, sizes: Ints, shares: Floats, undercount: float) -> Floats:
@@ -76,16 +74,10 @@ class ErrorModel:
         if undercount:
             step = 1 if undercount > 0 else -1
             movable = np.isin(sizes + step, sizes)
-            rate = (
-                abs(undercount)
-                / (1 - undercount)
-                * (shares @ sizes)
-                / max(float(shares @ movable), 1e-12)
-            )
+            people = abs(undercount) / (1 - undercount) * (shares @ sizes)
+            rate = people / max(float(shares @ movable), 1e-12)
             if rate > 1:
-                raise InputError(
-                    f"--undercount {undercount:g} needs more than one person a household. Lower it."
-                )
+                raise refusal("undercount-too-large", share=undercount)
             moved = chances * rate * movable
             chances += np.roll(moved, step, axis=1) - moved
         occupied = shares * (sizes > 0) if shares @ sizes else shares

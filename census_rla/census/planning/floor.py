@@ -7,21 +7,21 @@ import numpy as np
 
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats
-from census_rla.core.assertions import SeatClaims
+from census_rla.core.seats.rule import SeatClaims
 
 
 def fewest_to_overturn(census: Census, claims: SeatClaims) -> Floats:
     """Return a lower bound on the units whose bounds add up to each margin, exact for the least."""
-    units, (fall, rise) = census.units, census.bounds
+    units = census.units
+    fall, rise = census.bounds
     fewest = np.full(len(claims), np.inf)
     widest = np.zeros((2, census.size))
-    for side, bound in zip(widest, (fall, rise)):
-        np.maximum.at(side, units.district, bound)
-    for rows, block in claims.blocks(census.allocation):
-        margins = block.worst(*(census.less(census.outside),) * 2)
-        least = np.maximum(margins, 0) / np.maximum(
-            block.largest(*widest), 1e-300 + 1e-30 * np.abs(margins)
-        )
+    for most, bound in zip(widest, census.bounds):
+        np.maximum.at(most, units.district, bound)
+    for rows, block in claims.blocks():
+        margins = block.least_margins(census.in_frame)
+        each = np.maximum(block.largest_harm(*widest), 1e-300 + 1e-30 * np.abs(margins))
+        least = np.maximum(margins, 0) / each
         for row in np.argsort(least):
             if least[row] > fewest.min():
                 break

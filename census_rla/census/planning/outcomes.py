@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.evidence.evidence import within_limit
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats
-from census_rla.core.assertions import SeatClaims, seat_claims
+from census_rla.core.seats.rule import SeatClaims
 
 
 class Outcomes:
@@ -20,9 +19,9 @@ class Outcomes:
 
     def __init__(self, census: Census) -> None:
         allocation, tolerance = census.allocation, census.settings.tolerance
-        parts = {k: seat_claims(allocation, k) for k in (tolerance, 0, 1)}
+        parts = {k: allocation.claims(k) for k in (tolerance, 0, 1)}
         self.claims, self.own = SeatClaims.join(list(parts.values())), len(parts[tolerance])
-        self.blocks = [block for _, block in self.claims.blocks(allocation)]
+        self.blocks = [block for _, block in self.claims.blocks()]
         self._census, self._k = census, np.repeat(list(parts), list(map(len, parts.values())))
 
     def districts_within(self, confirmed: Bools) -> tuple[Bools, Bools]:
@@ -38,7 +37,7 @@ class Outcomes:
 
     def false(self, truth: Floats) -> Bools:
         """Return which of the audit's own claims the true populations make false."""
-        found = [block.worst(truth, truth) <= 0 for block in self.blocks]
+        found = [block.least_margins(truth) <= 0 for block in self.blocks]
         return np.concatenate([np.zeros(0, dtype=bool), *found])[: self.own]
 
     def tally(self, runs: Iterable[tuple[int, Floats, Floats]], sizes: int) -> list["Tally"]:
@@ -50,7 +49,7 @@ class Outcomes:
         for column, evidence, truth in runs:
             if truth is not last:
                 last, false = truth, self.false(truth)
-            tally, confirmed = tallies[column], within_limit(evidence, self._census)
+            tally, confirmed = tallies[column], self._census.within_limit(evidence)
             tally.least.append(evidence[: self.own].min(initial=np.inf))
             tally.other_seats += bool(false.any())
             tally.districts += self.districts_within(confirmed)

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.census.audit.claims import claim_table, own_claims, whole_people
 from census_rla.census.audit.ranges import seat_ranges
+from census_rla.census.audit.verdict import goal
 from census_rla.census.designs import as_simple_sample, design_for
-from census_rla.census.designs.design import WHOLE_FRAME
 from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.census.planning import wording
 from census_rla.census.planning.floor import fewest_to_overturn, floor_share
 from census_rla.census.planning.outcomes import Outcomes, Tally
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
-from census_rla.census.planning.truths import read_population
-from census_rla.census.published import tie_warnings
+from census_rla.census.planning.truths import describe_census, read_population
+from census_rla.census.published import ties
 from census_rla.core.sampling.draws import generator
 from census_rla.results import Result
 from census_rla.tables.population import Population
@@ -53,51 +53,58 @@ class Plan(Result):
 def plan(request: PlanRequest) -> Plan:
     """Find the smallest PES with the wanted power, or what a given size can confirm."""
     population, synthetic, warnings = read_population(request)
-    planner, settings, sized = (
-        Planner(request, population),
-        request.settings,
-        request.size is not None,
-    )
-    found = planner.find(settings)
+    planner = Planner(request, population)
+    sized = request.size is not None
+    found = planner.find(request.settings)
     census = found.simulator.census
     within_reach = found.enough and found.figures["share"] <= AFFORDABLE
     districts, tally = _district_table(found, planner)
     expected = tally.figures() if tally else dict.fromkeys(["exact", "within_one", "wrong"])
-    summary = wording.plan(request, found, districts["confirmed"], synthetic=synthetic)
-    if tally:
-        summary.insert(
-            1, wording.expected(expected, census.size, false_claims=bool(tally.other_seats))
-        )
-    better = None if found.design.stratified else planner.one_shot_instead(found)
+
+    findings = [_headline(request, found)]
+    better = planner.better_design(found)
     if better:
-        summary.insert(1, wording.other_design(better))
+        findings.append(
+            Finding("use-stratified", size=better.size, power=better.figures["power"] or 0)
+        )
+    if tally:
+        other = bool(tally.other_seats)
+        findings.append(Finding("plan-confirms", **expected, of=census.size, other_seats=other))
+    if sized:
+        count = (districts["confirmed"] >= request.power).sum()
+        findings.append(
+            Finding("each-with-power", count=count, of=census.size, power=request.power)
+        )
+    elif found.trial and found.figures["share"] > AFFORDABLE:
+        findings.append(Finding("plan-unaffordable", share=AFFORDABLE))
+    about = describe_census(census, synthetic=synthetic)
+    findings.append(Finding("plan-is-for", census=about, errors=request.describe_errors()))
     alternative = None
     if not (found.enough if sized else within_reach):
         wider = _wider_tolerance(planner, request)
-        summary += [wording.wider_tolerance(wider), *([] if sized else [wording.BUDGET])]
-        if wider.enough:
-            alternative = {"tolerance": wider.design.settings.tolerance, **wider.figures}
+        figures = {"tolerance": wider.design.settings.tolerance, **wider.figures}
+        alternative = figures if wider.enough else None
+        code = "wider-tolerance-would-do" if wider.enough else "wider-tolerance-would-not"
+        findings.append(Finding(code, size=wider.size, **figures))
+        findings += [] if sized else [Finding("try-a-budget")]
     simple, floor = _as_simple(planner, request, population, found)
     if simple and simple is not found:
-        summary.append(f"As a simple random sample, it would take {wording.size(simple)}.")
+        findings.append(Finding("as-simple-sample", size=simple.size))
     if floor is not None:
-        summary.append(wording.floor(floor))
+        findings.append(Finding("floor-of-any-test", share=floor))
+    findings += found.design.assumed_bounds() + warnings + ties(census.allocation, census.districts)
+
     assumed = {
         "power": request.power,
         "runs": planner.runs(found.claims),
         "seed": request.open_seed,
     }
-    figures: dict[str, Any] = found.figures | expected
     return Plan(
         synthetic=synthetic,
-        summary=(*summary, *found.design.assumed_bounds()),
-        warnings=(
-            *warnings,
-            *tie_warnings(census.allocation, census.names, census.districts.seats),
-        ),
+        findings=findings,
         settings=asdict(census.settings),
-        assumed=asdict(request.model) | assumed | {"truth": "pes" in request.inputs.sources},
-        **figures,
+        assumed=asdict(request.model) | assumed | {"truth": request.replays},
+        **found.figures | expected,
         within_reach=within_reach,
         floor=floor,
         simple=simple.figures if simple else None,
@@ -110,6 +117,15 @@ def plan(request: PlanRequest) -> Plan:
     )
 
 
+def _headline(request: PlanRequest, found: Found) -> Finding:
+    settings = request.settings
+    aim = {"size": found.size, "goal": goal(found.simulator.census), "limit": settings.risk_limit}
+    if found.trial is None:
+        return Finding("plan-out-of-reach", **aim, power=request.power)
+    runs = len(found.trial.confirmed) if found.simulator.random else None
+    return Finding("plan-found", **aim, design=settings.design, power=found.trial.power, runs=runs)
+
+
 def _as_simple(
     planner: Planner, request: PlanRequest, population: Population, found: Found
 ) -> tuple[Found | None, float | None]:
@@ -118,10 +134,10 @@ def _as_simple(
         return None, None
     settings = as_simple_sample(request.settings)
     floor = floor_share(design_for(settings).census(population), found.claims)
-    if not found.design.stratified:
+    if settings == request.settings:
         return found, floor
-    by_areas = found.design.by_area and "pes" in request.inputs.sources
-    return None if request.size is not None or by_areas else planner.find(settings), floor
+    without_households = request.replays and "truth" not in population.cells.columns
+    return None if request.size is not None or without_households else planner.find(settings), floor
 
 
 def _wider_tolerance(planner: Planner, request: PlanRequest) -> Found:
@@ -136,13 +152,13 @@ def _wider_tolerance(planner: Planner, request: PlanRequest) -> Found:
 def _strata_table(found: Found) -> pl.DataFrame:
     simulator, listed = found.simulator, found.simulator.frame_units
     sizes = found.trial.sizes if found.trial else 0 * listed
+    households = (
+        simulator.households(sizes) if simulator.census.has_households else [None] * len(sizes)
+    )
     table = {
-        "stratum": simulator.census.strata if found.design.stratified else [WHOLE_FRAME],
-        "households": pl.Series(
-            simulator.households(sizes) if simulator.census.has_households else [None] * len(sizes),
-            dtype=pl.Int64,
-        ),
-        "areas": pl.Series(sizes if found.design.by_area else [None] * len(sizes), dtype=pl.Int64),
+        "stratum": simulator.strata,
+        "households": pl.Series(households, dtype=pl.Int64),
+        "areas": found.design.areas(sizes),
         "listed": listed,
         "share": sizes / np.maximum(listed, 1),
     }
@@ -159,10 +175,9 @@ def _drivers(found: Found) -> pl.DataFrame:
         thinness = run.evidence.of_seats(claims)
     rows = np.lexsort((thinness, confirmed))[:_DRIVERS]
     table = claim_table(census, claims[rows]).select("name", "donor", "recipient", "margin")
-    spare = claims[rows].assertions(census.allocation).spare(census.populations)
     return table.with_columns(
         confirmed=pl.Series(confirmed[rows]) if found.trial else pl.lit(None, dtype=pl.Float64),
-        people=whole_people(census, claims[rows], spare),
+        people=whole_people(claims[rows], claims[rows].margins_in_people(census.populations)),
     )
 
 
@@ -171,20 +186,14 @@ def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, Tally
     simulator, census, trial = found.simulator, found.simulator.census, found.trial
     table = pl.DataFrame({"district": census.names, "seats": census.allocation.seats})
     if trial is None:
-        unknown = {
-            "confirmed": pl.Float64,
-            "within_one": pl.Float64,
-            "seats_low": pl.Int64,
-            "seats_high": pl.Int64,
-        }
-        return table.with_columns(
-            pl.lit(None, dtype=kind).alias(name) for name, kind in unknown.items()
-        ), None
+        shares = dict.fromkeys(["confirmed", "within_one"], pl.lit(None, dtype=pl.Float64))
+        seats = dict.fromkeys(["seats_low", "seats_high"], pl.lit(None, dtype=pl.Int64))
+        return table.with_columns(**shares, **seats), None
     outcomes, runs = Outcomes(census), min(len(trial.confirmed), _TALLIED_RUNS)
     (tally,) = outcomes.tally(
         simulator.by_size(planner.rng, [trial.sizes], runs, outcomes.blocks), 1
     )
-    weights = found.claims.assertions(census.allocation)
+    weights = found.claims.assertions()
     ranges = [
         seat_ranges(run.evidence, found.claims, run.evidence.confirms(weights))
         for run in itertools.islice(

@@ -9,10 +9,10 @@ import numpy as np
 
 from census_rla.base.progress import announce
 from census_rla.census.designs.simulators import Run, Simulator
-from census_rla.census.evidence.evidence import within_limit
 from census_rla.core.arrays import Bools, Floats, Ints
-from census_rla.core.assertions import Assertions, SeatClaims
+from census_rla.core.assertions import Assertions
 from census_rla.core.sampling.shares import spread_over_strata
+from census_rla.core.seats.rule import SeatClaims
 
 # With more claims than this, a pilot sets aside those that have several times the evidence needed.
 _FEW_CLAIMS, _PILOT_RUNS, _EASE, _WEAKEST = 50, 8, 3, 20
@@ -46,7 +46,7 @@ class Search:
         rng: np.random.Generator,
     ) -> None:
         self.simulator, self._weights, self._rng = simulator, weights, rng
-        self._claims = claims.assertions(simulator.census.allocation)
+        self._claims = claims.assertions()
         self.limit = simulator.largest_sample
 
     def _runs(self, total: int, runs: int) -> tuple[Ints, Iterator[Run]]:
@@ -66,7 +66,7 @@ class Search:
             return self._claims
         pilot = self._runs(total, _PILOT_RUNS)[1]
         least = np.min([run.evidence.log_evidence(self._claims) for run in pilot], axis=0)
-        easy = within_limit(least / _EASE, self.simulator.census)
+        easy = self.simulator.census.within_limit(least / _EASE)
         return self._claims[~easy | (least <= np.sort(least)[_WEAKEST])]
 
     def estimate(self, start: int, power: float, runs: int) -> int | None:
@@ -75,30 +75,34 @@ class Search:
         claims = self._doubtful(high)
         if self.trial(0, 1).power == 1:
             return 0
-        while (
-            self.trial(high, max(runs // 8, 1), claims).power
-            < power - _QUICK_SLACK * self.simulator.random
-        ):
+        quick_power = power - _QUICK_SLACK * self.simulator.random
+        while self.trial(high, max(runs // 8, 1), claims).power < quick_power:
             if high >= self.limit:
                 return None
-            low, high = high, min(2 * high, self.limit)
+            low = high
+            high = min(2 * high, self.limit)
         while self.trial(high, max(runs // 2, 1), claims).power < power:
             if high >= self.limit:
                 return None
-            low, high = high, min(high + high // 3 + 1, self.limit)
+            low = high
+            high = min(high + high // 3 + 1, self.limit)
         while high - low > max(1, _CLOSE * high * self.simulator.random):
             middle = (low + high) // 2
-            enough = self.trial(middle, max(runs // 2, 1), claims).power >= power
-            low, high = (low, middle) if enough else (middle, high)
+            if self.trial(middle, max(runs // 2, 1), claims).power >= power:
+                high = middle
+            else:
+                low = middle
         return high
 
     def settle(self, total: int, power: float, runs: int) -> Trial | None:
         """Check a total on every claim, and raise it until it has the power beyond chance."""
         step, spare = 0.01, _STANDARD_ERRORS * math.sqrt(power * (1 - power) / runs)
         wanted = min(power + spare, (1 + power) / 2)
-        while (trial := self.trial(total, runs)).power < wanted:
+        trial = self.trial(total, runs)
+        while trial.power < wanted:
             if total >= self.limit:
                 return trial if trial.power >= power else None
             total = min(self.limit, total + 1 + int(total * max(step, (wanted - trial.power) / 2)))
             step *= 1.5
+            trial = self.trial(total, runs)
         return trial

@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from census_rla.base.findings import Finding
+from census_rla.census.audit.verdict import goal
 from census_rla.census.designs import design_for
-from census_rla.census.planning import wording
 from census_rla.census.planning.outcomes import Outcomes
-from census_rla.census.planning.truths import SimulationRequest, read_population, simulator_for
+from census_rla.census.planning.truths import (
+    SimulationRequest,
+    describe_census,
+    read_population,
+    simulator_for,
+)
 from census_rla.core.arrays import risk_from
 from census_rla.core.sampling.draws import generator
 from census_rla.core.sampling.shares import spread_over_strata
@@ -47,9 +53,12 @@ class Simulation(Result):
 
 def simulate(request: SimulateRequest) -> Simulation:
     """Audit simulated surveys of each size."""
-    settings, model, runs = request.settings, request.model, request.runs or RUNS
-    design, (population, synthetic, warnings) = design_for(settings), read_population(request)
-    simulator, shares = simulator_for(population, design, model), request.shares or design.shares
+    settings = request.settings
+    runs = request.runs or RUNS
+    design = design_for(settings)
+    population, synthetic, warnings = read_population(request)
+    simulator = simulator_for(population, design, request)
+    shares = request.shares or design.shares
     census, listed = simulator.census, simulator.frame_units
     sizes = [spread_over_strata(listed, listed, round(x * listed.sum())) for x in shares]
     outcomes, rng = Outcomes(census), generator(request.seed, "simulate")
@@ -58,35 +67,37 @@ def simulate(request: SimulateRequest) -> Simulation:
     risks = risk_from(np.array([tally.least for tally in tallies]).T)
     other_seats = sum(tally.other_seats for tally in tallies) / risks.size
     low, median, high = np.quantile(risks, [0.1, 0.5, 0.9], axis=0)
+    households = [
+        int(simulator.households(n).sum()) if census.has_households else None for n in sizes
+    ]
     points = {
         "share": shares,
-        "households": pl.Series(
-            [int(simulator.households(n).sum()) if census.has_households else None for n in sizes],
-            dtype=pl.Int64,
-        ),
+        "households": pl.Series(households, dtype=pl.Int64),
         "mean": risks.mean(axis=0),
         "median": median,
         "low": low,
         "high": high,
         "confirmed": (risks <= settings.risk_limit).mean(axis=0),
     }
+    table = pl.DataFrame(points).hstack(pl.DataFrame([tally.figures() for tally in tallies]))
+    said = {"census": describe_census(census, synthetic=synthetic), "design": settings.design}
+    findings = [
+        Finding("surveys-simulated", runs=runs, errors=request.describe_errors(), **said),
+        Finding("what-a-run-confirms", goal=goal(census), limit=settings.risk_limit),
+        *design.assumed_bounds(),
+        *warnings,
+    ]
     if other_seats:
-        warnings.append(wording.other_seats(other_seats, settings))
+        findings.append(
+            Finding("truth-has-other-seats", share=other_seats, tolerance=settings.tolerance)
+        )
     return Simulation(
         synthetic=synthetic,
-        summary=(
-            *wording.simulation(runs, census, request.describe_errors(), synthetic=synthetic),
-            *design.assumed_bounds(),
-        ),
-        warnings=tuple(warnings),
-        settings=asdict(settings) | asdict(model) | {"runs": runs, "seed": request.open_seed},
-        points=pl.DataFrame(points)
-        .hstack(pl.DataFrame([tally.figures() for tally in tallies]))
-        .with_columns(
-            areas=pl.Series(
-                [int(n.sum()) if design.by_area else None for n in sizes], dtype=pl.Int64
-            )
-        ),
+        findings=findings,
+        settings=asdict(settings)
+        | asdict(request.model)
+        | {"runs": runs, "seed": request.open_seed},
+        points=table.with_columns(areas=design.areas(np.sum(sizes, axis=1))),
         other_seats=other_seats,
         _protected=request.inputs.protected,
     )

@@ -12,7 +12,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from census_rla.base.checks import share
-from census_rla.base.errors import InputError, plural
+from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.progress import announce
 from census_rla.base.settings import PathLike
 from census_rla.census.designs import design_for
@@ -30,6 +30,9 @@ from census_rla.results import Result
 from census_rla.tables.districts import Districts, read_districts
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.extract.parts import SYNTHETIC_MARK
+
+# This marks an audit.toml that may be replaced.
+_HEADING = "Synthetic data"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +74,7 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
     rng = generator(request.seed, "synthesize")
     plans = _plan_districts(request, design, districts, rng)
 
-    errors = ", ".join(
-        [model.describe(), *(request.fieldwork.describe() if request.fieldwork else [])]
-    )
+    errors = [*model.describe(), *(request.fieldwork.describe() if request.fieldwork else [])]
     folder = Path(request.out)
     with writing(request.inputs.protected) as outputs:
         _refuse_real_files(folder)
@@ -81,22 +82,21 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
         files = {name: f"{name}.parquet" for name in counts} | {"districts": "districts.csv"}
         outputs.csv(folder / files["districts"], [_district_table(districts)])
         given = {name: value for name, value in asdict(settings).items() if name in request.stated}
-        heading = textwrap.fill(f"Synthetic data: {errors}. No household here is real.", 90)
+        heading = textwrap.fill(f"{_HEADING}: {Finding('nothing-is-real', errors=errors)}", 90)
         outputs.text(
             folder / "audit.toml", config_text(heading, {"synthetic": True, **files, **given})
         )
     table = pl.DataFrame(
         {"district": districts.names, "population": districts.population}
     ).with_columns(households=pl.Series(counts["census"]), surveyed=pl.Series(counts["pes"]))
+    sums = {name: sum(counts[name]) for name in ("census", "pes")}
     return Synthesis(
         synthetic=True,
-        summary=(
-            f"Wrote a synthetic census of {plural(sum(counts['census']), 'household')} and a "
-            f"synthetic PES of {sum(counts['pes']):,} ({settings.design} design; "
-            f"{errors}).",
-            f"Audit them with: python -m census_rla report --config {folder / 'audit.toml'}",
-        ),
-        warnings=tuple(extracts.warnings),
+        findings=[
+            Finding("synthetic-written", **sums, design=settings.design, errors=errors),
+            Finding("audit-them-with", config=folder / "audit.toml"),
+            *of_kind(extracts.findings, "warning"),
+        ],
         files={
             name: str(folder / file) for name, file in (files | {"config": "audit.toml"}).items()
         },
@@ -107,14 +107,12 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
 def _refuse_real_files(folder: Path) -> None:
     """Replace an earlier synthetic set, but never a file that may be real."""
     config = folder / "audit.toml"
-    ours = config.is_file() and config.read_bytes().startswith(b"# Synthetic data")
+    ours = config.is_file() and config.read_bytes().startswith(f"# {_HEADING}".encode())
     tables = (f"{name}.parquet" for name in ("census", "pes", "frame", "areas"))
     for name in (*tables, "districts.csv", "audit.toml"):
         path = folder / name
         if path.exists() and not ours:
-            raise InputError(
-                f"{path} exists, and synthesize did not write it. Choose another --out."
-            )
+            raise refusal("file-may-be-real", file=path)
 
 
 def _plan_districts(
@@ -134,18 +132,19 @@ def _plan_districts(
     )
     listed = counted + missed
     areas = np.maximum(np.round(listed / request.area_size), listed > 0).astype(np.int64)
-    areas *= design.by_area or "area_size" in request.stated
-    frame = listed - outside
-    if not design.stratified:
-        sampled = rng.multivariate_hypergeometric(frame, round(rates[0] * frame.sum()))
-    else:
-        units = areas if design.by_area else frame
-        sampled = np.minimum(np.maximum(np.round(rates * units), 2 * (rates > 0)), units)
+    sample = design.synthetic.sample(rng, rates, listed - outside, areas)
+    areas *= sample.whole_areas or "area_size" in request.stated
     sizes, plans = np.arange(counts.shape[1]), []
     for s, undercount in enumerate(model.undercounts(districts.names)):
         outcomes = model.outcomes(sizes, counts[s] / counted[s], undercount) if counted[s] else None
         starts = 1 + int(listed[:s].sum()), 1 + int(areas[:s].sum())
-        numbers = int(outside[s]), int(areas[s]), int(sampled[s])
+        numbers = (
+            int(outside[s]),
+            int(areas[s]),
+            int(sample.sizes[s]),
+            sample.whole_areas,
+            sample.weighted,
+        )
         by_size = np.append(counts[s], missed[s])
         plans.append(SyntheticDistrict(districts.names[s], by_size, outcomes, *numbers, *starts))
     return plans
@@ -161,7 +160,7 @@ def _write_tables(
 ) -> dict[str, list[int]]:
     """Write the tables chunk by chunk, and return each one's rows by district."""
     names = ["census", "pes"]
-    if design.by_area:
+    if plans[0].whole_areas:
         names.append("areas")
     elif any(plan.outside or plan.counts[-1] for plan in plans):
         names.append("frame")
@@ -176,7 +175,7 @@ def _write_tables(
             pieces = (
                 area_survey_rows(plan, design, fieldwork, rng)
                 if fieldwork
-                else district_rows(plan, design, rng)
+                else district_rows(plan, rng)
             )
             for name, rows in pieces:
                 if name in counts:
@@ -192,7 +191,7 @@ def _write_tables(
                     writers[name].write_table(table, row_group_size=CHUNK // 4)
                     counts[name][s] += len(rows)
     if not writers:
-        raise InputError("Every population is zero, so there are no households to make.")
+        raise refusal("nobody-to-synthesize")
     return counts
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from census_rla.base.wording import percent
+from census_rla.base.findings import Finding
 from census_rla.census.designs.design import Design
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM
 from census_rla.census.planning.synthetic_rows import CHUNK, MISSED, SyntheticDistrict, recount
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.sampling.pps import pps_probabilities
@@ -39,15 +40,15 @@ class Fieldwork:
     erroneous: float = 0.0
     subsample: float = 1.0
 
-    def describe(self) -> list[str]:
-        """Put it into words."""
-        effects = (
-            (self.omitted, "{} of people omitted by the census"),
-            (self.pes_omitted, "{} omitted by the PES"),
-            (self.erroneous, "{} of records erroneous"),
-            (self.subsample % 1, "{} of each larger area visited"),
-        )
-        return [words.format(percent(rate)) for rate, words in effects if rate]
+    def describe(self) -> list[Finding]:
+        """Name each error that there is."""
+        effects = {
+            "omitted-by-census": self.omitted,
+            "omitted-by-pes": self.pes_omitted,
+            "records-erroneous": self.erroneous,
+            "areas-subsampled": self.subsample % 1,
+        }
+        return [Finding(code, share=share) for code, share in effects.items() if share]
 
 
 def heavy_proneness(rng: np.random.Generator, areas: int) -> Floats:
@@ -66,9 +67,7 @@ def area_survey_rows(
     visited = np.where(
         dwellings > dwellings.mean(), np.ceil(fieldwork.subsample * dwellings), dwellings
     )
-    probability = pps_probabilities(
-        0 * dwellings, dwellings.astype(float), np.array([plan.sampled])
-    )
+    probability = pps_probabilities(dwellings.astype(float), plan.sampled)
     if design.selection.equal:
         probability = np.full(plan.areas, plan.sampled / plan.areas)
     chosen = np.zeros(plan.areas, dtype=bool)
@@ -132,13 +131,8 @@ def _fieldwork(
     matched, others = (
         rng.binomial(people, 1 - fieldwork.pes_omitted) for people in (correct, omitted)
     )
-    columns = {"residents": matched + others} | ({} if design.policy else {"matched": matched})
-    counts = [
-        pl.Series(name, values, dtype=pl.Int16).set(pl.Series(silent), None)
-        for name, values in columns.items()
-    ]
-    return (
-        counts
-        if design.policy
-        else [*counts, pl.Series("erroneous", records - correct, dtype=pl.Int16)]
-    )
+    people = pl.Series("residents", matched + others, dtype=pl.Int16).set(pl.Series(silent), None)
+    if design.policy is not DUAL_SYSTEM:
+        return [people]
+    matches = pl.Series("matched", matched, dtype=pl.Int16).set(pl.Series(silent), None)
+    return [people, matches, pl.Series("erroneous", records - correct, dtype=pl.Int16)]

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri, softmax
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.sampling.shares import whole_shares
 from census_rla.tables.districts import Districts
@@ -27,10 +27,8 @@ def size_counts(districts: Districts, district: int, gmax: int) -> Ints:
     if households is None:
         households = max(round(people * shares.sum() / (shares @ sizes)), -(-people // sizes[-1]))
     elif people > households * sizes[-1]:
-        raise InputError(
-            f"{districts.label}: {districts.names[district]} has too few households for its "
-            f"population: synthetic ones hold at most {sizes[-1]} people. Correct the figure."
-        )
+        name = districts.names[district]
+        raise refusal("too-few-households", file=districts.label, district=name, most=sizes[-1])
     elif households:
         low, high = -30.0, 30.0
         for _ in range(60):

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from census_rla.census.designs.areas.simulator import area_proneness
-from census_rla.census.designs.design import Design
 from census_rla.core.arrays import Floats, Ints
 
 CHUNK = 1_000_000
@@ -24,6 +23,8 @@ class SyntheticDistrict:
     outside: int
     areas: int
     sampled: int
+    whole_areas: bool
+    weighted: bool
     first_id: int
     first_area: int
 
@@ -35,7 +36,7 @@ def _pick(rng: np.random.Generator, among: Ints, wanted: int, later: int) -> Int
 
 
 def district_rows(
-    plan: SyntheticDistrict, design: Design, rng: np.random.Generator
+    plan: SyntheticDistrict, rng: np.random.Generator
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Yield pieces of each table, by its name."""
     total, left = int(plan.counts.sum()), plan.counts.copy()
@@ -45,11 +46,11 @@ def district_rows(
     kinds = np.append(np.arange(len(left) - 1), MISSED)
     district = pl.lit(plan.name).alias("district")
     proneness = area_proneness(rng, plan.areas)
-    if design.by_area:
+    if plan.whole_areas:
         chosen = rng.permutation(plan.areas) < plan.sampled
         codes = pl.DataFrame({"area": plan.first_area + np.arange(plan.areas), "sampled": chosen})
         yield "areas", codes.select("area", district, "sampled")
-    weight = (plan.areas if design.by_area else unlisted) / max(plan.sampled, 1)
+    weight = (plan.areas if plan.whole_areas else unlisted) / max(plan.sampled, 1)
     for start in range(0, total, CHUNK):
         part = rng.multivariate_hypergeometric(left, min(CHUNK, total - start))
         left -= part
@@ -69,14 +70,14 @@ def district_rows(
         to_exclude, unlisted = to_exclude - len(excluded), unlisted - int(listed.sum())
         yield "frame", rows.filter(listed).select("household_id", "district")
 
-        if design.by_area:
+        if plan.whole_areas:
             drawn = np.flatnonzero(chosen[area])
         else:
             drawn = np.sort(_pick(rng, np.flatnonzero(listed), to_sample, unlisted))
             to_sample -= len(drawn)
         prone = proneness[area[drawn]] if plan.areas else np.ones(len(drawn))
         pes = rows[drawn].with_columns(residents=recount(sizes[drawn], plan.outcomes, prone, rng))
-        yield "pes", pes.with_columns(weight=pl.lit(weight)) if design.stratified else pes
+        yield "pes", pes.with_columns(weight=pl.lit(weight)) if plan.weighted else pes
 
 
 def recount(

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from census_rla.base.findings import Finding, of_kind
 from census_rla.base.settings import Inputs, Settings
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM
 from census_rla.census.designs.simulators import Simulator
-from census_rla.census.model import size_shares
+from census_rla.census.model import Census, size_shares
 from census_rla.census.planning.error_model import ErrorModel
 from census_rla.census.planning.synthetic_census import AREA_SIZE, population_from_totals
 from census_rla.core.arrays import totals
@@ -33,27 +35,38 @@ class SimulationRequest:
     seed: str | None = None
     open_seed: str | None = None
 
-    def describe_errors(self) -> str:
+    @property
+    def replays(self) -> bool:
+        """Whether the errors are those of a second count."""
+        return "pes" in self.inputs.sources
+
+    def describe_errors(self) -> list[Finding]:
         """Say where the simulated errors come from."""
-        return "the errors of --truth" if "pes" in self.inputs.sources else self.model.describe()
+        return [Finding("errors-of-truth")] if self.replays else self.model.describe()
 
 
-def read_population(request: SimulationRequest) -> tuple[Population, bool, list[str]]:
+def describe_census(census: Census, *, synthetic: bool) -> Finding:
+    """Give the size of the frame."""
+    count = census.frame if census.has_households else int(census.frame_units.sum())
+    unit = "household" if census.has_households else "area"
+    return Finding("census-of-size", count=count, unit=unit, synthetic=synthetic)
+
+
+def read_population(request: SimulationRequest) -> tuple[Population, bool, list[Finding]]:
     """Return the census or its synthetic stand-in, whether it is synthetic, and any warnings."""
     design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
         if "census" not in request.inputs.sources:
-            area_size = request.area_size if design.by_area else None
-            population = population_from_totals(
-                read_districts(extracts), request.settings.gmax, area_size
-            )
-            return population, True, extracts.warnings
+            area_size = design.synthetic.area_size(request.area_size)
+            districts = read_districts(extracts)
+            population = population_from_totals(districts, request.settings.gmax, area_size)
+            return population, True, of_kind(extracts.findings, "warning")
         linker = design.read(extracts, survey=True)
         population = design.population(linker)
         extracts.stop_on_problems()
-        if "pes" in extracts.tables:
+        if request.replays:
             population = design.second_count(linker, population)
-        return population, extracts.synthetic, extracts.warnings
+        return population, extracts.synthetic, of_kind(extracts.findings, "warning")
 
 
 def _with_missed(population: Population, missed: float) -> Population:
@@ -89,34 +102,23 @@ def _with_guessed_households(population: Population, gmax: int) -> Population:
     return replace(population, cells=cells, areas=areas, guessed=True)
 
 
-def _replayed(population: Population, design: Design) -> Simulator:
-    """Give each cell the count that it has in the truth, for certain."""
-    census = design.census(population)
-    if design.by_area:
-        return design.simulator(population, census, np.zeros(0, dtype=np.int64), np.zeros(0))
-    truth = population.cells["truth"].clip(upper_bound=census.settings.gmax)
-    sizes = np.unique([0, *truth.drop_nulls()])
-    column = np.where(truth.is_null(), len(sizes), np.searchsorted(sizes, truth.fill_null(0)))
-    return design.simulator(population, census, sizes, np.eye(len(sizes) + 1)[column])
-
-
-def simulator_for(population: Population, design: Design, model: ErrorModel) -> Simulator:
+def simulator_for(population: Population, design: Design, request: SimulationRequest) -> Simulator:
     """Work out each kind of household's chances of each PES outcome, for the design to sample."""
-    if "truth" in population.cells.columns or (
-        design.by_area and "best" in population.area_rows.columns
-    ):
-        return _replayed(population, design)
+    if request.replays:
+        return design.replay(population)
+    model = request.model
     if population.cells.is_empty():
         population = _with_guessed_households(population, design.settings.gmax)
-    if design.policy not in ("zero", "census", "worst"):
+    if design.policy.by_area:
         # A dual-system figure does without non-respondents, and a mean stands in for them with
         # an error that a new size covers.
-        guessed = model.nonresponse_rate if design.policy else 0
+        guessed = 0 if design.policy is DUAL_SYSTEM else model.nonresponse_rate
         model = replace(
             model, nonresponse_rate=0, disagreement=min(model.disagreement + guessed, 1)
         )
     census = design.census(_with_missed(population, model.missed))
-    cells, (seen, seen_shares) = census.cells, size_shares(census)
+    cells = census.cells
+    seen, seen_shares = size_shares(census)
     sizes = np.unique(np.clip([seen - 1, seen, seen + 1], 0, census.settings.gmax))
     shares = np.zeros((census.size, len(sizes)))
     shares[:, np.searchsorted(sizes, seen)] = seen_shares
@@ -126,4 +128,4 @@ def simulator_for(population: Population, design: Design, model: ErrorModel) -> 
         own = cells.district == s
         chances[own] = model.outcomes(sizes, shares[s], undercount)[row[own]]
     chances[~cells.in_frame] = np.eye(1, len(sizes) + 1)
-    return design.simulator(population, census, sizes, chances)
+    return design.simulator(census, sizes, chances)

@@ -7,8 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from census_rla.base.checks import as_number
-from census_rla.base.errors import InputError, flag, listing
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import PathLike, Reading, Settings
 from census_rla.base.version import COMMITMENT_FORMAT, __version__
 from census_rla.core.sampling.draws import sha256
@@ -50,7 +49,7 @@ class Commitment:
                 for sizes in stored["rounds"]
             )
         ):
-            raise InputError(f"{path} has been altered. Use the file that `sample` wrote.")
+            raise refusal("file-altered", file=path, command="sample")
         return cls(*(stored[key] for key in kinds))
 
     def to_json(self) -> str:
@@ -68,14 +67,14 @@ class Commitment:
         before |= {"missing": possible_counts(stored, settings)} | self.settings
         now = committed_settings(settings, reading)
         changes = [
-            f"{flag(name)} is {_shown(now.get(name))}, but was {_shown(value)}"
+            Finding("setting-changed", name=name, now=_shown(now.get(name)), before=_shown(value))
             for name, value in before.items()
             if now.get(name) != value
         ]
         if now["missing"] != before["missing"]:
-            changes.append("a missing code that is a possible count cannot change afterwards")
+            changes.append(Finding("missing-code-changed"))
         if sha256(seed) != self.seed_sha256:
-            changes.append("the seed is not the one whose hash was committed")
+            changes.append(Finding("seed-changed"))
         _refuse(path, changes)
 
     def require_missing_totals(
@@ -85,37 +84,27 @@ class Commitment:
         now = possible_totals(given)
         before = possible_totals(stored) if self.missing_totals is None else self.missing_totals
         if now != before:
-            raise InputError(
-                f"{path} commits to other missing codes, and any number of 0 or more could be an "
-                "area's total. Give --missing as `sample` had it. Where an area has no count, "
-                "leave residents empty."
-            )
+            raise refusal("missing-codes-not-those-committed", file=path)
         if now and self.missing_totals is None:
             return [Finding("missing-codes-not-committed", codes=[f"{code:g}" for code in now])]
         return []
 
     def require_files(self, path: PathLike, inputs: Mapping[str, Mapping[str, Any]]) -> None:
         """Refuse tables whose bytes are not those committed to."""
-        changes, now = [], fingerprints(inputs)
+        changes = []
+        now = fingerprints(inputs)
         for name in _TABLES:
             if name in self.inputs and now.get(name) != self.inputs[name]:
-                changes.append(
-                    f"the {name} table {'has changed' if name in now else 'is not given'}"
-                )
+                changes.append(Finding("table-changed", table=name, given=name in now))
             elif name in now and name not in self.inputs and name != "census":
-                changes.append(f"the {name} table was not part of it")
+                changes.append(Finding("table-added", table=name))
         _refuse(path, changes)
 
     def require_read(self, path: PathLike, read: Mapping[str, str]) -> None:
         """Refuse the committed bytes read in another way."""
-        if other := [
-            name for name, digest in (self.read or {}).items() if read.get(name) != digest
-        ]:
-            raise InputError(
-                f"{path} commits to another reading of these files: it differs in the "
-                f"{listing(other)}. Name the same sheets, and give --decimal and --encoding as "
-                "`sample` had them."
-            )
+        other = [name for name, digest in (self.read or {}).items() if read.get(name) != digest]
+        if other:
+            raise refusal("reading-not-as-committed", file=path, parts=other)
 
 
 def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
@@ -142,15 +131,12 @@ def possible_totals(codes: Iterable[str]) -> list[float]:
     return sorted({n for n in map(as_number, codes) if n is not None and 0 <= n < math.inf})
 
 
-def _refuse(path: PathLike, changes: list[str]) -> None:
+def _refuse(path: PathLike, changes: list[Finding]) -> None:
     if changes:
-        raise InputError(
-            f"{path} commits to another audit: {'; '.join(changes)}. Use the audit.toml that "
-            "`sample` wrote, and the files as they were."
-        )
+        raise refusal("audit-not-as-committed", file=path, changes=changes)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any) -> str | None:
     if isinstance(value, list):
         value = ",".join(map(str, value))
-    return "not set" if value in (None, {}, "") else str(value)
+    return None if value in (None, {}, "") else str(value)

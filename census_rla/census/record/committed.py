@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.census.audit.loading import Loaded, ReportRequest, load
 from census_rla.census.designs import design_for
 from census_rla.census.record.commitment import Commitment
@@ -42,12 +43,8 @@ def load_committed(request: ReportRequest) -> Loaded:
 
 def _warn_of_loose_ends(extracts: Extracts, commitment: Commitment) -> None:
     if "census" not in commitment.inputs:
-        extracts.warnings.append("The commitment covers the frame, but not the census.")
+        extracts.findings.append(Finding("census-not-committed"))
     reading = extracts.inputs.reading
     sheets = any(file.sheet for name in commitment.inputs for file in extracts.tables[name].files)
     if not commitment.read and (sheets or reading.missing or reading.decimal or reading.encoding):
-        extracts.warnings.append(
-            "This commitment is of format 1, which covers the files' bytes and not how they are "
-            "read. It cannot show that the sheets, decimal mark, encoding and missing codes are "
-            "those that the sample was drawn with."
-        )
+        extracts.findings.append(Finding("reading-not-committed"))

@@ -15,17 +15,12 @@ def field_list(
     design: Design, drawn: pl.DataFrame, population: Population, linker: Linker
 ) -> pl.DataFrame:
     """Return the ``DRAWN`` units in the order of rounds, districts and codes."""
-    names, code = (
-        pl.Series(population.districts.names, dtype=pl.String),
-        pl.coalesce("household_id", "area"),
-    )
+    names = pl.Series(population.districts.names, dtype=pl.String)
+    code = pl.coalesce("household_id", "area")
     rows = drawn.with_columns(district=names.gather(drawn["district"]))
     rows = rows.sort("round", "district", code.str.len_bytes(), code)
     columns = [name for name in ("household_id", "district", "area") if drawn[name].count()]
-    if design.stratified:
-        columns.append("stratum")
-    if not design.stratified or not design.selection.equal or (drawn["round"] > 1).any():
-        columns.append("round")
+    columns += design.field_columns(drawn["round"].n_unique())
     if drawn["probability"].count():
         rows, columns = (
             rows.with_columns(weight=1 / pl.col("probability")),

@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from census_rla.base.checks import as_list
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
 from census_rla.formats.fingerprint import fingerprint
@@ -48,25 +48,20 @@ def find_sources(
     sources = {name: moved.get(name) for name in inputs}
     for name, paths in recorded.items():
         if not paths:
-            raise InputError(
-                f"The report read its {name} table from memory. Pass it to verify() as {name}."
-            )
-        if (found := together or _relocate(paths, folder)) is None:
-            raise InputError(
-                f"The report's {name} input, {', '.join(paths)}, cannot be found. Give --{name}."
-            )
+            raise refusal("input-was-in-memory", table=name)
+        found = together or _relocate(paths, folder)
+        if found is None:
+            raise refusal("input-not-found", table=name, files=paths)
         sources[name] = found[paths[0]] if len(paths) == 1 else [found[path] for path in paths]
     return sources
 
 
-def changed_files(sources: dict[str, Any], inputs: dict[str, Any]) -> Iterator[str]:
+def changed_files(sources: dict[str, Any], inputs: dict[str, Any]) -> Iterator[Finding]:
     """Name the files whose fingerprints differ. A frame's is compared with the other figures."""
     for name, source in sources.items():
-        if paths := paths_of(source):
+        paths = paths_of(source)
+        if paths:
             with explained(paths[0]):
                 digest = fingerprint([file for path in paths for file in locate(path, [])])
             if digest != inputs[name].get("sha256"):
-                yield (
-                    f"The {name} input, {', '.join(paths)}, is not the one the report used: its "
-                    "SHA-256 differs."
-                )
+                yield Finding("input-differs", table=name, files=paths)

@@ -8,12 +8,12 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import InputError, plural
-from census_rla.base.findings import sentences
+from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.settings import PathLike
 from census_rla.census.audit.loading import ReportRequest
 from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design, Sizes, in_all
+from census_rla.census.designs.design import Design, in_all
+from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.record.commitment import (
     Commitment,
     committed_settings,
@@ -64,60 +64,47 @@ class Sample(Result):
 
 def sample(request: SampleRequest) -> Sample:
     """Draw a sample, or add a round to the one that was committed to."""
-    design, reading = design_for(request.settings), request.inputs.reading
+    design = design_for(request.settings)
+    reading = request.inputs.reading
     paths = {name: Path(request.out) / file for name, file in _FILES.items()}
     path = request.commitment or paths["commitment"]
     earlier = Commitment.open(path) if request.commitment or Path(path).exists() else None
     _refuse_overwriting(request, paths, earlier)
-    seed, covered = request.seed or secrets.token_hex(20), "census" in request.inputs.sources
+    seed = request.seed or secrets.token_hex(20)
     if earlier:
         earlier.require_settings(path, design.settings, reading, seed, request.stored_missing)
-    if request.next_round and not earlier:
-        raise InputError(
-            "--next-round adds to a committed sample. Give --config with the audit.toml that "
-            "`sample` wrote."
-        )
     more = None
-    if request.next_round and earlier:
+    if request.next_round:
+        if not earlier:
+            raise refusal("round-needs-commitment")
         more = next_sizes(replace(request, commitment=path), request.size, in_all(earlier.rounds))
     sources = {name: source for name, source in request.inputs.sources.items() if name != "pes"}
     request = replace(request, inputs=replace(request.inputs, sources=sources))
+
     with open_extracts(request.inputs) as extracts:
         linker = design.read(extracts, survey=False)
         population = design.population(linker)
         extracts.stop_on_problems()
-        if covered:
+        if "census" in sources:
             design.census(population)  # refuses now what the report would refuse later
-        listed, plan = design.frame_units(population), request.plan
+        listed = design.frame_units(population)
         inputs = fingerprints(extracts.described)
-        if earlier and more:
-            rounds = [*earlier.rounds, more]
-        else:
-            rounds = [
-                planned_sizes(plan, design.unit, listed)
-                if plan
-                else even_sizes(request.size, listed)
-            ]
         if earlier:
             earlier.require_files(path, extracts.described)
-            covered = "census" in earlier.inputs
-            rounds = rounds if more else extended(earlier.rounds, rounds[0], design)
+        rounds = _rounds(request, design, listed, earlier, more)
         drawn = design.draw(linker, population, seed, rounds)
+        covered = "census" in (earlier.inputs if earlier else sources)
         read = as_read(extracts, population, drawn, seed, census=covered)
-
-    commitment = Commitment(
-        inputs,
-        committed_settings(design.settings, reading),
-        sha256(seed),
-        rounds,
-        read,
-        possible_totals(reading.missing) if design.by_area else None,
-    )
+    settings = committed_settings(design.settings, reading)
+    missing = design.missing_totals(possible_totals(reading.missing))
+    commitment = Commitment(inputs, settings, sha256(seed), rounds, read, missing)
     if earlier:
         earlier.require_read(path, read)
         commitment = replace(earlier, rounds=rounds, read=earlier.read and read)
-        if more and design.stratified and earlier.read is None:  # 0.1.0 would misread these rounds
+        # Release 0.1.0 would misread later rounds with strata, so these cannot stay in its format.
+        if more and WHOLE_FRAME not in listed and earlier.read is None:
             commitment = replace(commitment, read={})
+
     # A second round rewrites the folder's own audit.toml and commitment, and nothing else.
     own = {path.absolute() for path in paths.values()} if earlier else set()
     with writing([path for path in request.inputs.protected if Path(path) not in own]) as outputs:
@@ -134,12 +121,20 @@ def sample(request: SampleRequest) -> Sample:
     }
     return Sample(
         synthetic=extracts.synthetic,
-        summary=_summary(design, rounds, sum(listed.values()), paths, synthetic=extracts.synthetic),
-        warnings=(
-            *extracts.warnings,
-            *sentences(design.outside_frame(population), "verdict"),
+        findings=[
+            Finding(
+                "sample-drawn",
+                sizes=[sum(one.values()) for one in rounds],
+                unit=design.unit,
+                listed=sum(listed.values()),
+                synthetic=extracts.synthetic,
+            ),
+            Finding("publish-commitment", **paths),
+            Finding("after-fieldwork", config=paths["config"]),
+            *of_kind(extracts.findings, "warning"),
+            *(Finding("frame-incomplete", finding=f) for f in design.outside_frame(population)),
             *_warnings(request, design, seed),
-        ),
+        ],
         files={name: str(path) for name, path in paths.items()},
         seed_sha256=commitment.seed_sha256,
         rounds=len(rounds),
@@ -148,19 +143,30 @@ def sample(request: SampleRequest) -> Sample:
     )
 
 
+def _rounds(
+    request: SampleRequest,
+    design: Design,
+    listed: dict[str, int],
+    earlier: Commitment | None,
+    more: dict[str, int] | None,
+) -> list[dict[str, int]]:
+    """Return the sizes of every round, the new one included."""
+    if earlier and more:
+        return [*earlier.rounds, more]
+    plan = request.plan
+    sizes = planned_sizes(plan, design.unit, listed) if plan else even_sizes(request.size, listed)
+    return list(map(dict, extended(earlier.rounds, sizes, design))) if earlier else [sizes]
+
+
 def _refuse_overwriting(
     request: SampleRequest, paths: dict[str, Path], earlier: Commitment | None
 ) -> None:
     if earlier and request.seed is None:
-        raise InputError(
-            f"{request.commitment or paths['commitment']} commits to a sample already. To add a "
-            "round, give --config with its audit.toml and the new total as --size. To start "
-            "again, choose another --out."
-        )
+        raise refusal("sample-committed-already", file=request.commitment or paths["commitment"])
     there = paths["commitment"].exists() and Commitment.open(paths["commitment"]) == earlier
     for path in paths.values():
         if path.exists() and not there:
-            raise InputError(f"{path} exists and belongs to something else. Choose another --out.")
+            raise refusal("file-not-ours", file=path)
 
 
 def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
@@ -176,29 +182,12 @@ def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
     return config_text(heading, config | asdict(request.settings) | asdict(request.inputs.reading))
 
 
-def _summary(
-    design: Design, rounds: Sizes, listed: int, paths: dict[str, Path], *, synthetic: bool
-) -> tuple[str, ...]:
-    sizes = [sum(one.values()) for one in rounds]
-    added = f", {sizes[-1]:,} of them in round {len(rounds)}" if len(rounds) > 1 else ""
-    return (
-        f"Drew {plural(sum(sizes), design.unit)} of the {'synthetic ' if synthetic else ''}frame's "
-        f"{listed:,}{added}.",
-        f"Publish {paths['commitment']} now. Keep {paths['list']} confidential, and "
-        f"{paths['config']}, which holds the seed, secret.",
-        f"After the fieldwork: python -m census_rla report --config {paths['config']} --pes FILE",
-    )
-
-
-def _warnings(request: SampleRequest, design: Design, seed: str) -> Iterator[str]:
+def _warnings(request: SampleRequest, design: Design, seed: str) -> Iterator[Finding]:
     if "census" not in request.inputs.sources:
-        yield "Without --census, the commitment cannot show that the census was final."
+        yield Finding("commitment-without-census")
     if request.inputs.reading.rows == "persons" and request.settings.nonresponse == "census":
-        yield (
-            "Under --nonresponse census the PES must come back with a row per household: person "
-            "rows cannot tell a vacant household from one that did not respond."
-        )
-    if obstacle := design.obstacle():
-        yield f"As committed, the risk cannot be calculated. {obstacle}"
+        yield Finding("household-rows-needed")
+    if design.obstacles():
+        yield Finding("committed-without-risk", obstacle=design.obstacle())
     if len(set(seed)) < _FEWEST_SEED_CHARACTERS:
-        yield "The seed has few distinct characters, and may be guessed from its hash."
+        yield Finding("seed-guessable")

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from census_rla.base.errors import InputError, plural
+from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Source
 from census_rla.base.version import __version__
 from census_rla.census.audit.report import Report
-from census_rla.census.record.corrections import Stored, corrections_for, release
+from census_rla.census.record.corrections import corrections_for, release
 from census_rla.census.record.relocate import changed_files, find_sources
 from census_rla.formats.stored import read_json
 from census_rla.results import Result
 
 # Logarithms may differ in their last digits from one platform to the next.
 _TOLERANCE = 1e-9
-_WORDING = ("summary", "warnings", "assumptions", "diagnosis", "note")
+Stored = dict[str, Any]
+_RESOURCES = {"disk-full", "out-of-memory", "temp-dir-unusable"}
+_WORDING = ("findings", "summary", "warnings", "assumptions", "diagnosis", "note")
 _SHORTFALLS = ("thin_margin", "disagreements", "points_elsewhere")
 _INPUTS = ("census", "pes", "frame", "areas", "districts", "commitment")
 
@@ -54,99 +57,86 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
         and isinstance(inputs, dict)
         and all(name in _INPUTS and isinstance(entry, dict) for name, entry in inputs.items())
     ):
-        raise InputError(
-            f"{path} has been altered, and cannot be rerun. Use the file that `report` wrote."
-        )
+        raise refusal("report-altered", file=path)
     options = settings | {"synthetic": stored.get("synthetic")}
     if settings.get("seed_source") == "sample":
         options["seed"] = None
     sources = {} if settings.get("example") else find_sources(inputs, path.parent, request.moved)
-    differences, corrections, warnings = list(changed_files(sources, inputs)), [], []
+    differences = list(changed_files(sources, inputs))
+    corrections = []
+    findings = []
     version = stored.get("version")
     if not differences:
         try:
             fresh = run(options, sources)
         except InputError as error:
-            if "--temp-dir" in str(error) or "--memory-limit" in str(error):
+            if _RESOURCES & {finding.code for finding in error.findings}:
                 raise
-            differences.append(f"The stored settings are refused on these inputs: {error}")
+            differences.append(Finding("settings-now-refused", error=str(error)))
             if release(version) < release(__version__):
-                corrections.append(
-                    f"Release {version} accepted these inputs. This one refuses them, for the "
-                    "reason given, because their result could be wrong."
-                )
+                corrections.append(Finding("corrected-by-refusal", version=version))
         else:
-            rerun = fresh.to_dict() | {"codes": fresh._codes}
-            differences, corrections = _differences(stored, rerun)
-            reworded = any(stored.get(key) != rerun[key] for key in ("summary", "assumptions"))
-            if version == __version__ and reworded and not differences:
-                warnings.append(
-                    "The report's sentences are not those of a fresh run. Only its figures are "
-                    "verified."
-                )
-    verdict = f"VERIFIED: {path} has the same inputs and figures as a fresh run."
-    if differences:
-        verdict = (
-            f"NOT VERIFIED: {path} differs from a fresh run in {plural(len(differences), 'place')}."
-        )
-    summary = [verdict]
+            differences, corrections = _differences(stored, fresh)
+            differences += fresh._against_formula
+            said = (
+                stored.get(key) == list(getattr(fresh, key)) for key in ("summary", "assumptions")
+            )
+            if version == __version__ and not differences and not all(said):
+                findings.append(Finding("sentences-not-verified"))
+    code = "report-not-verified" if differences else "report-verified"
+    findings.append(Finding(code, file=path, count=len(differences)))
     if corrections:
-        what = "result" if differences else "advice"
-        summary += [
-            f"Release {__version__} corrects the {what} of release {version}.",
+        releases = {"now": __version__, "then": version}
+        findings += [
+            Finding("release-corrects", result=bool(differences), **releases),
             *corrections,
         ]
-    if synthetic := bool(stored.get("synthetic")):
-        summary.append("The report is from synthetic data.")
+    if stored.get("synthetic"):
+        findings.append(Finding("synthetic-report"))
     return Verification(
-        synthetic=synthetic,
-        summary=tuple(summary),
-        warnings=tuple(warnings),
+        synthetic=bool(stored.get("synthetic")),
+        findings=findings,
         verified=not differences,
-        differences=tuple(differences),
-        corrections=tuple(corrections),
+        differences=tuple(map(str, differences)),
+        corrections=tuple(map(str, corrections)),
     )
 
 
-def _differences(stored: dict[str, Any], rerun: dict[str, Any]) -> tuple[list[str], list[str]]:
+def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], list[Finding]]:
     """Return the figures that differ, and the corrections that account for some of them."""
     # Wording and the next round's spread may change between releases, and paths when files move.
     ignored = {"version", "path", "next_round", *_WORDING}
-    found, reasons = list(_compare(stored, rerun, "", ignored)), []
-    for correction in corrections_for(stored.get("version"), rerun):
+    rerun = fresh.to_dict()
+    found = list(_compare(stored, rerun, "", ignored))
+    reasons = []
+    for correction in corrections_for(stored.get("version"), fresh):
         ignored |= set(correction.advice)
         left = list(_compare(stored, rerun, "", ignored))
         if len(left) < len(found) if correction.advice else left:
-            reasons.append(correction.reason)
+            reasons.append(Finding(correction.code))
         found = left
     return found, reasons
 
 
-def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[str]:
+def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[Finding]:
     if isinstance(stored, dict) and isinstance(rerun, dict):
         for key in (key for key in stored if key not in ignored):
-            yield from _compare(
-                stored[key], rerun.get(key), f"{where}.{key}" if where else key, ignored
-            )
+            inside = f"{where}.{key}" if where else key
+            yield from _compare(stored[key], rerun.get(key), inside, ignored)
     elif isinstance(stored, list) and isinstance(rerun, list):
         if len(stored) != len(rerun):
-            yield (
-                f"{where}: the report has {len(stored):,} entries, and a fresh run {len(rerun):,}."
-            )
+            yield Finding("length-differs", where=where, stored=len(stored), fresh=len(rerun))
             return
         for number, (old, new) in enumerate(zip(stored, rerun)):
             label = new.get("name") or new.get("district") if isinstance(new, dict) else None
             yield from _compare(old, new, f"{where}[{label or number}]", ignored)
     elif "shortfall" in ignored and stored in _SHORTFALLS and rerun in _SHORTFALLS:
         return
-    elif stored != rerun and not (
-        isinstance(stored, float)
-        and isinstance(rerun, float)
-        and math.isclose(stored, rerun, rel_tol=_TOLERANCE)
-    ):
+    elif stored != rerun and not _close(stored, rerun):
         secret = where.endswith("seed")
-        yield (
-            f"{where} differs."
-            if secret
-            else f"{where}: the report has {stored}, and a fresh run {rerun}."
-        )
+        yield Finding("figure-differs", where=where, stored=stored, fresh=rerun, secret=secret)
+
+
+def _close(stored: Any, rerun: Any) -> bool:
+    both = isinstance(stored, float) and isinstance(rerun, float)
+    return both and math.isclose(stored, rerun, rel_tol=_TOLERANCE)

@@ -34,7 +34,7 @@ class Totals:
 
     def p_values(self, claims: Assertions, margins: Floats) -> Floats:
         """Return one-sided Student p-values for the estimated margins being positive."""
-        if claims.weights.shape[1] == 2:
+        if claims.are_pairs:
             variance = self._variance_of_pairs(claims)
         else:
             weights = claims.matrix(len(self.estimate))
@@ -42,22 +42,27 @@ class Totals:
                 "kj,kj->k", np.einsum("ki,ij->kj", weights, self.covariance), weights
             )
         undefined = self.undefined.astype(np.float64)
-        missing = claims.margins(undefined, -undefined) > 0
+        missing = claims.harm(undefined, undefined) > 0
         error = np.sqrt(np.where(missing | (variance <= 0), np.nan, variance))
         return np.asarray(stdtr(max(self.freedom, 1), -margins / error))
 
     def _variance_of_pairs(self, claims: Assertions) -> Floats:
-        """Write each claim as one weight on its pool, plus what its own two districts have more."""
-        (a, b), (u, v), covariance = claims.members.T, claims.weights.T, self.covariance
-        pooled = np.zeros(len(claims))
+        """Write each claim as its shared weight, plus what its own two districts have more."""
+        a, b = claims.members.T
+        u, v = claims.weights.T
+        covariance = self.covariance
+        of_shared = np.zeros(len(claims))
         if claims.shared:
-            pool, common = claims.shared.pool, claims.shared.weight
-            u, v, with_pool = u - common, v - common, covariance @ pool
-            pooled = common * (
-                common * (with_pool @ pool) + 2 * (u * with_pool[a] + v * with_pool[b])
-            )
+            w = claims.shared.weight
+            u = u - w
+            v = v - w
+            with_all = covariance @ claims.shared.members
+            cross = u * with_all[a] + v * with_all[b]
+            of_shared = w * (w * (with_all @ claims.shared.members) + 2 * cross)
         own = np.diag(covariance)
-        return np.asarray(pooled + u * u * own[a] + 2 * u * v * covariance[a, b] + v * v * own[b])
+        return np.asarray(
+            of_shared + u * u * own[a] + 2 * u * v * covariance[a, b] + v * v * own[b]
+        )
 
 
 def horvitz_thompson(

@@ -12,19 +12,30 @@ from census_rla.core.arrays import Floats, Ints, totals
 _WORD = 2**64
 
 
-def pps_probabilities(stratum: Ints, measure: Floats, sizes: Ints) -> Floats:
+def pps_probabilities(
+    measure: Floats, sizes: Ints | int, stratum: Ints | None = None, count: Floats | float = 1.0
+) -> Floats:
     """Return π = n·m / Σm within strata. Units that reach 1 are certain, and the rest are rescaled.
+
+    ``sizes`` is n, by ``stratum`` if there are several. A row stands for ``count`` alike units.
 
     Examples
     --------
-    >>> sizes, measure = np.array([2]), np.array([10.0, 20, 30, 40, 300])
-    >>> pps_probabilities(np.zeros(5, dtype=int), measure, sizes).tolist()
+    >>> pps_probabilities(np.array([10.0, 20, 30, 40, 300]), 2).tolist()
     [0.1, 0.2, 0.3, 0.4, 1.0]
     """
+
+    def within(values: Floats) -> Floats:
+        """Return, for each row, the sum over its stratum."""
+        if stratum is None:
+            return np.asarray(values.sum())
+        return totals(stratum, values, np.size(sizes))[stratum]
+
+    wanted = sizes if stratum is None else np.asarray(sizes)[stratum]
     certain = np.zeros(len(measure), dtype=bool)
     while True:
-        left = (sizes - totals(stratum, certain, len(sizes)))[stratum]
-        mass = totals(stratum, measure * ~certain, len(sizes))[stratum]
+        left = wanted - within(certain * count)
+        mass = within(measure * count * ~certain)
         # Fractional measures can leave a product that is exactly the mass a rounding error short.
         reached = ~certain & (measure > 0) & (left * measure >= mass * (1 - 1e-13))
         if not reached.any():
@@ -58,13 +69,9 @@ def pivotal(weights: Sequence[int], whole: int, stream: Iterator[int]) -> list[i
 
 def pivotal_sample(measure: Floats, size: int, stream: Iterator[int]) -> Ints:
     """Return, in order, ``size`` units of one stratum drawn by ordered pivotal PPS."""
-    probability = pps_probabilities(
-        np.zeros(len(measure), dtype=np.int64), measure, np.array([size])
-    )
-    certain, open_ = (
-        np.flatnonzero(probability == 1),
-        np.flatnonzero((probability > 0) & (probability < 1)),
-    )
+    probability = pps_probabilities(measure, size)
+    certain = np.flatnonzero(probability == 1)
+    open_ = np.flatnonzero((probability > 0) & (probability < 1))
     # A double is a fraction over a power of 2, so the largest such power makes every measure whole.
     ratios = [value.as_integer_ratio() for value in measure[open_].tolist()]
     scale = max((denominator for _, denominator in ratios), default=1)

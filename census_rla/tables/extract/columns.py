@@ -8,7 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base.checks import as_list
-from census_rla.base.errors import InputError, listing, suggestion
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold, tidy
 from census_rla.base.resources import resource
 from census_rla.base.settings import Reading
@@ -47,16 +47,13 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
         table, _, role = key.lower().rpartition(".")
         role = "district" if role == "state" else role
         if table and table not in _TABLES:
-            raise InputError(f"--column {key}: no such table.{suggestion(table, _TABLES)}")
+            raise refusal("column-map-table-unknown", key=key, table=table, known=_TABLES)
         tables = (
             [table, *["batches_long"] * (table in ("batches", "recount"))] if table else _TABLES
         )
         known = sorted({r for t in tables for r in schema(t).columns})
         if role not in known:
-            raise InputError(
-                f"--column {key}: {role} is not a role.{suggestion(role, known)} "
-                f"Write ROLE=NAME, with ROLE one of {', '.join(known)}."
-            )
+            raise refusal("column-map-role-unknown", key=key, role=role, known=known)
         mapped[f"{table}.{role}" if table else role] = "+".join(map(str, as_list(name)))
     return mapped
 
@@ -157,7 +154,7 @@ class Layout:
         ]
 
     def resolve(
-        self, file: str, header: Sequence[str], warnings: list[str]
+        self, file: str, header: Sequence[str], findings: list[Finding]
     ) -> dict[str, list[int]]:
         """Like ``find``, but refuse a header that lacks a role or has one twice."""
         long = {header_key(self._mapped(role) or role) for role in ("party", "votes")}
@@ -166,16 +163,22 @@ class Layout:
         self.header = list(header)
         found = self.find(header)
         if self.totals and any(header_key(name) == "household_id" for name in header):
-            raise InputError(
-                f"{file} has households, and the files before it area totals. Give one kind."
-            )
+            raise refusal("files-mix-households-and-totals", file=file)
         if self._holds_totals(found):
             self.totals, self.persons = True, False
             self._use(f"{self.table}_totals")
         used = {i for positions in found.values() for i in positions}
         spare = [name for i, name in enumerate(header) if i not in used and name.strip()]
         if missing := self._missing(found):
-            raise InputError(self._explain(file, header, spare, missing))
+            raise refusal(
+                "column-missing",
+                file=file,
+                table=self.table,
+                roles=missing,
+                wanted=[f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing],
+                header=list(filter(None, map(tidy, header))),
+                flags=[self._flag(role, _nearest(role, spare) or "NAME") for role in missing],
+            )
         if self.has_votes:
             found |= {
                 f"votes:{tidy(name)}": [header.index(name)]
@@ -190,37 +193,20 @@ class Layout:
             if spelled == re.sub(r"_?\+_?", "+", header_key(self._mapped(role) or "")):
                 self.followed.add(role)
             if any(keys.count(keys[i]) > 1 for i in positions):
-                raise InputError(
-                    f"{file} has two columns named {tidy(header[positions[0]])}. Rename one."
-                )
+                raise refusal("column-named-twice", file=file, column=self.headers[role][0])
             if len(positions) > 1 and self.role(role).kind != "text":
-                raise InputError(f"--column {role}: only ids and names can join several columns.")
+                raise refusal("column-map-joins-numbers", role=role)
         for role in self.roles:
             for name in spare if role not in found and role not in self.skipped else []:
                 if _resembles(name, role):
-                    warnings.append(
-                        f"{file}: the column {tidy(name)} is ignored. If it holds {role}, add "
-                        f"{self._flag(role, name)}."
-                    )
+                    said = {"column": tidy(name), "role": role, "flag": self._flag(role, name)}
+                    findings.append(Finding("column-resembles-role", file=file, **said))
         return found
 
     def _flag(self, role: str, name: str) -> str:
         mapping = f"{self.table}.{role}={tidy(name)}"
         shared = mapping.removeprefix(f"{self.table}.") if not self._mapped(role) else mapping
         return f"--column {shared}" if re.fullmatch(r"[\w.=]+", shared) else f'--column "{shared}"'
-
-    def _explain(
-        self, file: str, header: Sequence[str], spare: list[str], missing: list[str]
-    ) -> str:
-        wanted = listing(f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing)
-        lacks = f"{file} has no column for {wanted}, which the {self.table} table needs."
-        flags = " ".join(self._flag(role, _nearest(role, spare) or "NAME") for role in missing)
-        persons = "residents" in missing and self.table in ("census", "pes")
-        return (
-            f"{lacks} Its columns are {listing(filter(None, map(tidy, header)), 40)}. "
-            f"Say which to use, as in {flags}"
-            f"{', or add --rows persons if a row is a person' if persons else ''}."
-        )
 
 
 def _resembles(name: str, role: str) -> bool:

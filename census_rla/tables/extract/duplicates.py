@@ -13,7 +13,7 @@ from duckdb import ColumnExpression
 from duckdb.sqltypes import BIGINT
 from numpy.typing import NDArray
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import refusal
 from census_rla.base.progress import announce
 from census_rla.tables.extract.engine import Database, Relation
 
@@ -92,7 +92,7 @@ class Ids:
                     spill.seek(8 * start)
                     filled += spill.readinto(hashes[filled : filled + end - start].data) // 8
             if filled != len(hashes):
-                raise InputError(f"{path} was changed during the run. Choose another --temp-dir.")
+                raise refusal("scratch-file-changed", file=str(path))
             values = pl.Series(hashes)
             if values.n_unique() == len(values):
                 return np.zeros(0, dtype=np.uint64)

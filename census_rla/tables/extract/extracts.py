@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.progress import announce
 from census_rla.base.settings import Inputs
 from census_rla.formats.fingerprint import Fingerprinter
@@ -29,7 +29,6 @@ class Extracts:
         self.tables: dict[str, Table] = {}
         self.problems = Problems(db)
         self.findings: list[Finding] = []
-        self.warnings: list[Any] = self.findings
         self._hashing, self._digests = hashing, dict[str, Future[str]]()
 
     def read(self, wanted: Mapping[str, Wish]) -> None:
@@ -41,11 +40,10 @@ class Extracts:
         """Find the columns of those wanted tables that were given."""
         for name, wish in wanted.items():
             if name in self.inputs.sources:
+                source = self.inputs.sources[name]
                 layout = Layout(name, self.inputs.reading, wish)
                 with self.collecting(name):
-                    self.tables[name] = open_table(
-                        self.db, self.inputs.sources[name], layout, self.warnings, self.findings
-                    )
+                    self.tables[name] = open_table(self.db, source, layout, self.findings)
         self.stop_on_problems()
 
     def validate(self) -> None:
@@ -55,7 +53,7 @@ class Extracts:
                 del self.tables[name]
                 validate(self.db, table, self.problems, self.findings)
                 if not table.row_count and name not in ("pes", "recount"):
-                    raise InputError(f"{table.label} has no rows. Export it again.")
+                    raise refusal("table-without-rows", file=table.label)
                 self.tables[name] = table
         if not self.problems.found:
             self._check_mappings()
@@ -70,12 +68,10 @@ class Extracts:
                 if role in t.layout.schema.columns and role not in t.layout.skipped
             ]
             if concerned and not any(role in table.layout.followed for table in concerned):
-                table = concerned[0]
-                self.problems.add(
-                    table.name,
-                    f"--column {role}={name}: neither {table.label} nor any other table has such "
-                    "a column. Correct the name, or leave the flag out.",
+                unused = Finding(
+                    "column-map-unused", role=role, column=name, file=concerned[0].label
                 )
+                self.problems.add(concerned[0].name, unused)
 
     @contextmanager
     def collecting(self, table: str) -> Iterator[None]:
@@ -83,12 +79,13 @@ class Extracts:
         try:
             yield
         except InputError as error:
-            self.problems.add(table, str(error))
+            for finding in error.findings:
+                self.problems.add(table, finding)
 
     def stop_on_problems(self) -> None:
         """Raise the problems so far, unless they are only being collected."""
         if not self.tolerant:
-            self.problems.refuse(self.warnings)
+            self.problems.refuse(self.findings)
 
     @property
     def synthetic(self) -> bool:

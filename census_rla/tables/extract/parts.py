@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.base.progress import announce
 from census_rla.formats import numbers
@@ -76,32 +76,30 @@ def _kind(arrow_type: Any) -> str:
     return next((kind for kind, test in tests.items() if test(arrow_type)), "text")
 
 
-def read_file(db: Database, file: File, name: str, layout: Layout, warnings: list[str]) -> Part:
+def read_file(db: Database, file: File, name: str, layout: Layout, findings: list[Finding]) -> Part:
     """Return one file as a part. ``name`` is how messages call it."""
     with explained(name, _READER_ERRORS), ExitStack() as stack:
-        decoder = Decoder(name, layout.reading.encoding, warnings)
+        decoder = Decoder(name, layout.reading.encoding, findings)
         if file.path.stat().st_size == 0:
-            raise InputError(f"{name} is empty (0 bytes). Export or copy it again.")
+            raise refusal("file-empty", file=name)
         if file.format in ("parquet", "statistical") and printable(str(file.path)) != str(
             file.path
         ):
-            raise InputError(
-                f"{name}: the name of this file or its folder is not UTF-8. Rename it."
-            )
+            raise refusal("file-name-not-utf8", file=name)
         if file.format == "parquet":
             parquet = pq.ParquetFile(stack.enter_context(file.path.open("rb")))
             opened = open_parquet(parquet, layout)
         elif file.format == "excel":
-            opened = open_excel(file.path, name, file.sheet, layout, stack, warnings)
+            opened = open_excel(file.path, name, file.sheet, layout, stack, findings)
         elif file.format == "statistical":
             opened = open_statistical(file.path, decoder)
         elif file.format == "feather":
             opened = open_lazy(pl.scan_ipc(stack.enter_context(file.path.open("rb"))))
         else:
-            opened = open_delimited(file.path, name, layout, warnings)
+            opened = open_delimited(file.path, name, layout, findings)
         own = {header_key(column) for column in opened.header}
         header = opened.header + [key for key in file.folders if header_key(key) not in own]
-        found = layout.resolve(name, header, warnings)
+        found = layout.resolve(name, header, findings)
         folders = {header_key(key): value for key, value in file.folders.items()}
         if file.format == "parquet" and not own & _RESERVED:
             kinds = [_kind(column.type) for column in parquet.schema_arrow]
@@ -114,12 +112,14 @@ def read_file(db: Database, file: File, name: str, layout: Layout, warnings: lis
         return _stage(db, name, opened, header, found, folders, layout, decoder)
 
 
-def read_object(db: Database, source: Any, name: str, layout: Layout, warnings: list[str]) -> Part:
+def read_object(
+    db: Database, source: Any, name: str, layout: Layout, findings: list[Finding]
+) -> Part:
     """Return a frame or a relation as a part."""
     with explained(name, _READER_ERRORS):
         opened = open_object(source, layout.table)
-        found = layout.resolve(name, opened.header, warnings)
-        decoder = Decoder(name, layout.reading.encoding, warnings)
+        found = layout.resolve(name, opened.header, findings)
+        decoder = Decoder(name, layout.reading.encoding, findings)
         return _stage(db, name, opened, opened.header, found, {}, layout, decoder, hashlib.sha256())
 
 
@@ -230,7 +230,7 @@ def _stage(
             for i in wanted:
                 values, role = batch[str(i)], numeric.get(i)
                 if values.dtype.is_nested() or values.dtype == pl.Object:
-                    raise InputError(f"{name}: {header[i]} holds lists or records, not values.")
+                    raise refusal("column-nested", file=name, column=header[i])
                 as_is = (
                     values.dtype.is_numeric() and values.dtype not in (pl.Int128, pl.UInt128)
                 ) or (values.dtype == pl.Boolean and role is not None and role.kind == "flag")

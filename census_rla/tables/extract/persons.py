@@ -20,8 +20,6 @@ _MOST_HELD = 50_000_000
 # Numbers within a household stay below this.
 _LINE_NUMBERS = 100
 
-ERRONEOUS_EMPTY, ZERO_FOR_NONE = "where erroneous is empty", "Fill it in, with 0 for none."
-
 
 def check_persons(table: Table, matched: Expression, problems: Problems) -> bool:
     """Refuse match results that a person cannot have. Returns whether the rows state sizes.
@@ -30,11 +28,10 @@ def check_persons(table: Table, matched: Expression, problems: Problems) -> bool
     """
     if table.has("matched"):
         several = table.summary["matched"].filter(table.summary["matched"] > 1)
-        remedy = "A row is one person: write 1, 0, or the chance of a match."
-        problems.add_rows(table, matched, several, "where matched is above 1", remedy)
+        problems.add_rows(table, matched, several, "matched-above-one")
     if table.has("erroneous") and table.summary["erroneous"].count():
         blank = table.summary["erroneous"].filter(table.summary["erroneous"].is_null())
-        problems.add_rows(table, "erroneous", blank, ERRONEOUS_EMPTY, ZERO_FOR_NONE)
+        problems.add_rows(table, "erroneous", blank, "erroneous-empty")
     return table.has("residents") and bool(table.summary["residents"].is_finite().any())
 
 
@@ -55,10 +52,7 @@ def refuse_repeated_people(db: Database, table: Table, problems: Problems) -> No
     step = f"Looking for repeated people in the {table.name} table"
     repeated = Ids(db, table.rows.project(key.alias("person")), "person", step).repeated()
     if repeated is not None:
-        remedy = "Keep one row for each person, and check that no file was given twice."
-        problems.add_rows(
-            table, key, repeated.project("row_key"), "with a repeated person_id", remedy
-        )
+        problems.add_rows(table, key, repeated.project("row_key"), "person-repeated")
 
 
 def in_several_files(db: Database, table: Table) -> list[Finding]:
@@ -101,11 +95,5 @@ def _with_all_columns(rows: Relation) -> Relation:
 
 def refuse_contradicted(db: Database, table: Table, problems: Problems) -> None:
     """Refuse households that have another number of rows than their stated size."""
-    problems.add_rows(
-        table,
-        "contradicted",
-        db.of(pl.DataFrame({"row_key": [True]})),
-        "whose rows, counted as people under --rows persons, contradict residents",
-        "If a row is a household, remove the repeated ones; `check` without --rows persons "
-        "finds them. If a row is a person, correct the rows or drop the residents column.",
-    )
+    keys = db.of(pl.DataFrame({"row_key": [True]}))
+    problems.add_rows(table, "contradicted", keys, "persons-contradict-residents")

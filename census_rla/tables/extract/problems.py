@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 from duckdb import ColumnExpression, Expression, StarExpression
 from duckdb.sqltypes import VARCHAR
 
-from census_rla.base.errors import InputError, plural
-from census_rla.base.findings import sentences
+from census_rla.base.findings import Finding, refusal_of
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.table import FILE_STRIDE, IDS, Table, recast
 
-Keys = pl.Series | Relation
+Keys = pl.Series | pl.DataFrame | Relation
+# The warnings that may explain a problem.
+_HINTS = ("encoding-guessed", "district-names-garbled", "column-resembles-role")
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,14 @@ class Problem:
     """One kind of fault in one table. ``rows`` is 0 where it is not about single rows."""
 
     table: str
-    message: str
+    finding: Finding
     rows: int = 0
     first_rows: tuple[int, ...] = ()
+
+    @property
+    def message(self) -> str:
+        """The cause and the remedy in words."""
+        return self.finding.text
 
 
 class Problems:
@@ -33,14 +40,19 @@ class Problems:
         self.found: list[Problem] = []
         self._evidence: list[tuple[Table, str, Relation]] = []
 
-    def add(self, table: str, message: object) -> None:
+    def add(self, table: str, finding: Finding) -> None:
         """Record a problem with a table as a whole."""
-        self.found.append(Problem(table, str(message)))
+        self.found.append(Problem(table, finding))
 
     def add_rows(
-        self, table: Table, key: str | Expression, keys: Keys, cause: str, remedy: str
+        self, table: Table, key: str | Expression, keys: Keys, code: str, /, **values: Any
     ) -> None:
-        """Record the rows whose ``key`` is one of ``keys``, if there are any."""
+        """Record the rows whose ``key`` is one of ``keys``, if there are any.
+
+        A frame of ``keys`` has them in the column ``key``. ``code`` is an entry of [rows].
+        """
+        if isinstance(keys, pl.DataFrame):
+            keys = keys[str(key)]
         if isinstance(keys, pl.Series) and keys.is_empty():
             return
         expression = ColumnExpression(key) if isinstance(key, str) else key
@@ -55,22 +67,21 @@ class Problems:
         offending = self._db.keep(self._db.relation("offending_rows"))
         self._db.bind(offending=offending)
         count, positions = self._db.fetch("first_positions").row(0)
+        values |= {"table": table.name, "file": table.label, "count": count, "unit": table.unit}
         if count:
-            place = ("first at " if count > len(positions) else "") + table.where(positions)
-            message = f"{table.label}: {plural(count, table.unit)} {cause} ({place}). {remedy}"
+            where = table.where(positions)
+            finding = Finding(code, **values, where=where, more=count - len(positions))
             rows = tuple(position % FILE_STRIDE for position in positions)
-            self.found.append(Problem(table.name, message, count, rows))
-            self._evidence.append((table, cause, offending))
+            self.found.append(Problem(table.name, finding, count, rows))
+            self._evidence.append((table, finding.cause, offending))
         elif known:  # a fault that was seen is refused even if its rows cannot be found again
-            self.add(table.name, f"{table.label} has rows {cause}. {remedy}")
+            self.add(table.name, Finding(code, **values))
 
-    def refuse(self, warnings: list[str]) -> None:
+    def refuse(self, findings: list[Finding]) -> None:
         """Raise every problem found so far, with any warning that may explain them."""
         if self.found:
-            hints = [
-                w for w in sentences(warnings, "warning") if "--encoding" in w or "--column" in w
-            ]
-            raise InputError("\n".join([problem.message for problem in self.found] + hints))
+            hints = {one.text: one for one in findings if one.code in _HINTS}
+            raise refusal_of([*(problem.finding for problem in self.found), *hints.values()])
 
     def offending_rows(self) -> Iterator[pl.DataFrame]:
         """Yield the confidential rows behind the problems, as text with one set of columns."""

@@ -16,8 +16,7 @@ from duckdb import FunctionExpression as call
 from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR, DuckDBPyType
 
 from census_rla.base.checks import as_number
-from census_rla.base.errors import InputError, listing, plural
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.base.progress import announce
 from census_rla.base.settings import Source
@@ -64,16 +63,13 @@ class Table:
         """Whether the files have a column for this role."""
         return role in self.columns
 
-    def where(self, positions: list[int]) -> str:
+    def where(self, positions: list[int]) -> Finding:
         """Describe positions by file and row number."""
-        by_file: dict[int, list[str]] = {}
+        by_file: dict[int, list[int]] = {}
         for position in positions:
-            by_file.setdefault(position // FILE_STRIDE, []).append(str(position % FILE_STRIDE))
-        return "; ".join(
-            f"{'row' if len(rows) == 1 else 'rows'} {', '.join(rows)}"
-            + (f" of {self.parts[file].file}" if len(self.parts) > 1 else "")
-            for file, rows in by_file.items()
-        )
+            by_file.setdefault(position // FILE_STRIDE, []).append(position % FILE_STRIDE)
+        places = [(self.parts[file].file, rows) for file, rows in by_file.items()]
+        return Finding("rows-by-file", places=places, several=len(self.parts) > 1)
 
     def is_integer(self, column: str) -> bool:
         """Whether a column of ids is held as integers."""
@@ -84,22 +80,20 @@ class Table:
         return any(p.kind in kinds for part in self.parts for p in part.pieces["household_id"])
 
 
-def open_table(
-    db: Database, source: Source, layout: Layout, warnings: list[str], findings: list[Finding]
-) -> Table:
+def open_table(db: Database, source: Source, layout: Layout, findings: list[Finding]) -> Table:
     """Read a table's files far enough to know their columns."""
     announce(f"Reading the {layout.table} table")
     paths = paths_of(source)
-    label = printable(", ".join(paths)) or f"The {layout.table} table"
+    label = printable(", ".join(paths)) or Finding("table-without-file", table=layout.table).text
     files, parts = [], []
     for path in paths:
         with explained(path):
-            found = locate(path, warnings)
+            found = locate(path, findings)
         files += found
         for file in found:
             name = printable(str(file.path)) + (f"#{file.sheet}" if file.sheet else "")
-            parts.append(read_file(db, file, name, layout, warnings))
-    parts = with_own_labels(db, parts) or [read_object(db, source, label, layout, warnings)]
+            parts.append(read_file(db, file, name, layout, findings))
+    parts = with_own_labels(db, parts) or [read_object(db, source, label, layout, findings)]
 
     if len({"person_id" in part.pieces for part in parts}) > 1:
         findings.append(Finding("person-id-not-in-all-files", file=label))
@@ -108,10 +102,8 @@ def open_table(
     groups: dict[Any, list[int]] = {}
     for number, part in enumerate(parts):
         if differing := set(part.pieces) ^ set(parts[0].pieces):
-            raise InputError(
-                f"{part.file} and {parts[0].file} are one table, but only one of them has "
-                f"{listing(sorted(differing))}. Give every file the same columns."
-            )
+            both = {"file": part.file, "first": parts[0].file}
+            raise refusal("files-differ-in-columns", **both, columns=sorted(differing))
         # DuckDB casts all files of one scan to the first one's types, so unlike files go apart.
         stored = (part.staged, part.types, tuple(part.pieces.items()))
         groups.setdefault(stored, []).append(number)
@@ -249,11 +241,12 @@ class _Scan:
                     if same(ours) != same(theirs)
                 ]
                 if conflicts:
-                    raise InputError(
-                        f"{table.label}: in {plural(sum(n for _, n in conflicts), 'row')} the "
-                        f"column {piece.folder} contradicts the folder's name (first at "
-                        f"{table.where([min(conflicts)[0]])}). Move the rows, or correct the "
-                        "column."
+                    raise refusal(
+                        "folder-contradicts-column",
+                        file=table.label,
+                        count=sum(n for _, n in conflicts),
+                        column=piece.folder,
+                        where=table.where([min(conflicts)[0]]),
                     )
 
 

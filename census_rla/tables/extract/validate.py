@@ -10,8 +10,7 @@ from typing import Any
 import polars as pl
 from duckdb import ColumnExpression, Expression, FunctionExpression
 
-from census_rla.base.errors import InputError, listing
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.formats.failures import explained
@@ -95,15 +94,9 @@ def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
         if len(names) > MAX_DISTRICTS and (
             len(names) > 20 * MAX_DISTRICTS or len(set(map(fold, names))) > MAX_DISTRICTS
         ):
-            raise InputError(
-                f"{table.label} names more than {MAX_DISTRICTS:,} districts, which is the limit. "
-                "Check that --column district names the right column."
-            )
+            raise refusal("table-names-too-many-districts", file=table.label, most=MAX_DISTRICTS)
     if len(table.summary) > _MOST_COMBINATIONS:
-        raise InputError(
-            f"{table.label} has over {_MOST_COMBINATIONS:,} combinations of district, stratum and "
-            "size. Check that --column names the right columns."
-        )
+        raise refusal("table-too-varied", file=table.label, most=_MOST_COMBINATIONS)
 
 
 def _check_values(table: Table, problems: Problems) -> None:
@@ -146,52 +139,38 @@ def _check_values(table: Table, problems: Problems) -> None:
         if column in unfit and unfit[column].any():
             faults["dtype"] = summary[column].filter(unfit[column])
         for check, values in sorted(faults.items()):
-            huge = check == "dtype" and (values.is_finite() & (values.abs() >= 2**53)).any()
-            cause, remedy = _explain(table, role, check, huge=bool(huge))
-            if check == "dtype":
-                cause += _found_instead(table, column)
-            problems.add_rows(table, _summarised(column), values, cause, remedy)
+            code, said = _fault(table, role, check, values)
+            name = role.removeprefix("votes:")
+            problems.add_rows(table, _summarised(column), values, code, column=name, **said)
 
 
-def _found_instead(table: Table, column: str) -> str:
+def _found_instead(table: Table, column: str) -> list[str]:
     rows = table.rows.filter(FunctionExpression("isnan", ColumnExpression(column)))
     texts = rows.project("unreadable").limit(_MOST_TEXTS).fetchall()
-    kinds = sorted({kind_of(text) for (text,) in texts if text})
-    return f", but {listing(kinds)}" if kinds else ""
+    return sorted({str(kind_of(text)) for (text,) in set(texts) if text})
 
 
-def _explain(table: Table, role: str, check: str, *, huge: bool) -> tuple[str, str]:
-    """Put a failed check into words: its cause, and its remedy."""
-    name, kind = role.removeprefix("votes:"), table.layout.role(role).kind
-    codes = (
-        " If it is a code for no response, name it with --missing."
-        if (table.name, role) == ("pes", "residents")
-        else " If the column is no party, leave it out with --ignore." * role.startswith("votes:")
-    )
-    if check == "not_nullable" and kind == "text":
-        return (
-            f"where {name} is empty or a word such as NA, or is a number with a fraction or too "
-            "many digits to be exact",
-            "Fill it in, storing long ids as text, or remove the row if it is a note or a total.",
-        )
+def _fault(table: Table, role: str, check: str, values: pl.Series) -> tuple[str, dict[str, Any]]:
+    """Return the code for the ``values`` that failed a check, and what its entry needs."""
+    kind = table.layout.role(role).kind
     if check == "not_nullable":
-        return (
-            f"where {name} is empty or missing",
-            "Fill it in (0 for none), or remove the row if it is a note.",
-        )
+        return "text-empty" if kind == "text" else "number-empty", {}
+    found = _found_instead(table, table.columns[role]) if check == "dtype" else []
+    said: dict[str, Any] = {"found": found, "whole": kind == "count", "hint": None}
+    if (table.name, role) == ("pes", "residents"):
+        said["hint"] = Finding("value-may-be-missing-code")
+    elif role.startswith("votes:"):
+        said["hint"] = Finding("value-may-be-no-vote")
     if kind == "flag":
-        return f"where {name} is neither yes nor no", "Write 1 or 0, true or false, or yes or no."
+        return "value-not-yes-or-no", said
     if check == "dtype":
-        wanted = "a whole number" if kind == "count" else "a number"
-        wanted += " small enough to be exact" if huge else ""
-        return f"where {name} is not {wanted}", f"Correct it: nothing is rounded or guessed.{codes}"
-    if name == "subsample":
-        return (
-            "where subsample is not above 0 and at most 1",
-            "Write the share visited: a quarter is 0.25.",
-        )
-    side = "below" if check.startswith("greater") else "above"
-    return f"where {name} is {side} {check.partition('(')[2].rstrip(')')}", f"Correct it.{codes}"
+        if (values.is_finite() & (values.abs() >= 2**53)).any():
+            return "value-too-large", said
+        return "value-not-whole-number" if kind == "count" else "value-not-number", said
+    if role == "subsample":
+        return "subsample-out-of-range", {}
+    said["limit"] = float(check.partition("(")[2].rstrip(")"))
+    return "value-below-range" if check.startswith("greater") else "value-above-range", said
 
 
 def _check_unique(table: Table, ids: dict[str, Ids], problems: Problems) -> None:
@@ -201,20 +180,12 @@ def _check_unique(table: Table, ids: dict[str, Ids], problems: Problems) -> None
             continue
         extra = repeated.aggregate("sum(row_count - 1)").fetchall()[0][0]
         table.distinct -= extra or 0
-        remedy = "Keep one row for each."
-        if role in ("household_id", "area"):
-            within = "district+area" if role == "household_id" and table.has("area") else "district"
-            remedy = (
-                f"If ids restart in each place, use a composite key, as in --column "
-                f"{role}={within}+ID. Otherwise correct or remove the rows."
-            )
+        code = "id-repeated" if role in IDS else "name-repeated"
         if table.layout.totals:
-            remedy = (
-                "Without household_id, a row is an area's total. If a row is a household, name "
-                "its id with --column household_id=NAME. If codes restart in each district, use "
-                "--column area=district+AREA. Otherwise keep one row for each area."
-            )
-        cause = f"with a repeated {role}"
-        if table.layout.persons:
-            cause = "under shared ids: an id's people are in different districts, areas or rounds"
-        problems.add_rows(table, role, repeated.project("row_key"), cause, remedy)
+            code = "area-total-repeated"
+        elif table.layout.persons:
+            code = "id-shared-by-households"
+        within = "district+area" if role == "household_id" and table.has("area") else "district"
+        problems.add_rows(
+            table, role, repeated.project("row_key"), code, column=role, within=within
+        )

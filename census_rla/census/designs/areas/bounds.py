@@ -5,7 +5,7 @@ Under --max-area-error the bound is an assumption, which a sampled area can brea
 ``tests/census/designs/test_area_validity.py`` checks both by enumeration.
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,17 @@ from census_rla.census.designs.rounds import Tested
 from census_rla.census.evidence.expected import Expectation, redrawn_in_areas, relative_area_errors
 from census_rla.census.model import Bounds, Census
 from census_rla.core.arrays import Bools, Floats, Ints
-from census_rla.core.oneshot import Differences
+from census_rla.core.risk.fast.tallies import Differences
+
+
+class Figures(NamedTuple):
+    """Sampled areas: G, and t at its least and its most, which is infinite where it is unknown."""
+
+    district: Ints
+    probability: Floats
+    census: Floats
+    low: Floats
+    high: Floats
 
 
 def area_bounds(counted: Floats, settings: Settings) -> Bounds:
@@ -22,7 +32,7 @@ def area_bounds(counted: Floats, settings: Settings) -> Bounds:
     # Rounded up, so that an area exactly at its bound is within it.
     factor = 1.0 if settings.cap_areas else (settings.max_area_error or 0.0) * (1 + 1e-12)
     rise = np.maximum(factor * counted, settings.gmax)
-    return np.minimum(counted, rise), rise
+    return Bounds(np.minimum(counted, rise), rise)
 
 
 def expectation(census: Census) -> Expectation:
@@ -31,31 +41,30 @@ def expectation(census: Census) -> Expectation:
     return relative_area_errors if relative else redrawn_in_areas
 
 
-def bounded_areas(
-    settings: Settings,
-    district: Ints,
-    probability: Floats,
-    figures: Sequence[Floats],
-    by_chance: Bools,
-    *,
-    complete: bool = False,
-) -> Tested:
-    """Apply the cap or the bound. ``figures`` is the census counts, and the true ones at their
-    least and their most. ``complete`` says that every area has one, so that no bound is needed.
+def bounded_areas(settings: Settings, areas: Figures, by_chance: Bools, complete: bool) -> Tested:
+    """Apply the cap or the bound. Proof: "Capped areas".
+
+    ``complete`` says that every area of the frame has a figure, so that no bound is needed.
     """
-    counted, low, high = figures
-    rise, cut, broken = area_bounds(counted, settings)[1], np.zeros(len(counted)), 0
+    G = areas.census
+    D = area_bounds(G, settings).rise
+    low = areas.low
     # An area that nobody counted holds whatever its bounds allow.
-    high = np.where(np.isinf(high), np.maximum(counted + rise, low), high)
+    high = np.where(np.isinf(areas.high), np.maximum(G + D, low), areas.high)
+    cut = np.zeros(len(G))
+    broken = 0
     if settings.cap_areas:
-        ceiling = np.where(by_chance, counted + rise, np.inf)
+        ceiling = np.where(by_chance, G + D, np.inf)
         cut = np.maximum(high - ceiling, 0)
-        largest, smallest = counted - np.minimum(low, ceiling), counted - np.minimum(high, ceiling)
+        largest = G - np.minimum(low, ceiling)
+        smallest = G - np.minimum(high, ceiling)
     else:
-        broken = int(((counted - high > rise) | (low - counted > rise)).sum())
-        largest, smallest = np.minimum(counted - low, rise), np.maximum(counted - high, -rise)
+        broken = int(((G - high > D) | (low - G > D)).sum())
+        largest = np.minimum(G - low, D)
+        smallest = np.maximum(G - high, -D)
     if broken and complete:
-        largest, smallest, broken = counted - low, counted - high, 0
-    return Tested(
-        Differences(district, probability, np.ones(len(counted)), largest, smallest), cut, broken
-    )
+        largest = G - low
+        smallest = G - high
+        broken = 0
+    differences = Differences(areas.district, areas.probability, np.ones(len(G)), largest, smallest)
+    return Tested(differences, cut, broken)

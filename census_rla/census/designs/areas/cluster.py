@@ -1,46 +1,32 @@
 """Areas sampled within strata, audited by the one-shot test on their totals."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from census_rla.base.errors import InputError, plural
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
-from census_rla.census.designs.areas import wording
-from census_rla.census.designs.areas.bounds import area_bounds, bounded_areas, expectation
+from census_rla.census.designs.areas import checks
+from census_rla.census.designs.areas.bounds import Figures, area_bounds, bounded_areas, expectation
 from census_rla.census.designs.areas.draw import draw_by_size
 from census_rla.census.designs.areas.estimates import subsampled_areas, whole_areas
 from census_rla.census.designs.areas.simulator import AreaSimulator, ReplayedAreas
 from census_rla.census.designs.areas.yardsticks import area_figures
-from census_rla.census.designs.design import MATCHES, Design, Sizes, in_rounds
-from census_rla.census.designs.ledger import ABSENT
-from census_rla.census.designs.observed import Observed, Obstacle, Sampled
-from census_rla.census.designs.probabilities import (
-    check_probabilities,
-    check_weights,
-    inclusion_probabilities,
-    warn_of_unsampled,
-)
+from census_rla.census.designs.design import Design, Sizes, in_rounds
+from census_rla.census.designs.ledger import ABSENT, NO_RESPONSE, with_policy
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM, POLICIES
+from census_rla.census.designs.observed import Observed, Obstacle, Sampled, Size
+from census_rla.census.designs.probabilities import inclusion_probabilities, warn_of_unsampled
 from census_rla.census.designs.rounds import Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator
-from census_rla.census.designs.wording import (
-    NONRESPONSE,
-    caveats,
-    household_sizes,
-    obstacles,
-    untraceable,
-)
-from census_rla.census.evidence.evidence import Voided
+from census_rla.census.designs.synthetic import SyntheticAreas
 from census_rla.census.model import Census
-from census_rla.core.arrays import Bools, Floats, Ints, totals
+from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.sampling.draws import hash_order
-from census_rla.core.sampling.guard import WARN_BELOW
 from census_rla.tables.area_survey import WHOLE_AREAS, link_areas
 from census_rla.tables.areas import list_areas
 from census_rla.tables.extract.columns import Wish
@@ -49,49 +35,44 @@ from census_rla.tables.population import Population, count_households
 from census_rla.tables.survey import Survey
 from census_rla.tables.truth import refuse_gaps
 
-_SYNTHETIC_BOUND = 0.25
-# Weights this many times the areas' own show that only part of each was visited.
-_SUBSAMPLE_WEIGHT = 1.25
 # A PES with less than this share of its areas' households is worth a warning.
 _FEW_HOUSEHOLDS = 0.6
-# Matches in neighbouring areas do not explain this many times a district's census records.
-_TOO_MANY_MATCHES = 1.1
+_SUBSAMPLED = Obstacle(Finding("subsample-unknown", by_weights=False), Finding("add-subsample"))
+_WEIGHTED = replace(_SUBSAMPLED, reason=Finding("subsample-unknown", by_weights=True))
+_UNBOUNDED = Obstacle(Finding("areas-unbounded"), Finding("add-area-cap"), {"cap_areas": True})
 
 
 class Cluster(Design):
     """Only each area's two figures are compared, so no household needs linking."""
 
-    unit, by_area = "area", True
+    unit = "area"
     shares = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1)
+    _key = "area"
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         if settings.cap_areas and settings.max_area_error is not None:
-            raise InputError(
-                "--cap-areas and --max-area-error exclude each other. Keep one, in the flags and "
-                "in audit.toml."
-            )
-
-    @property
-    def policy(self) -> str | None:
-        return None if self.settings.yardstick == "dual-system" else self.settings.nonresponse
+            raise refusal("area-bounds-exclusive")
+        self.synthetic = SyntheticAreas(settings)
+        self._dual = settings.yardstick == "dual-system"
+        if self._dual:
+            self.policy = DUAL_SYSTEM
+        self._absent_as = POLICIES[self.policy.absent_area].effect
 
     def _wishes(self) -> dict[str, Wish]:
-        unread = MATCHES if self.policy else ()
+        unread = () if self._dual else ("matched", "erroneous")
         counts = dict.fromkeys(["census", "pes"], Wish(["area"], unread, totals=True))
         return {**counts, "areas": Wish(skip=unread), "districts": Wish()}
 
     def population(self, linker: Linker) -> Population:
         for table in linker.tables.values():
             if table.layout.totals and self.settings.over_gmax == "cap":
-                linker.problems.add(
-                    table.name,
-                    Finding("totals-cannot-be-cut", file=table.label),
-                )
+                linker.problems.add(table.name, Finding("totals-cannot-be-cut", file=table.label))
         return replace(count_households(linker), areas=list_areas(linker))
 
     def link(self, linker: Linker, population: Population, drawn: pl.DataFrame | None) -> Survey:
-        return link_areas(linker, population.area_rows, drawn, self.settings, self.policy)
+        policy = None if self._dual else self.policy.name
+        return link_areas(linker, population.area_rows, drawn, self.settings, policy)
 
     def census(self, population: Population) -> Census:
         bounds = partial(area_bounds, settings=self.settings)
@@ -106,21 +87,13 @@ class Cluster(Design):
             return areas["measure"].fill_null(0).to_numpy()
         return np.asarray(areas["residents"].clip(self.settings.gmax), dtype=float)
 
-    def outside_frame(self, population: Population) -> list[Finding]:
-        areas = population.area_rows.filter(~pl.col("in_frame"))
-        people = (areas["residents"] + areas["excess"]).sum()
-        return (
-            [Finding("areas-outside-frame", areas=len(areas), people=people)] if len(areas) else []
-        )
-
     def obstacles(self, population: Population | None = None) -> list[Obstacle]:
         found = super().obstacles(population)
-        if self.settings.subsampled and not (
-            population and population.area_rows["subsample"].count()
-        ):
-            found.append(wording.SUBSAMPLED)
+        shares_known = population and population.area_rows["subsample"].count()
+        if self.settings.subsampled and not shares_known:
+            found.append(_SUBSAMPLED)
         if self.settings.max_area_error is None and not self.settings.cap_areas:
-            found.append(wording.UNBOUNDED)
+            found.append(_UNBOUNDED)
         return found
 
     def observe(
@@ -129,19 +102,17 @@ class Cluster(Design):
         population: Population,
         survey: Survey,
         seed: str | None,
-        warnings: list[str],
         findings: list[Finding],
     ) -> Observed:
         areas = population.area_rows
         measured = areas["measure"].count() and not areas["probability"].count()
         if census.measure is not None and (measured or survey.committed is not None):
             drawn = areas["area"].is_in(survey.sampled_areas.implode()).to_numpy()
-            probability = census.probabilities(
-                np.bincount(census.units.stratum[drawn], minlength=len(census.strata))
-            )
+            sizes = np.bincount(census.units.stratum[drawn], minlength=len(census.strata))
+            probability = census.probabilities(sizes)
             census = census.with_probabilities(probability)
             population = replace(population, areas=areas.with_columns(probability=probability))
-        observed = super().observe(census, population, survey, seed, warnings, findings)
+        observed = super().observe(census, population, survey, seed, findings)
         people = (areas["residents"] + areas["excess"]) * ~areas["in_frame"]
         return replace(observed, left_out=census.by_district(census.units, people.to_numpy()))
 
@@ -153,104 +124,137 @@ class Cluster(Design):
         households: pl.DataFrame,
         findings: list[Finding],
     ) -> pl.DataFrame:
-        figures = area_figures(
-            census, population.area_rows, survey, households, self.policy, findings
-        )
+        areas = population.area_rows
+        figures = area_figures(census, areas, survey, households, self.policy, findings)
         # A household's weight allows for the subsample, and its area's must not.
         within = "share" if survey.totals is None else pl.lit(1)
         return figures.with_columns(pl.col("weight").mul(within))
 
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
-        census, rows, warnings = sample.census, sample.ledger.rows, sample.warnings
-        if absent := sample.ledger.count(ABSENT):
-            warnings.append(
-                f"The PES has no row from {plural(absent, 'drawn area')}, "
-                f"{wording.absent_as(self.policy)}. Check that the file is whole."
-            )
-        own, probability = inclusion_probabilities(census, rows, sample.selection)
-        areas = sample.drawn.with_columns(
-            probability=own, given=pl.col("probability").is_not_null()
-        )
-        found, visited = self.obstacles(sample.population), _share_visited(sample)
+        census = sample.census
+        rows = sample.ledger.rows
+        absent = sample.ledger.count(ABSENT)
+        if absent:
+            sample.findings.append(Finding("areas-absent", count=absent, effect=self._absent_as))
+        own, probability = inclusion_probabilities(sample)
+        given = pl.col("probability").is_not_null()
+        areas = sample.drawn.with_columns(probability=own, given=given)
+        found = self.obstacles(sample.population)
+        visited = checks.share_visited(sample)
         if (
-            wording.SUBSAMPLED not in found
+            _SUBSAMPLED not in found
             and visited < WHOLE_AREAS
-            and _weighted_as_subsample(areas)
+            and checks.weighted_as_subsample(areas)
         ):
-            found.append(wording.WEIGHTED_AS_SUBSAMPLE)
-        if wording.SUBSAMPLED in found or wording.WEIGHTED_AS_SUBSAMPLE in found:
+            found.append(_WEIGHTED)
+        obstacle = Obstacle.together(found)
+        if _SUBSAMPLED in found or _WEIGHTED in found:
             if not (len(sample.households) and census.has_households) and len(rows):
-                raise InputError(
-                    f"{obstacles(found)} Area totals give no estimate without it either."
-                )
-            return Observed(
-                sample, *subsampled_areas(areas, sample.households), obstacle=obstacles(found)
-            )
+                raise refusal("totals-need-subsample", obstacle=obstacle)
+            return Observed(sample, *subsampled_areas(areas, sample.households), obstacle=obstacle)
+
         if len(rows) and visited < _FEW_HOUSEHOLDS:
-            warnings.append(wording.few_households(visited))
-        sample.findings.extend(_against_the_census(sample))
+            sample.findings.append(Finding("pes-found-few", share=visited))
+        sample.findings.extend(checks.against_the_census(sample))
         estimated = whole_areas(areas, self._weight(), self.policy)
-        if found:
-            return Observed(sample, *estimated, obstacle=obstacles(found))
+        if obstacle:
+            return Observed(sample, *estimated, obstacle=obstacle)
         if rows["round"].n_unique() == 1:
-            _check_chances(sample, areas)
-        warn_of_unsampled(census, probability, warnings)
+            checks.check_chances(sample, areas)
+        warn_of_unsampled(sample, probability)
         everywhere = len(rows) == census.units.in_frame.sum()
         complete = bool(everywhere and (areas["in_pes"] | (areas["census"] == 0)).all())
 
         def read(rows: pl.DataFrame, by_chance: Bools) -> Tested:
-            figures = [rows[name].to_numpy().astype(float) for name in ("census", "low", "high")]
-            district, chance = rows["district"].to_numpy(), rows["probability"].to_numpy()
-            return bounded_areas(
-                self.settings, district, chance, figures, by_chance, complete=complete
-            )
+            rows = rows.cast({"census": pl.Float64})
+            figures = Figures(*(rows[name].to_numpy() for name in Figures._fields))
+            return bounded_areas(self.settings, figures, by_chance, complete)
 
+        places = areas["row"].to_numpy()
+        first = own, probability
         evidence, cut = one_shot_evidence(
-            sample,
-            areas["row"].to_numpy(),
-            (own, probability),
-            expectation(census),
-            read,
-            complete=complete,
+            sample, places, first, expectation(census), read, complete
         )
-        void = (
-            wording.voided(evidence.broken, self.settings) if isinstance(evidence, Voided) else None
-        )
+        if evidence.broken:
+            bound = self.settings.max_area_error
+            obstacle = Finding("area-bound-broken", count=evidence.broken, bound=bound)
         capped = (int(np.count_nonzero(cut)), float(cut.sum())) if self.settings.cap_areas else None
-        return Observed(sample, *estimated, evidence, void, capped=capped)
+        return Observed(sample, *estimated, evidence, obstacle, capped=capped)
 
-    def about(self, observed: Observed) -> str:
-        return wording.about(observed, self.policy)
+    def sizes(self, sample: Sampled) -> list[Size]:
+        census = sample.census
+        areas = Size("area", len(sample.ledger.rows), int(census.frame_units.sum()))
+        if sample.survey.totals is not None or not census.has_households:
+            return [areas]
+        return [Size("household", len(sample.households), census.frame), areas]
 
-    def caveats(self, observed: Observed) -> list[str]:
-        return wording.gaps(observed.sample, self.policy) + caveats(observed)
+    def areas(self, units: Ints) -> pl.Series:
+        return pl.Series(units, dtype=pl.Int64)
 
-    def blind_spots(self, sample: Sampled) -> list[str]:
-        return wording.all_listed(sample) + untraceable(sample)
+    def linked(self, households: pl.DataFrame) -> None:
+        return None
 
-    def assumed_bounds(self) -> list[str]:
-        return [] if self.settings.max_area_error is None else [wording.area_bound(self.settings)]
+    def outside_frame(self, population: Population) -> list[Finding]:
+        areas = population.area_rows.filter(~pl.col("in_frame"))
+        people = (areas["residents"] + areas["excess"]).sum()
+        return (
+            [Finding("areas-outside-frame", areas=len(areas), people=people)] if len(areas) else []
+        )
 
-    def _policy_assumed(self, sample: Sampled) -> list[str]:
-        lines = [wording.OWN_TOTALS]
+    def about(self, observed: Observed) -> Finding:
+        sample = observed.sample
+        areas, people = observed.capped or (None, 0)
+        return Finding(
+            "about-areas",
+            dual=self._dual,
+            effect=self.policy.effect if sample.survey.totals is None else None,
+            all_areas=bool(sample.census.units.in_frame.all()),
+            subsampled=(sample.drawn["share"] < 1).any(),
+            areas=areas,
+            people=math.ceil(people),
+        )
+
+    def caveats(self, observed: Observed) -> list[Finding]:
+        ledger = observed.sample.ledger
+        absent = ledger.count(ABSENT)
+        # Blank totals have a finding of their own.
+        count = absent + ledger.count(NO_RESPONSE) * (observed.sample.survey.totals is None)
+        said = {"of": len(ledger.rows), "absent": absent, "effect": self._absent_as}
+        found = [Finding("areas-without-count", count=count, **said)] if count else []
+        return found + super().caveats(observed)
+
+    def blind_spots(self, sample: Sampled) -> list[Finding]:
+        count = len(sample.households)
+        visited = round(float((sample.drawn["households"] * sample.drawn["share"]).sum()))
+        census = visited if sample.census.has_households else None
+        found = [Finding("households-taken-as-all", count=count, census=census)] if count else []
+        return found + super().blind_spots(sample)
+
+    def assumed_bounds(self) -> list[Finding]:
+        bound = self.settings.max_area_error
+        return (
+            []
+            if bound is None
+            else [Finding("area-bound-assumed", bound=bound, gmax=self.settings.gmax)]
+        )
+
+    def _assumed_of_counts(self, sample: Sampled) -> list[Finding]:
+        sizes, policy = super()._assumed_of_counts(sample)
+        found = [Finding("totals-from-own-data")]
         if sample.survey.totals is None:
-            lines = [
-                household_sizes(sample.census),
-                *([NONRESPONSE[self.policy]] if self.policy else []),
-            ]
-        if not self.policy:
-            lines.append(wording.INDEPENDENCE)
-        return lines + ([wording.area_cap(self.settings)] if self.settings.cap_areas else [])
+            found = [sizes] if self._dual else [sizes, policy]
+        if self._dual:
+            found.append(Finding("counts-independent"))
+        if self.settings.cap_areas:
+            found.append(Finding("areas-capped", gmax=self.settings.gmax))
+        return found
 
-    @property
-    def drawable(self) -> bool:
-        return (self.selection.equal or self.selection.seeded) and not self.settings.subsampled
+    def tables_to_draw(self, given: Collection[str]) -> list[str]:
+        if not (self.selection.equal or self.selection.seeded) or self.settings.subsampled:
+            raise refusal("selection-not-drawable")
+        return ["census"]
 
-    @property
-    def simulable(self) -> bool:
-        return self.selection.fixed_size and not self.settings.subsampled
-
-    def _drawable_areas(self, population: Population) -> pl.DataFrame:
+    def _drawable(self, population: Population) -> pl.DataFrame:
         measure = self._measure(population)
         areas = population.area_rows.with_columns(
             household_id=None, size="residents", measure=1.0 if measure is None else measure
@@ -258,95 +262,45 @@ class Cluster(Design):
         return areas.filter("in_frame", pl.col("measure") > 0).cast({"stratum": pl.String})
 
     def frame_units(self, population: Population) -> dict[str, int]:
-        return dict(
-            self._drawable_areas(population).group_by("stratum").len().sort("stratum").rows()
-        )
+        return dict(self._drawable(population).group_by("stratum").len().sort("stratum").rows())
 
     def _draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
     ) -> pl.DataFrame:
-        areas = self._drawable_areas(population)
+        areas = self._drawable(population)
         if not self.selection.equal:
             return draw_by_size(areas, seed, rounds)
         areas = areas[hash_order(seed, "sample", areas["area"].to_list())]
         return in_rounds(areas.with_columns(rank=pl.int_range(pl.len()).over("stratum")), rounds)
 
+    def missing_totals(self, codes: list[float]) -> list[float]:
+        return codes
+
+    def require_simulable(self, command: str) -> None:
+        """Any selection by size is simulated as a pivotal one."""
+        if not self.selection.fixed_size or self.settings.subsampled:
+            raise refusal("selection-not-simulable", command=command)
+
+    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
+        return AreaSimulator(census, sizes, chances)
+
     def second_count(self, linker: Linker, population: Population) -> Population:
         areas = population.area_rows.with_columns(subsample=pl.lit(None, dtype=pl.Float64))
         everything = areas.filter("in_frame").select("area", round=pl.lit(1, dtype=pl.Int64))
-        survey = link_areas(linker, areas, everything, self.settings, self.policy)
+        survey = self.link(linker, replace(population, areas=areas), everything)
         linker.extracts.stop_on_problems()
-        households = self._with_policy(survey, [])
+        households = with_policy(survey.households, self.settings, self.policy, self.unit, [])
         figures = area_figures(self.census(population), areas, survey, households, self.policy, [])
         lacking = len(everything) - len(figures.filter(pl.col("in_pes") | (pl.col("census") == 0)))
         refuse_gaps(linker, lacking, 0, self.unit)
         known = figures.select("low", "high", best=pl.coalesce("best", "census"), area="unit")
-        return replace(
-            population, areas=areas.join(known, on="area", how="left", maintain_order="left")
-        )
+        areas = areas.join(known, on="area", how="left", maintain_order="left")
+        return replace(population, areas=areas)
 
-    def synthetic_settings(self) -> dict[str, Any]:
-        return {} if self.settings.cap_areas else {"max_area_error": _SYNTHETIC_BOUND}
+    def replay(self, population: Population) -> Simulator:
+        return ReplayedAreas(self.census(population), population.area_rows)
 
-    def simulator(
-        self, population: Population, census: Census, sizes: Ints, chances: Floats
-    ) -> Simulator:
-        if "best" in population.area_rows.columns:
-            return ReplayedAreas(census, population.area_rows)
-        return AreaSimulator(census, sizes, chances)
-
-
-def _share_visited(sample: Sampled) -> float:
-    """Return the PES's households, or else its people, as a share of the census' there."""
-    areas = sample.drawn
-    found, listed = "found", "households"
-    if sample.survey.totals is not None or not sample.census.has_households:
-        found, listed = "pes", "census"
-    return float(areas[found].sum()) / max(float((areas[listed] * areas["share"]).sum()), 1)
-
-
-def _against_the_census(sample: Sampled) -> Iterator[Finding]:
-    """Name the districts where the PES counted far fewer than the census has, or matched more."""
-    counted = pl.col("census") * pl.col("share")
-    areas = sample.drawn.filter("in_pes").with_columns(census=counted)
-    sums = areas.group_by("district").agg(pl.sum("pes", "matched", "census")).sort("district")
-    names = pl.Series(sample.census.names, dtype=pl.String)
-    short = sums.filter(2 * pl.col("pes") < pl.col("census"))
-    if len(short):
-        share = float(short["pes"].sum()) / float(short["census"].sum())
-        yield Finding("pes-under-half", districts=names[short["district"]].to_list(), share=share)
-    excess = sums.filter(pl.col("matched") > _TOO_MANY_MATCHES * pl.col("census"))
-    if len(excess):
-        yield Finding("matched-above-census", districts=names[excess["district"]].to_list())
-
-
-def _weighted_as_subsample(areas: pl.DataFrame) -> bool:
-    ratios = (areas["weight"] * areas["probability"]).drop_nulls().to_numpy()
-    return bool(len(ratios) and np.median(ratios) > _SUBSAMPLE_WEIGHT)
-
-
-def _check_chances(sample: Sampled, areas: pl.DataFrame) -> None:
-    """Hold the sampled areas against their probabilities, and against being drawn by size."""
-    check_probabilities(sample, "--areas")
-    rates = areas.select(area="unit", rate=pl.col("probability") * pl.col("share"))
-    if sample.survey.totals is None:
-        rated = sample.households.join(rates, on="area")
-        check_weights(rated["weight"], rated["rate"], "household", sample.warnings)
-    else:
-        check_weights(areas["weight"], areas["probability"], "area", sample.warnings)
-    if not sample.selection.equal:
-        return
-    units, listed = sample.census.units, np.maximum(sample.census.frame_units, 1)
-    means = totals(units.stratum, units.residents * units.in_frame, len(listed)) / listed
-    large = (
-        totals(
-            units.stratum, (units.residents > means[units.stratum]) & units.in_frame, len(listed)
-        )
-        / listed
-    )
-    stratum = areas["stratum"].to_numpy()
-    surplus = float(((areas["census"].to_numpy() > means[stratum]) - large[stratum]).sum())
-    # Hoeffding's bound, which holds for sampling without replacement at any size.
-    by_size = surplus > 0 and math.exp(-2 * surplus**2 / len(areas)) < WARN_BELOW
-    if (measured := sample.population.area_rows["measure"].n_unique() > 1) or by_size:
-        sample.warnings.append(wording.larger_areas(measured))
+    def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
+        if self.settings.cap_areas or not population.has_households:
+            return [self.settings]
+        return super().tuned_for(rates, population)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM, Policy
 from census_rla.census.designs.observed import ADJUSTED, ESTIMATED
 from census_rla.tables.frames import declared
 
@@ -10,11 +11,11 @@ _MOSTLY_LINKED = 0.8
 
 
 def whole_areas(
-    areas: pl.DataFrame, weight: pl.Expr, policy: str | None
+    areas: pl.DataFrame, weight: pl.Expr, policy: Policy
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return ``FIGURES`` that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
     census, total = pl.col("census"), pl.col("low")
-    if policy == "worst":  # non-respondents count at their area's census mean
+    if policy.household == "worst":  # non-respondents count at their area's census mean
         mean = pl.when(pl.col("households") > 0).then(census / pl.col("households"))
         respondents = pl.col("pes") / (pl.col("found") - pl.col("silent")).clip(1)
         unseen = pl.col("silent") * pl.coalesce(mean, pl.when(census == 0).then(0), respondents, 0)
@@ -29,7 +30,7 @@ def whole_areas(
     own = pl.coalesce(pl.when("given").then(1 / pl.col("probability")), weight) / response
     adjusted = units.with_columns(
         weighted=(records - pl.col("best")) * own,
-        erroneous=pl.when(pl.lit(policy is None)).then(wrong * own),
+        erroneous=pl.when(pl.lit(policy is DUAL_SYSTEM)).then(wrong * own),
         probability=pl.col("probability") * response,
     )
     return declared(units, ESTIMATED), declared(adjusted.filter(known), ADJUSTED)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from census_rla.census.designs.areas.bounds import bounded_areas, expectation
+from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
 from census_rla.census.designs.simulators import HouseholdErrors, Run, Simulator
 from census_rla.census.evidence.evidence import Voided
 from census_rla.census.evidence.expected import error_scale
@@ -33,33 +33,26 @@ class _AreaSamples(Simulator):
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
         census, areas = self.census, self.census.units
         probability = census.probabilities(sizes)
-        sampling, complete = (
-            Sampling(census, probability, expectation(census)),
-            bool((probability[areas.in_frame] == 1).all()),
-        )
+        sampling = Sampling(census, probability, expectation(census))
+        complete = bool((probability[areas.in_frame] == 1).all())
         listed = np.flatnonzero(areas.in_frame)
         listed = listed[np.argsort(areas.stratum[listed], kind="stable")]
         strata = np.split(listed, np.searchsorted(areas.stratum[listed], np.arange(1, len(sizes))))
         while True:
             if census.measure is None:
-                rows = np.concatenate(
-                    [rng.choice(members, n, replace=False) for members, n in zip(strata, sizes)]
-                )
+                parts = [rng.choice(one, n, replace=False) for one, n in zip(strata, sizes)]
+                rows = np.concatenate(parts)
             else:  # each stratum's probabilities add up to a whole number, so one walk serves all
                 rows = listed[ordered_pivotal(rng, probability[listed])]
             low, high, truth = self._figures(rng, rows)
-            district, chance = areas.district[rows], probability[rows]
-            figures = areas.residents[rows].astype(float), low, high
-            tested = bounded_areas(
-                census.settings, district, chance, figures, chance < 1, complete=complete
-            )
-            cut = totals(district, tested.cut / chance, census.size)
-            yield Run(
-                Voided(census, tested.broken)
-                if tested.broken
-                else sampling.observe(tested.differences, cut),
-                truth,
-            )
+            chance = probability[rows]
+            figures = Figures(areas.district[rows], chance, areas.residents[rows] * 1.0, low, high)
+            tested = bounded_areas(census.settings, figures, chance < 1, complete)
+            if tested.broken:
+                yield Run(Voided(census, tested.broken), truth)
+            else:
+                cut = totals(figures.district, tested.cut / chance, census.size)
+                yield Run(sampling.observe(tested.differences, cut), truth)
 
     @abstractmethod
     def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
@@ -81,16 +74,20 @@ class ReplayedAreas(_AreaSamples):
 
     def errors(self) -> tuple[Floats, Floats]:
         # A plan learns each district's errors, but not which of its areas will have them.
-        census, units, (fall, rise) = self.census, self.census.units, self.census.bounds
-        change = np.clip(units.residents - self._true, -rise, fall) * units.in_frame
+        census = self.census
+        units = census.units
+        fall, rise = census.bounds
+        change = np.clip(units.residents - self._true, -rise, fall).astype(float) * units.in_frame
         scale = error_scale(census) * units.in_frame
-        mean, square = (
-            census.by_district(units, values)[units.district]
-            * share
-            / census.by_district(units, share).clip(1)[units.district]
-            for values, share in ((change, np.sqrt(scale)), (change**2, scale))
-        )
-        return mean, square
+
+        def shared_out(values: Floats, share: Floats) -> Floats:
+            """Spread each district's sum of the values over its areas."""
+            sums = census.by_district(units, values)[units.district]
+            return np.asarray(
+                sums * share / census.by_district(units, share).clip(1)[units.district]
+            )
+
+        return shared_out(change, np.sqrt(scale)), shared_out(change**2, scale)
 
     def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
         return self._low[rows], self._high[rows], self._truth

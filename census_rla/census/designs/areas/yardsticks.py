@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.census.designs.wording import EFFECT
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM, POLICIES, Policy, stand_in
 from census_rla.census.model import Census
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import Columns, declared
@@ -98,12 +98,12 @@ def area_figures(
     areas: pl.DataFrame,
     survey: Survey,
     households: pl.DataFrame,
-    policy: str | None,
+    policy: Policy,
     findings: list[Finding],
 ) -> pl.DataFrame:
-    """Return the ``FIGURES`` of the drawn areas. Without a ``policy``, they are dual-system."""
+    """Return the ``FIGURES`` of the drawn areas."""
     rows = households if survey.totals is None else survey.totals
-    if policy is None:
+    if policy is DUAL_SYSTEM:
         rows = _with_match_results(rows, bool(areas["erroneous"].count()), findings)
     sums = _from_households(rows) if survey.totals is None else _from_totals(rows)
     codes = pl.concat([survey.sampled_areas, sums["area"]])
@@ -132,7 +132,7 @@ def area_figures(
         district_mean=means.gather(drawn["district"]),
         responded=None,
     )
-    if policy is None:
+    if policy is DUAL_SYSTEM:
         figures = _dual_system(drawn, census.settings.gmax, findings)
     else:
         figures = _counted(drawn, policy)
@@ -145,7 +145,8 @@ def _dual_system(drawn: pl.DataFrame, gmax: int, findings: list[Finding]) -> pl.
     people = pl.when(pl.col("found") > 0).then(pl.col("pes").fill_null(0)).otherwise("pes")
     # With P = 0 the formula gives C, so a PES of nobody would agree with any census.
     nobody = people.eq_missing(0) & (_correct(_G) > gmax)
-    if count := len(drawn.filter(nobody)):
+    count = len(drawn.filter(nobody))
+    if count:
         findings.append(Finding("areas-without-figure", count=count, of=len(drawn)))
     known = pl.when(pl.col("in_pes") & ~nobody)
     figure = _chapman(_G, people, pl.col("kept_matches"))
@@ -157,16 +158,15 @@ def _dual_system(drawn: pl.DataFrame, gmax: int, findings: list[Finding]) -> pl.
     )
 
 
-def _counted(drawn: pl.DataFrame, policy: str) -> pl.DataFrame:
+def _counted(drawn: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Add the people counted, with non-respondents as the policy has them."""
     people = pl.col("pes")
     visited = pl.when(people.is_not_null() | (pl.col("found") > 0))
     low, high = pl.col("low") / _F, pl.col("high") / _F
-    if policy == "mean":
+    if policy.by_area:
         low = high = visited.then(_by_mean(people, _G))
-    # An area without rows is empty. Where silence would otherwise agree with the census, or under
-    # `worst`, it may hold anything.
-    unknown = pl.lit(policy == "worst") | (pl.lit(policy == "mean") & (_G > 0))
+    # Where silence would agree, an absent area that the census found empty may be taken as such.
+    unknown = pl.lit(policy.absent_area == "worst") & ((_G > 0) | (not policy.agrees))
     seen = pl.when("in_pes")
     return drawn.with_columns(
         low=seen.then(low).otherwise(0),
@@ -176,15 +176,13 @@ def _counted(drawn: pl.DataFrame, policy: str) -> pl.DataFrame:
 
 
 def _with_blank_totals(
-    figures: pl.DataFrame, policy: str | None, findings: list[Finding]
+    figures: pl.DataFrame, policy: Policy, findings: list[Finding]
 ) -> pl.DataFrame:
     """Bound the area totals that are blank. The coverage leaves them out, as it does the absent."""
-    policy = {None: "worst", "mean": "census"}.get(policy, policy)
-    counted = figures["census"].cast(pl.Float64)
-    least = counted if policy == "census" else 0
-    most = math.inf if policy == "worst" else least
+    value = stand_in(policy.blank_area, figures["census"].cast(pl.Float64), math.inf)
+    effect = POLICIES[policy.blank_area].effect
     return figures.with_columns(
-        fill_blanks(figures["low"], least, "areas-blank", findings, effect=EFFECT[policy]),
-        fill_blanks(figures["high"], most, "areas-blank", findings, effect=EFFECT[policy]),
+        fill_blanks(figures["low"], value.low, "areas-blank", findings, effect=effect),
+        fill_blanks(figures["high"], value.high, "areas-blank", findings, effect=effect),
         best=pl.coalesce("best", pl.when(_G == 0).then(0)),
     )

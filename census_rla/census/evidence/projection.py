@@ -1,0 +1,166 @@
+"""A simple random sample carried on, to find the size that would confirm a claim."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from census_rla.census.evidence.evidence import WHOLE_FRAME, NextRound
+from census_rla.core.arrays import Bools, Floats, Ints
+from census_rla.core.assertions import Assertions
+from census_rla.core.seats.rule import SeatClaims
+
+if TYPE_CHECKING:
+    from census_rla.census.evidence.sequential import Draws
+
+# A projection stops at this many discrepancies.
+_MOST_PROJECTED = 1_000_000
+# More than the same evidence can differ by, when it is summed with other stops.
+_SLACK = 1e-6
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# A projection holds half the time, and this many times as much mostly does.
+_ALLOWANCE = 1.5
+# Only this many claims, the weakest, are planned for.
+_MOST_CLAIMS = 200
+
+
+def error_free_size(draws: "Draws", claims: Assertions, surveyed: int) -> Floats:
+    """Return the households that would confirm each claim, if all agreed with the census."""
+    census = draws.census
+    stops = np.unique([*np.round(np.geomspace(1, census.total, 1500)), max(draws.drawn, 1)])
+    fresh = replace(_only(draws, np.zeros(len(draws.position), dtype=bool)), drawn=0)
+    needed = _first_enough(fresh, claims, stops.astype(np.int64))
+    # Scale draws to surveyed households, keeping "no more than this sample" exact.
+    households = np.ceil(needed * census.frame / census.total)
+    enough = _only(draws, _outside(draws)).confirms(claims)
+    return np.where(enough, np.minimum(households, surveyed), np.maximum(households, surveyed + 1))
+
+
+def next_round(
+    draws: "Draws", claims: SeatClaims, open_: Ints, budget: float, size: int | None
+) -> NextRound:
+    """Size a round for the open claims, taking the disagreements so far to recur."""
+    census = draws.census
+    open_ = open_[:_MOST_CLAIMS]
+    assertions = claims[open_].assertions()
+    left = census.frame - (draws.drawn - draws.drawn_outside)
+    for_all = None
+    each = np.full(len(open_), np.inf)
+    if len(open_) and left:
+        for_all = None if census.allocation.tied else _more_for_all(draws, assertions)
+        each = _more_for_each(draws, assertions, budget)
+    affordable = each <= budget
+    if size is None:
+        size = min(math.ceil(_ALLOWANCE * each[affordable].max(initial=0)), left)
+    return NextRound({WHOLE_FRAME: size} if size else {}, open_[~affordable], for_all, True)
+
+
+def _more_for_all(draws: "Draws", claims: Assertions) -> int | None:
+    """Return about how many more households would confirm all claims, or None if none would.
+
+    The weakest claims should come first: one that is never confirmed spares testing the rest.
+    """
+    census = draws.census
+    last = drawn = max(draws.drawn, 1)
+    rate = _rate(draws)
+    while last < census.total - 1 and rate * last < _MOST_PROJECTED:
+        last = min(4 * last if rate else census.total, census.total - 1)
+        stops = drawn + np.unique(np.round(np.geomspace(1, last - drawn, 600))).astype(np.int64)
+        projected = _carried_on(draws, last)
+        enough = np.ones(len(stops), dtype=bool)
+        done = 0
+        while done < len(claims) and enough.any():
+            some = claims[done : 2 * done + 1]
+            enough &= census.within_limit(projected.at(some, stops)).all(axis=0)
+            done += len(some)
+        if enough.any():
+            more = int(stops[enough.argmax()]) - draws.drawn
+            return math.ceil(more * census.frame / census.total)
+    return None
+
+
+def _more_for_each(draws: "Draws", claims: Assertions, most: float) -> Floats:
+    """Return the same for each claim on its own, and infinity where ``most`` would not do."""
+    census = draws.census
+    more = np.unique(np.round(np.geomspace(1, max(census.total - draws.drawn, 1), 400)))
+    more = more[draws.drawn + more < census.total]
+    more = more[np.ceil(more * census.frame / census.total) <= most]
+    needed = _first_enough(draws, claims, draws.drawn + more.astype(np.int64))
+    return np.ceil((needed - draws.drawn) * census.frame / census.total)
+
+
+def _rate(draws: "Draws") -> float:
+    """Return the share of draws to come that will be discrepancies."""
+    outside = 1 - draws.census.frame / draws.census.total
+    return int((~_outside(draws)).sum()) / max(draws.drawn, 1) + outside
+
+
+def _outside(draws: "Draws") -> Bools:
+    return np.zeros(len(draws.position), dtype=bool) if draws.outside is None else draws.outside
+
+
+def _only(draws: "Draws", rows: Bools) -> "Draws":
+    """Return the draws with all other discrepancies taken to agree."""
+    return replace(
+        draws,
+        position=draws.position[rows],
+        district=draws.district[rows],
+        largest=draws.largest[rows],
+        smallest=draws.smallest[rows],
+        outside=None,
+    )
+
+
+def _first_enough(draws: "Draws", claims: Assertions, stops: Ints) -> Floats:
+    """Return the first stop at which the draws, carried on, confirm each claim; else infinity."""
+    within_limit = draws.census.within_limit
+    needed = np.full(len(claims), np.inf)
+    horizon = max(draws.drawn, 1000)
+    rate = _rate(draws)
+    while len(stops) and np.isinf(needed).any() and rate * horizon < _MOST_PROJECTED:
+        horizon *= 4
+        near = stops[stops <= horizon]
+        stops = stops[stops > horizon]
+        if len(near):
+            projected = _carried_on(draws, int(near[-1]))
+            # Evidence never falls, so a claim that the last stop does not confirm can wait.
+            rows = np.flatnonzero(np.isinf(needed))
+            rows = rows[within_limit(projected.at(claims[rows], near[-1:])[:, 0] + _SLACK)]
+            enough = within_limit(projected.at(claims[rows], near))
+            needed[rows] = np.where(enough.any(axis=1), near[enough.argmax(axis=1)], np.inf)
+    return needed
+
+
+def _carried_on(draws: "Draws", last: int) -> "Draws":
+    """Go on to draw ``last``: disagreements recur, and those outside the frame come evenly."""
+    census = draws.census
+    cells = census.cells
+    drawn = draws.drawn
+    errors = np.flatnonzero(~_outside(draws))
+    starts = drawn * np.arange(1, math.ceil(last / drawn) if len(errors) else 1)
+    again = np.tile(errors, len(starts))
+
+    kinds = np.flatnonzero(~cells.in_frame & (cells.residents > 0))
+    spacing = census.total / cells.count[kinds]
+    # Each kind starts at its own point of its spacing, so that rare kinds come in their turn.
+    phase = (0.5 + _GOLDEN * np.arange(len(kinds))) % 1
+    times = np.ceil((last - drawn) / spacing - phase).clip(0).astype(np.int64)
+    kind = np.repeat(np.arange(len(kinds)), times)
+    turn = np.arange(len(kind)) - np.repeat(np.cumsum(times) - times, times)
+    empty = cells.residents[kinds[kind]].astype(float)
+
+    recurring = (starts[:, None] + draws.position[errors]).ravel()
+    outsiders = drawn + 1 + ((turn + phase[kind]) * spacing[kind]).astype(np.int64)
+    position = np.concatenate([draws.position, recurring, outsiders])
+    order = np.argsort(position, kind="stable")
+    steps = np.arange(len(position))
+    position = np.maximum.accumulate(position[order] - steps) + steps  # one to a draw
+    inside = position <= last
+
+    def joined(column: Floats | Ints, outside: Floats | Ints) -> np.ndarray:
+        return np.asarray(np.concatenate([column, column[again], outside])[order][inside])
+
+    district = joined(draws.district, cells.district[kinds[kind]])
+    errors_of = (joined(draws.largest, empty), joined(draws.smallest, empty))
+    return type(draws)(census, last, position[inside], district, *errors_of)
