@@ -12,7 +12,6 @@ from census_rla.base.settings import Inputs, Settings
 from census_rla.census.designs import design_for
 from census_rla.census.planning.error_model import ErrorModel
 from census_rla.census.planning.truths import SimulationRequest, read_population, simulator_for
-from census_rla.core.assertions import seat_claims
 from census_rla.core.sampling.draws import batch_order
 from census_rla.elections.ballot_test import BallotTest, in_chunks
 from census_rla.elections.election import read_election
@@ -48,10 +47,10 @@ def census_test() -> Row:
     settings = Settings(gmax=15, seats=435, method="huntington-hill")
     inputs = Inputs({"districts": US / "districts.csv"})
     request = SimulationRequest(inputs=inputs, settings=settings, model=ErrorModel(0.05))
-    simulator = simulator_for(read_population(request)[0], design_for(settings), request.model)
+    simulator = simulator_for(read_population(request)[0], design_for(settings), request)
     census = simulator.census
     draws = simulator.series(np.random.default_rng(0), np.array([census.total // 100]))[0]
-    claims = seat_claims(census.allocation).assertions(census.allocation)
+    claims = census.allocation.claims().assertions()
     ours, evidence = best_of_three(lambda: draws.log_evidence(claims))
 
     district, change = np.zeros(draws.drawn, dtype=int), np.zeros(draws.drawn)

@@ -16,7 +16,6 @@ from census_rla.census.audit.estimate import weighted_totals
 from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs import design_for
 from census_rla.census.evidence.evidence import Evidence
-from census_rla.core.assertions import seat_claims
 from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.core.sampling.selections import ordered_pivotal, systematic
 from census_rla.tables.extract.extracts import open_extracts
@@ -41,11 +40,11 @@ class StudentTest(Evidence):
         # Districts that were counted in full have no error, and their margin decides.
         return np.nan_to_num(self.totals.p_values(claims, margins), nan=margins <= 0)
 
-    def log_evidence(self, claims):
-        return -np.log(np.maximum(self.p_values(claims), 1e-300))
-
     def lowered(self, claims):
-        raise NotImplementedError
+        return lambda rows, people: self.by_formula(claims[rows], people)
+
+    def by_formula(self, claim, people=0):
+        return -np.log(np.maximum(self.p_values(claim, people * claim.largest_weight), 1e-300))
 
 
 class Country:
@@ -62,23 +61,23 @@ class Country:
         self.pes = declared(pes, SURVEY_TOTALS, "weight", "matched", "erroneous")
         self.measure = areas["measure"].to_numpy() * 1.0
         self.truth = self.census.by_district(self.census.units, rows["other"].to_numpy())
-        self.claims = seat_claims(self.census.allocation)
+        self.claims = self.census.allocation.claims()
 
     def samples(self, size, count, select=ordered_pivotal):
         rng, stratum = np.random.default_rng(0), self.census.units.stratum
         sizes = np.minimum(self.census.frame_units, size)
-        chance = pps_probabilities(stratum, self.measure, sizes)
+        chance = pps_probabilities(self.measure, sizes, stratum)
         members = [np.flatnonzero(stratum == h) for h in range(len(sizes))]
         for _ in range(count):
             pes = self.pes[np.concatenate([rows[select(rng, chance[rows])] for rows in members])]
             survey = Survey(pl.DataFrame(schema=dict(SURVEY)), pes["area"], listed=True, totals=pes)
-            yield self.design.observe(self.census, self.population, survey, None, [], [])
+            yield self.design.observe(self.census, self.population, survey, None, [])
 
     def row(self, size, select=ordered_pivotal):
         """Return, for the audit and the t-test, the mean districts within 0, 1 and 2 seats, and
         the share of samples that confirm the false claim that is confirmed most."""
         weights, seats = (
-            self.claims.assertions(self.census.allocation),
+            self.claims.assertions(),
             self.census.allocation.seats,
         )
         false = weights.margins(self.truth) <= 0
@@ -95,13 +94,13 @@ class Country:
 
     def ties(self, size):
         """Move every claim to an exact tie. Returns how often each test confirms its worst one."""
-        weights = self.claims.assertions(self.census.allocation)
+        weights = self.claims.assertions()
         spare, rows = weights.margins(self.truth), np.arange(len(weights))
         confirmed = np.zeros((2, len(weights)))
         for observed in self.samples(size, TIE_SAMPLES):
             # With the true margin taken off, the claim is false by a hair, if it was true at all.
             found = observed.evidence.lowered(weights)(
-                rows, np.maximum(spare, 0) / weights.heaviest
+                rows, np.maximum(spare, 0) / weights.largest_weight
             )
             confirmed[0] += found >= -np.log(LIMIT)
             confirmed[1] += StudentTest(observed).p_values(weights, spare) <= LIMIT

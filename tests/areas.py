@@ -35,4 +35,4 @@ class AreaAudit:
     def observe(self, sample):
         pes = self.pes[np.array(sample)]
         survey = Survey(pl.DataFrame(schema=dict(SURVEY)), pes["area"], listed=True, totals=pes)
-        return self.design.observe(self.census, self.population, survey, None, [], [])
+        return self.design.observe(self.census, self.population, survey, None, [])

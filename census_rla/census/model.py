@@ -73,10 +73,12 @@ class Census:
         measure: Floats | None = None,
     ) -> None:
         self.measure = measure
-        self.settings, self.districts = settings, population.districts
+        self.settings = settings
+        self.districts = population.districts
         self.names = population.districts.names
         self.size = len(self.names)
-        cells, areas = population.cells, population.areas
+        cells = population.cells
+        areas = population.areas
         self.strata = sorted((cells if areas is None else areas)["stratum"].unique(), key=natural)
         counted = cells["size"].to_numpy()
         self.cells = self._units(

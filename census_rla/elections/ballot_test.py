@@ -31,8 +31,8 @@ class Progress:
 class BallotTest:
     """One of the three tests, set up for an election's reported batches and claims.
 
-    ALPHA bets on a ballot's assorter, ALPHA-batch on its mean over a batch, and Batchcomp on the gap
-    between that mean and the reported one. A ``delta`` of 0 gives Batchcomp's simplified form.
+    ALPHA bets on a ballot's assorter, ALPHA-batch on its mean over a batch, and Batchcomp on the
+    gap between that mean and the reported one. A ``delta`` of 0 gives Batchcomp's simplified form.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ LAW = {(0, 2): "4/35", (0, 3): "3/35", (1, 2): "2/7", (1, 3): "3/14", (2, 3): "3
 def test_probabilities_are_those_of_r():
     """sampling::inclusionprobabilities gave these, for each of the two strata on its own."""
     measure = np.array([1, 2, 3, 4, 50, 20, 0, 10, 20, 30, 40, 100], dtype=float)
-    found = pps_probabilities(np.repeat([0, 1], [7, 5]), measure, np.array([4, 2]))
+    found = pps_probabilities(measure, np.array([4, 2]), np.repeat([0, 1], [7, 5]))
     assert found == pytest.approx([0.2, 0.4, 0.6, 0.8, 1, 1, 0, 0.1, 0.2, 0.3, 0.4, 1])
     assert (found == 1).sum() == 3
 

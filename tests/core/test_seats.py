@@ -2,13 +2,13 @@ from fractions import Fraction
 
 import polars as pl
 import pytest
-from helpers import DIVISORS, plain_seats, shared
+from helpers import DIVISORS, plain_seats, refused, shared, values
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import census_rla
-from census_rla.core.distances import distances
-from census_rla.core.seats import SeatRule, allocate
+from census_rla.core.seats import rule_for
+from census_rla.core.seats.rule import SeatLaw
 
 METHODS = st.sampled_from([*DIVISORS, "hamilton"])
 PEOPLE = st.lists(st.integers(0, 60), min_size=2, max_size=4).filter(any)
@@ -52,7 +52,7 @@ def test_a_tie_is_named_and_official_seats_settle_it():
     rule = {"seats": 10, "method": "huntington-hill"}
     result = census_rla.apportion(districts=totals, **rule)
     assert result.ties == ("A", "B")
-    assert "A and B tie" in result.warnings[0]
+    assert list(values(result, "districts-tie")["districts"]) == ["A", "B"]
     for official in ([1, 9], [2, 8]):
         result = census_rla.apportion(
             districts=totals.with_columns(seats=pl.Series(official)), **rule
@@ -61,14 +61,17 @@ def test_a_tie_is_named_and_official_seats_settle_it():
 
 
 def test_cells_are_compared_exactly():
-    assert allocate(SeatRule("dhondt", 1), [10**17, 10**17 + 1]).seats == [0, 1]
-    assert allocate(SeatRule("dhondt", 3), [Fraction(3, 10), Fraction(1, 10)]).tied == [0, 1]
+    assert rule_for(SeatLaw("dhondt", 1)).allocate([10**17, 10**17 + 1]).seats == [0, 1]
+    assert rule_for(SeatLaw("dhondt", 3)).allocate([Fraction(3, 10), Fraction(1, 10)]).tied == [
+        0,
+        1,
+    ]
 
 
 @given(PEOPLE, st.integers(12, 18), METHODS, st.integers(0, 2), st.integers(0, 1))
 def test_every_rule_matches_the_sorted_table(people, seats, method, least, base):
     least *= method != "hamilton"
-    allocation = allocate(SeatRule(method, seats, least, base), people)
+    allocation = rule_for(SeatLaw(method, seats, least, base)).allocate(people)
     expected = plain_seats(people, seats, method, least, base)
     assert (None if allocation.tied else allocation.seats) == expected
 
@@ -77,12 +80,14 @@ def test_every_rule_matches_the_sorted_table(people, seats, method, least, base)
 def test_distances_match_a_count_of_people(people, seats, method):
     before = plain_seats(people, seats, method)
     assume(before)
-    for s, pair in enumerate(distances(allocate(SeatRule(method, seats), people), people)):
+    rule = rule_for(SeatLaw(method, seats))
+    allocation = rule.allocate(people)
+    for s, pair in enumerate(zip(rule.to_gain(allocation), rule.to_lose(allocation, people))):
         for distance, sign, limit in zip(pair, (1, -1), (3000, people[s])):
             found = None
             for n in range(1, (limit if distance else min(limit, 100)) + 1):
                 changed = [p + sign * n * (t == s) for t, p in enumerate(people)]
-                after = allocate(SeatRule(method, seats), changed) if any(changed) else None
+                after = rule_for(SeatLaw(method, seats)).allocate(changed) if any(changed) else None
                 # A tie that involves this district may go either way.
                 unsure = after and s in (after.tied_winners if sign > 0 else after.tied_losers)
                 if after and sign * (after.seats[s] - before[s]) > bool(unsure):
@@ -93,26 +98,26 @@ def test_distances_match_a_count_of_people(people, seats, method):
 
 def test_a_list_of_divisors():
     people = [530, 240, 230]
-    assert allocate(SeatRule("1.4,3,5,7,9", 7), people).seats == plain_seats(
+    assert rule_for(SeatLaw("1.4,3,5,7,9", 7)).allocate(people).seats == plain_seats(
         people, 7, "modified-sainte-lague"
     )
-    with pytest.raises(census_rla.InputError, match="too few divisors"):
-        allocate(SeatRule("1,2,3", 7), people)
+    with refused("too-few-divisors", needed=4):
+        rule_for(SeatLaw("1,2,3", 7)).allocate(people)
 
 
 @pytest.mark.parametrize(
     ("people", "options", "cause"),
     [
-        ([5, 6, 7], {"seats": 2, "method": "adams"}, "fewer than the 3"),
-        ([0, 0], {"seats": 2, "method": "dhondt"}, "All populations are zero"),
-        ([5, 6], {"seats": 4, "method": "hamilton", "min_seats": 1}, "hamilton"),
-        ([5, 6], {"seats": 100_001, "method": "dhondt"}, "100,000"),
-        ([5, 6], {"seats": 4, "method": "dhont"}, "Did you mean dhondt"),
-        ([5, 6], {"seats": 4, "method": "3,2,1"}, "increase"),
-        (list(range(2001)), {"seats": 4, "method": "dhondt"}, "2,000 districts"),
+        ([5, 6, 7], {"seats": 2, "method": "adams"}, "too-few-seats"),
+        ([0, 0], {"seats": 2, "method": "dhondt"}, "no-population"),
+        ([5, 6], {"seats": 4, "method": "hamilton", "min_seats": 1}, "hamilton-with-minimum"),
+        ([5, 6], {"seats": 100_001, "method": "dhondt"}, "whole-number-needed"),
+        ([5, 6], {"seats": 4, "method": "dhont"}, "method-not-known"),
+        ([5, 6], {"seats": 4, "method": "3,2,1"}, "divisors-not-increasing"),
+        (list(range(2001)), {"seats": 4, "method": "dhondt"}, "table-names-too-many-districts"),
     ],
 )
 def test_impossible_rules_are_refused(people, options, cause):
     totals = pl.DataFrame({"district": range(len(people)), "population": people})
-    with pytest.raises(census_rla.InputError, match=cause):
+    with refused(cause):
         census_rla.apportion(districts=totals, **options)

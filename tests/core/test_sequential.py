@@ -7,15 +7,14 @@ from paper import paper_risk
 
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.arrays import risk_from
-from census_rla.core.assertions import seat_claims
-from census_rla.core.sequential import comparison_evidence
+from census_rla.core.risk.fast.runs import log_evidence
 
 
 def risks_of(census, draws):
     district, counted, found = np.array(draws).T
     rows = np.flatnonzero(counted != found)
     change = (counted - found)[rows] * 1.0
-    claims = seat_claims(census.allocation)
+    claims = census.allocation.claims()
     evidence = Draws(census, len(draws), rows + 1, district[rows], change, change)
     return claims, risk_from(evidence.of_seats(claims))
 
@@ -26,7 +25,7 @@ def test_worked_example():
     draws[4], draws[11] = (0, 3, 2), (1, 2, 3)
     claims, risks = risks_of(census, draws)
     assert census.allocation.seats == [4, 1]
-    assert claims.margins(census.allocation, census.populations).tolist() == [5, 44]
+    assert claims.margins(census.populations).tolist() == [5, 44]
     assert risks == pytest.approx([0.8591401, 0.0543136], abs=5e-8)
 
 
@@ -64,7 +63,7 @@ def test_errors_that_use_up_the_margin_and_then_give_it_back():
         draws[i] = (1, 2, 0)
     claims, risks = risks_of(census, draws)
     # Those errors spend 6 of a margin of 10, and the next four spend 8 more.
-    assert claims.margins(census.allocation, census.populations)[0] == 10
+    assert claims.margins(census.populations)[0] == 10
     for extra in (2500, 2600, 2700, 3500):
         draws[extra] = (1, 2, 6)
     _, worse = risks_of(census, draws)
@@ -74,8 +73,8 @@ def test_errors_that_use_up_the_margin_and_then_give_it_back():
 
 def test_a_margin_of_one_in_a_hundred_million():
     total, margin, drawn = 126_505_132, 1.7, 1_265_051
-    found = comparison_evidence(
-        total, np.array([margin]), np.zeros(0, int), np.zeros((1, 0)), np.array([drawn])
+    found = log_evidence(
+        total, np.array([margin]), np.zeros(0, int), np.zeros((1, 0)), np.array([drawn]), 1e-10
     )
     gap = margin / (total - np.arange(drawn, dtype=np.longdouble))
     expected = np.log1p(gap / (1 - gap) * gap / (gap + 1e-10)).sum()
@@ -86,15 +85,21 @@ def test_an_exact_tie_never_gets_risk_zero():
     # Σe + (N − i)Z equals M exactly here, though tenths do not add up exactly in floating point.
     for errors in range(1, 60):
         margin = np.array([100 - errors + errors / 10])
-        found = comparison_evidence(
-            100, margin, np.arange(1, errors + 1), np.full((1, errors), 0.1), np.array([errors])
+        found = log_evidence(
+            100,
+            margin,
+            np.arange(1, errors + 1),
+            np.full((1, errors), 0.1),
+            np.array([errors]),
+            1e-10,
         )
         assert np.isfinite(found).all()
-        surer = comparison_evidence(
+        surer = log_evidence(
             100,
             margin + 0.01,
             np.arange(1, errors + 1),
             np.full((1, errors), 0.1),
             np.array([errors]),
+            1e-10,
         )
         assert np.isinf(surer).all()

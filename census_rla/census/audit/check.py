@@ -141,7 +141,8 @@ def _table_sizes(extracts: Extracts) -> pl.DataFrame:
 
 def _profile(linker: Linker, survey: Survey | None, design: Design) -> pl.DataFrame:
     names = pl.Series(linker.index.districts.names, dtype=pl.String)
-    size, count = pl.col("residents"), pl.col("row_count")
+    size = pl.col("residents")
+    count = pl.col("row_count")
     rows = {
         name: table.summary.with_columns(linker.index.number("district", name))
         for name, table in linker.tables.items()

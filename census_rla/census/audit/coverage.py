@@ -16,7 +16,8 @@ def _figures(
 ) -> pl.DataFrame:
     """Return (estimate − census) / estimate, with its linearised error and Student interval."""
     people = np.where(estimated > 0, estimated, np.nan)
-    undercount, spread = 1 - counted / people, counted * error / people**2
+    undercount = 1 - counted / people
+    spread = counted * error / people**2
     half = np.where(spread > 0, quantile * spread, np.nan)
     columns = {
         "population": estimated,

@@ -11,7 +11,8 @@ def suppress(sizes: pl.DataFrame, min_cell: int) -> pl.DataFrame:
     there are that many. A dropped cell is not marked, so it looks like an empty one.
     """
     kind = (pl.col("census") == pl.col("pes")).cast(pl.Int8).fill_null(2)
-    group, count = ["district", "kind"], pl.col("households")
+    group = ["district", "kind"]
+    count = pl.col("households")
     ranked = sizes.with_row_index().with_columns(kind=kind).sort("households", "index")
     hidden_before = (count.cum_sum() - count).over(group)
     exposed = (hidden_before < min_cell) | (pl.int_range(pl.len()).over(group) < 2)

@@ -39,7 +39,8 @@ def _clumping(rows: pl.DataFrame, sizes: pl.DataFrame) -> float:
         "households", pl.col("drawn").fill_null(0).cast(pl.Int64), group="stratum"
     )
     listed, hits, group = (areas.sort(pl.all())[name].to_numpy() for name in areas.columns)
-    size, hit = int(group.max(initial=0)) + 1, hits > 0
+    size = int(group.max(initial=0)) + 1
+    hit = hits > 0
     in_group, hit_in_group = (totals(group, n, size).astype(np.int64) for n in (listed, hits))
     return clumping(in_group, hit_in_group, group[hit], listed[hit], hits[hit])
 

@@ -10,7 +10,9 @@ from census_rla.census.designs.nonresponse import Policy, stand_in
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import Columns, declared
 
-COUNTED, NO_RESPONSE, ABSENT = "counted", "no_response", "absent"
+COUNTED = "counted"
+NO_RESPONSE = "no_response"
+ABSENT = "absent"
 # No fieldwork loses more than this share of its units without a trace, so the file is not whole.
 _MOST_UNSEEN = 0.5
 _UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)

@@ -33,7 +33,8 @@ class OneStratum(Stratified):
         return replace(survey, households=survey.households.with_columns(_AS_ONE), area_sizes=sizes)
 
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
-        census, size = sample.census, len(sample.ledger.rows)
+        census = sample.census
+        size = len(sample.ledger.rows)
         require_equal_chances(census)
         guard_simple(sample)
         sample.findings.append(Finding("one-shot-for-selection"))

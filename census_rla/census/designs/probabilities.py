@@ -41,7 +41,8 @@ def require_equal_chances(census: Census) -> None:
 
 def _expected(sample: Sampled) -> Floats:
     """Return the sum of the tables' probabilities by stratum, which is 0 without any."""
-    units, sums = sample.census.units, sample.census.units.probability
+    units = sample.census.units
+    sums = sample.census.units.probability
     if sample.population.areas is None:
         sums = sample.population.cells["expected"].to_numpy()
     return totals(units.stratum, np.nan_to_num(sums) * units.in_frame, len(sample.census.strata))
@@ -52,7 +53,8 @@ def _drawn_by_size(sample: Sampled) -> Floats:
 
     Probabilities worked out from a sample that has lost units are too small, all by one factor.
     """
-    units, strata = sample.census.units, len(sample.census.strata)
+    units = sample.census.units
+    strata = len(sample.census.strata)
     rows = sample.ledger.rows.filter(
         pl.col("weight") > 0, pl.col("probability").is_between(0, 1, "none")
     )

@@ -83,6 +83,5 @@ def one_shot_evidence(
         return Voided(census, broken), cut
     columns = zip(*(vars(part.differences).values() for part in parts))
     seen = Differences(*map(np.concatenate, columns))
-    return Rounds(
-        census, tuple(samples), earlier, seen, rows[np.argsort(numbers, kind="stable")]
-    ), cut
+    by_round = rows[np.argsort(numbers, kind="stable")]
+    return Rounds(census, tuple(samples), earlier, seen, by_round), cut

@@ -139,7 +139,9 @@ class HouseholdErrors(Simulator):
         return counts.astype(np.int64), self.census.less(overcount)
 
     def errors(self) -> tuple[Floats, Floats]:
-        units, size, mass = self.census.units, self.census.size, self._expected * ~self._outside
+        units = self.census.units
+        size = self.census.size
+        mass = self._expected * ~self._outside
         households = np.maximum(totals(self._district, mass, size), 1)
         values = self._true, np.maximum(self._largest**2, self._smallest**2)
         mean, square = (
@@ -215,7 +217,8 @@ class StratifiedSimulator(HouseholdErrors):
         return self.census.frame
 
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
-        census, rates = self.census, self.census.rates(sizes)
+        census = self.census
+        rates = self.census.rates(sizes)
         sampling = Sampling(census, rates[census.units.stratum], redrawn_households)
         framed = int((~self._outside).sum())
         edges = np.searchsorted(self._stratum[:framed], np.arange(1, len(sizes)))

@@ -58,7 +58,8 @@ class Stratified(HouseholdDesign):
 
 def _cells_of(sample: Sampled) -> Ints:
     """Return a cell for each sampled household: any that is alike to the test will do."""
-    cells, keys = sample.census.units, ["district", "stratum", "census"]
+    cells = sample.census.units
+    keys = ["district", "stratum", "census"]
     listed = pl.DataFrame(
         dict(zip(keys, (cells.district, cells.stratum, cells.residents)))
     ).with_row_index("cell")

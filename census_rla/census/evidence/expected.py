@@ -14,7 +14,8 @@ from census_rla.core.risk.fast.tallies import Differences
 # Takes every unit's probability, and the rows left to chance with the units that each stands for.
 Expectation = Callable[[Census, Floats, Ints, Floats], Differences]
 # Units are pooled in steps of 4% in probability, and areas in steps of 19% in size.
-_PROBABILITY_STEPS, _SIZE_STEPS = 16, 4
+_PROBABILITY_STEPS = 16
+_SIZE_STEPS = 4
 
 
 def _pooled(
@@ -28,7 +29,8 @@ def _pooled(
 
 
 def _differences(district: Ints, probability: Floats, change: Floats, mass: Floats) -> Differences:
-    width, values = change.shape[1], change.ravel()
+    width = change.shape[1]
+    values = change.ravel()
     return Differences(
         np.repeat(district, width), np.repeat(probability, width), mass.ravel(), values, values
     )

@@ -74,7 +74,8 @@ class Forecast:
         places = places.select("stratum", group=pl.col("district").rank("dense").cast(pl.Int64) - 1)
         kinds = kinds.join(places, on="stratum")
         drawable = kinds.filter(pl.col("measure") > 0)
-        stratum, count = drawable["stratum"].to_numpy(), drawable["count"].to_numpy()
+        stratum = drawable["stratum"].to_numpy()
+        count = drawable["count"].to_numpy()
         self.listed = totals(stratum, count, len(census.strata)).astype(np.int64)
         self._mass = totals(stratum, count * drawable["measure"].to_numpy(), len(census.strata))
         self.group = np.full(len(census.strata), -1)
@@ -103,7 +104,8 @@ class Forecast:
     def leave_out_unclaimed(self) -> None:
         """Draw nothing in the groups that no claim is about."""
         claimed = np.array([len(rows) > 0 for rows in self.rows])
-        self.least, self.most = self.least * claimed, self.most * claimed
+        self.least = self.least * claimed
+        self.most = self.most * claimed
 
     def _by_group(self, values: Ints | Floats) -> Floats:
         return totals(self.group[self.group >= 0], values[self.group >= 0], len(self._kinds))
@@ -129,16 +131,16 @@ class Forecast:
 
     def part(self, group: int, size: int) -> tuple[Floats, Floats]:
         """Return a group's write-off at this size, by claim and bet, and its variance by claim."""
-        kinds, weights, bets = (
-            self._kinds[group],
-            self._weights[group],
-            self._bets[self.rows[group]],
-        )
+        kinds = self._kinds[group]
+        weights = self._weights[group]
+        bets = self._bets[self.rows[group]]
         chance = pps_probabilities(kinds["measure"], size, count=kinds["count"])
-        loss, variance = np.zeros(bets.shape), np.zeros(len(bets))
+        loss = np.zeros(bets.shape)
+        variance = np.zeros(len(bets))
         for district, weight in zip(self._districts[group], weights.T):
             own = (kinds["district"] == district) & (chance < 1)
-            pi, count = chance[own], kinds["count"][own]
+            pi = chance[own]
+            count = kinds["count"][own]
             odds = (1 - pi) / np.where(pi > 0, pi, np.inf)
             variance += weight**2 * (count * kinds["square"][own] * odds).sum()
             for rows, bound in ((weight > 0, kinds["fall"][own]), (weight < 0, kinds["rise"][own])):
@@ -150,7 +152,8 @@ class Forecast:
 
     def sums(self, sizes: Ints) -> tuple[Floats, Floats]:
         """Return the ``part`` of all groups together."""
-        loss, variance = np.zeros(self._bets.shape), np.zeros(len(self._bets))
+        loss = np.zeros(self._bets.shape)
+        variance = np.zeros(len(self._bets))
         for group, size in enumerate(sizes):
             own_loss, own_variance = self.part(group, int(size))
             loss[self.rows[group]] += own_loss
@@ -187,7 +190,8 @@ def _kinds(census: Census, prospect: Prospect) -> pl.DataFrame:
 
 
 def _pooled(kinds: pl.DataFrame, within: str) -> pl.DataFrame:
-    sizes, count = ("fall", "rise", "measure"), pl.col("count")
+    sizes = ("fall", "rise", "measure")
+    count = pl.col("count")
     steps = [(_STEPS * pl.col(name).log(2)).round().alias(f"{name}_step") for name in sizes]
     means = ((pl.col(name) * count).sum() / count.sum() for name in (*sizes, "square", "cost"))
     pools = kinds.group_by(within, "district", *steps).agg(count.sum(), *means)

@@ -47,10 +47,8 @@ def floor_share(census: Census, claims: SeatClaims) -> float:
 
     A smaller sample that agrees with the census may have missed all k that overturn a claim.
     """
-    k, total = (
-        float(fewest_to_overturn(census, claims).min(initial=np.inf)),
-        int(census.frame_units.sum()),
-    )
+    k = float(fewest_to_overturn(census, claims).min(initial=np.inf))
+    total = int(census.frame_units.sum())
     if not 0 < k <= total:
         return float(k == 0)
     left = np.arange(total, total - int(k), -1, dtype=float)

@@ -18,15 +18,19 @@ class Outcomes:
     """
 
     def __init__(self, census: Census) -> None:
-        allocation, tolerance = census.allocation, census.settings.tolerance
+        allocation = census.allocation
+        tolerance = census.settings.tolerance
         parts = {k: allocation.claims(k) for k in (tolerance, 0, 1)}
-        self.claims, self.own = SeatClaims.join(list(parts.values())), len(parts[tolerance])
+        self.claims = SeatClaims.join(list(parts.values()))
+        self.own = len(parts[tolerance])
         self.blocks = [block for _, block in self.claims.blocks()]
-        self._census, self._k = census, np.repeat(list(parts), list(map(len, parts.values())))
+        self._census = census
+        self._k = np.repeat(list(parts), list(map(len, parts.values())))
 
     def districts_within(self, confirmed: Bools) -> tuple[Bools, Bools]:
         """Return which districts are confirmed exactly, and which to within one seat."""
-        claims, size = self.claims, self._census.size
+        claims = self.claims
+        size = self._census.size
         beyond = np.bincount(claims.subject[~confirmed & (self._k == 1)], minlength=size) > 0
         failed = ~confirmed & (self._k == 0)
         moved = (
@@ -45,11 +49,14 @@ class Outcomes:
         tallies = [
             Tally([], 0, np.zeros((2, self._census.size)), np.zeros(self.own)) for _ in range(sizes)
         ]
-        last, false = None, np.zeros(0, dtype=bool)
+        last = None
+        false = np.zeros(0, dtype=bool)
         for column, evidence, truth in runs:
             if truth is not last:
-                last, false = truth, self.false(truth)
-            tally, confirmed = tallies[column], self._census.within_limit(evidence)
+                last = truth
+                false = self.false(truth)
+            tally = tallies[column]
+            confirmed = self._census.within_limit(evidence)
             tally.least.append(evidence[: self.own].min(initial=np.inf))
             tally.other_seats += bool(false.any())
             tally.districts += self.districts_within(confirmed)

@@ -24,7 +24,8 @@ from census_rla.tables.population import Population
 
 _DRIVERS = 5
 # The runs behind the mean districts confirmed, and behind the median ranges.
-_TALLIED_RUNS, _RANGE_RUNS = 400, 9
+_TALLIED_RUNS = 400
+_RANGE_RUNS = 9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -150,7 +151,8 @@ def _wider_tolerance(planner: Planner, request: PlanRequest) -> Found:
 
 
 def _strata_table(found: Found) -> pl.DataFrame:
-    simulator, listed = found.simulator, found.simulator.frame_units
+    simulator = found.simulator
+    listed = found.simulator.frame_units
     sizes = found.trial.sizes if found.trial else 0 * listed
     households = (
         simulator.households(sizes) if simulator.census.has_households else [None] * len(sizes)
@@ -167,7 +169,8 @@ def _strata_table(found: Found) -> pl.DataFrame:
 
 def _drivers(found: Found) -> pl.DataFrame:
     """Return the assertions that drive the size: those that fail most, then the thinnest."""
-    census, claims = found.simulator.census, found.claims
+    census = found.simulator.census
+    claims = found.claims
     confirmed = found.trial.confirmed.mean(axis=0) if found.trial else np.zeros(len(claims))
     thinness = fewest_to_overturn(census, claims)
     if found.trial and not found.simulator.random:
@@ -183,13 +186,16 @@ def _drivers(found: Found) -> pl.DataFrame:
 
 def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, Tally | None]:
     """Return how often each district is confirmed, and the range that it can expect."""
-    simulator, census, trial = found.simulator, found.simulator.census, found.trial
+    simulator = found.simulator
+    census = found.simulator.census
+    trial = found.trial
     table = pl.DataFrame({"district": census.names, "seats": census.allocation.seats})
     if trial is None:
         shares = dict.fromkeys(["confirmed", "within_one"], pl.lit(None, dtype=pl.Float64))
         seats = dict.fromkeys(["seats_low", "seats_high"], pl.lit(None, dtype=pl.Int64))
         return table.with_columns(**shares, **seats), None
-    outcomes, runs = Outcomes(census), min(len(trial.confirmed), _TALLIED_RUNS)
+    outcomes = Outcomes(census)
+    runs = min(len(trial.confirmed), _TALLIED_RUNS)
     (tally,) = outcomes.tally(
         simulator.by_size(planner.rng, [trial.sizes], runs, outcomes.blocks), 1
     )

@@ -23,14 +23,19 @@ from census_rla.core.seats.rule import SeatClaims
 from census_rla.tables.population import Population
 
 # With more claims than this, fewer runs keep a plan quick.
-_MANY_CLAIMS, _RUNS, _FEWER_RUNS = 200, 2000, 200
+_MANY_CLAIMS = 200
+_RUNS = 2000
+_FEWER_RUNS = 200
 # With more districts than this, a sample is spread in proportion.
 _MOST_DISTRICTS = 300
 # A budget is spread for each district's nearest rivals. Being within one seat more than asked is
 # worth this much beside being confirmed.
-_RIVALS, _WORTH_OF_NEAR = 12, 0.25
+_RIVALS = 12
+_WORTH_OF_NEAR = 0.25
 # Another design is advised if a pilot confirms on this share of the sample, or this much oftener.
-_PILOT_RUNS, _CLEARLY_FEWER, _CLEARLY_OFTENER = 100, 0.8, 0.2
+_PILOT_RUNS = 100
+_CLEARLY_FEWER = 0.8
+_CLEARLY_OFTENER = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,9 +15,13 @@ from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.core.seats.rule import SeatClaims
 
 # With more claims than this, a pilot sets aside those that have several times the evidence needed.
-_FEW_CLAIMS, _PILOT_RUNS, _EASE, _WEAKEST = 50, 8, 3, 20
+_FEW_CLAIMS = 50
+_PILOT_RUNS = 8
+_EASE = 3
+_WEAKEST = 20
 # With random errors, a quick trial may miss the power by this much, and sizes this close are alike.
-_QUICK_SLACK, _CLOSE = 0.2, 0.02
+_QUICK_SLACK = 0.2
+_CLOSE = 0.02
 # A size must beat the power by this much, so that fresh runs mostly bear it out.
 _STANDARD_ERRORS = 2
 
@@ -45,7 +49,9 @@ class Search:
         weights: Floats | Ints,
         rng: np.random.Generator,
     ) -> None:
-        self.simulator, self._weights, self._rng = simulator, weights, rng
+        self.simulator = simulator
+        self._weights = weights
+        self._rng = rng
         self._claims = claims.assertions()
         self.limit = simulator.largest_sample
 
@@ -71,7 +77,8 @@ class Search:
 
     def estimate(self, start: int, power: float, runs: int) -> int | None:
         """Bisect for the smallest total that has the power; None if none within the limit does."""
-        low, high = 0, min(max(start, 1), self.limit)
+        low = 0
+        high = min(max(start, 1), self.limit)
         claims = self._doubtful(high)
         if self.trial(0, 1).power == 1:
             return 0
@@ -96,7 +103,8 @@ class Search:
 
     def settle(self, total: int, power: float, runs: int) -> Trial | None:
         """Check a total on every claim, and raise it until it has the power beyond chance."""
-        step, spare = 0.01, _STANDARD_ERRORS * math.sqrt(power * (1 - power) / runs)
+        step = 0.01
+        spare = _STANDARD_ERRORS * math.sqrt(power * (1 - power) / runs)
         wanted = min(power + spare, (1 + power) / 2)
         trial = self.trial(total, runs)
         while trial.power < wanted:

@@ -59,9 +59,11 @@ def simulate(request: SimulateRequest) -> Simulation:
     population, synthetic, warnings = read_population(request)
     simulator = simulator_for(population, design, request)
     shares = request.shares or design.shares
-    census, listed = simulator.census, simulator.frame_units
+    census = simulator.census
+    listed = simulator.frame_units
     sizes = [spread_over_strata(listed, listed, round(x * listed.sum())) for x in shares]
-    outcomes, rng = Outcomes(census), generator(request.seed, "simulate")
+    outcomes = Outcomes(census)
+    rng = generator(request.seed, "simulate")
     found = simulator.by_size(rng, sizes, runs if simulator.random else 1, outcomes.blocks)
     tallies = outcomes.tally(found, len(sizes))
     risks = risk_from(np.array([tally.least for tally in tallies]).T)

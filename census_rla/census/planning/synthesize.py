@@ -67,7 +67,9 @@ class Example(Result):
 
 def synthesize(request: SynthesizeRequest) -> Synthesis:
     """Write a census, a PES and an audit.toml for the totals of a districts table."""
-    settings, model, design = request.settings, request.model, design_for(request.settings)
+    settings = request.settings
+    model = request.model
+    design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
         districts = read_districts(extracts)
     published_seats(districts, [count or 0 for count in districts.population], settings)
@@ -118,7 +120,8 @@ def _refuse_real_files(folder: Path) -> None:
 def _plan_districts(
     request: SynthesizeRequest, design: Design, districts: Districts, rng: np.random.Generator
 ) -> list[SyntheticDistrict]:
-    settings, model = request.settings, request.model
+    settings = request.settings
+    model = request.model
     rates = by_district("share", request.district_shares, districts.names, request.share)
     rates = np.array([share("share", rate) for rate in rates])
     counts = np.array(
@@ -134,7 +137,8 @@ def _plan_districts(
     areas = np.maximum(np.round(listed / request.area_size), listed > 0).astype(np.int64)
     sample = design.synthetic.sample(rng, rates, listed - outside, areas)
     areas *= sample.whole_areas or "area_size" in request.stated
-    sizes, plans = np.arange(counts.shape[1]), []
+    sizes = np.arange(counts.shape[1])
+    plans = []
     for s, undercount in enumerate(model.undercounts(districts.names)):
         outcomes = model.outcomes(sizes, counts[s] / counted[s], undercount) if counted[s] else None
         starts = 1 + int(listed[:s].sum()), 1 + int(areas[:s].sum())

@@ -62,7 +62,8 @@ def area_survey_rows(
     """Yield pieces of one district's census, areas table and PES, a chunk of areas at a time."""
     if plan.outcomes is None or design.selection.simulate is None:
         return
-    total, left = int(plan.counts.sum()), plan.counts.copy()
+    total = int(plan.counts.sum())
+    left = plan.counts.copy()
     dwellings = 1 + whole_shares(rng.lognormal(0, _SIZE_SPREAD, plan.areas), total - plan.areas)
     visited = np.where(
         dwellings > dwellings.mean(), np.ceil(fieldwork.subsample * dwellings), dwellings
@@ -84,15 +85,14 @@ def area_survey_rows(
     yield "areas", codes.with_columns(district, **facts)
 
     proneness = heavy_proneness(rng, plan.areas)
-    kinds, starts = np.append(np.arange(len(left) - 1), MISSED), np.cumsum(dwellings) - dwellings
+    kinds = np.append(np.arange(len(left) - 1), MISSED)
+    starts = np.cumsum(dwellings) - dwellings
     for areas in np.split(np.arange(plan.areas), np.flatnonzero(np.diff(starts // CHUNK)) + 1):
         area = np.repeat(areas, dwellings[areas])
         part = rng.multivariate_hypergeometric(left, len(area))
         left -= part
-        sizes, index = (
-            rng.permutation(np.repeat(kinds, part)),
-            starts[areas[0]] + np.arange(len(area)),
-        )
+        sizes = rng.permutation(np.repeat(kinds, part))
+        index = starts[areas[0]] + np.arange(len(area))
         rows = pl.DataFrame({"household_id": plan.first_id + index}).with_columns(
             district, residents=sizes.astype(np.int16), area=plan.first_area + area
         )
@@ -115,7 +115,8 @@ def _fieldwork(
     rng: np.random.Generator,
 ) -> list[pl.Series]:
     """Return each visited household's PES count, and its match results where they are used."""
-    silent, records = rng.random(len(sizes)) < outcomes[0, -1], sizes.clip(0)
+    silent = rng.random(len(sizes)) < outcomes[0, -1]
+    records = sizes.clip(0)
     true = records
     if not silent.all():
         answers = np.column_stack(

@@ -21,7 +21,8 @@ def size_counts(districts: Districts, district: int, gmax: int) -> Ints:
 
     Where the number of households is given, the shares are tilted to fit it.
     """
-    people, households = districts.population[district] or 0, districts.households[district]
+    people = districts.population[district] or 0
+    households = districts.households[district]
     shares = SIZE_SHARES[: gmax + 1]
     sizes = np.arange(len(shares))
     if households is None:
@@ -30,7 +31,8 @@ def size_counts(districts: Districts, district: int, gmax: int) -> Ints:
         name = districts.names[district]
         raise refusal("too-few-households", file=districts.label, district=name, most=sizes[-1])
     elif households:
-        low, high = -30.0, 30.0
+        low = -30.0
+        high = 30.0
         for _ in range(60):
             tilt = (low + high) / 2
             tilted = softmax(np.log(shares) + tilt * sizes)
@@ -60,7 +62,8 @@ def _area_residents(counts: Ints, households: Ints) -> Floats:
 
 def population_from_totals(districts: Districts, gmax: int, area_size: int | None) -> Population:
     """Return the histogram, and with ``area_size`` areas of about that many households."""
-    cells, areas = [], []
+    cells = []
+    areas = []
     for s, name in enumerate(districts.names):
         counts = size_counts(districts, s, gmax)
         place = {

@@ -39,10 +39,13 @@ def district_rows(
     plan: SyntheticDistrict, rng: np.random.Generator
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     """Yield pieces of each table, by its name."""
-    total, left = int(plan.counts.sum()), plan.counts.copy()
+    total = int(plan.counts.sum())
+    left = plan.counts.copy()
     if plan.outcomes is None:
         return
-    to_exclude, to_sample, unlisted = plan.outside, plan.sampled, total - plan.outside
+    to_exclude = plan.outside
+    to_sample = plan.sampled
+    unlisted = total - plan.outside
     kinds = np.append(np.arange(len(left) - 1), MISSED)
     district = pl.lit(plan.name).alias("district")
     proneness = area_proneness(rng, plan.areas)
@@ -67,7 +70,8 @@ def district_rows(
         listed = np.ones(len(sizes), dtype=bool)
         excluded = _pick(rng, np.flatnonzero(sizes != MISSED), to_exclude, int(left[:-1].sum()))
         listed[excluded] = False
-        to_exclude, unlisted = to_exclude - len(excluded), unlisted - int(listed.sum())
+        to_exclude = to_exclude - len(excluded)
+        unlisted = unlisted - int(listed.sum())
         yield "frame", rows.filter(listed).select("household_id", "district")
 
         if plan.whole_areas:
@@ -86,7 +90,8 @@ def recount(
     """Draw each household's PES count, which is empty for no response."""
     counts = sizes.copy()
     for size in np.unique(sizes):
-        rows, chances = np.flatnonzero(sizes == size), outcomes[size].copy()
+        rows = np.flatnonzero(sizes == size)
+        chances = outcomes[size].copy()
         if size != MISSED:
             chances[size] = 0
             rows = rows[rng.random(len(rows)) < chances.sum() * proneness[rows]]

@@ -88,7 +88,8 @@ def _with_missed(population: Population, missed: float) -> Population:
 
 def _with_guessed_households(population: Population, gmax: int) -> Population:
     """Give a census of area totals synthetic households, for errors to be made in."""
-    areas, districts = population.area_rows, population.districts
+    areas = population.area_rows
+    districts = population.districts
     people = totals(
         areas["district"].to_numpy(), areas["residents"].to_numpy(), len(districts.names)
     )

@@ -17,7 +17,9 @@ from census_rla.tables.population import Population
 
 def load_committed(request: ReportRequest) -> Loaded:
     """Read the tables, and refuse anything that is not as committed."""
-    path, seed, design = request.commitment or "", request.seed or "", design_for(request.settings)
+    path = request.commitment or ""
+    seed = request.seed or ""
+    design = design_for(request.settings)
     commitment = Commitment.open(path)
     # Settings first: a changed one could cause some other, less telling refusal.
     commitment.require_settings(
@@ -25,7 +27,8 @@ def load_committed(request: ReportRequest) -> Loaded:
     )
 
     def draw(linker: Linker, population: Population) -> pl.DataFrame:
-        extracts, covered = linker.extracts, "census" in commitment.inputs
+        extracts = linker.extracts
+        covered = "census" in commitment.inputs
         commitment.require_files(path, extracts.described)
         extracts.stop_on_problems()
         if extracts.tables["pes"].layout.totals:

@@ -22,10 +22,8 @@ def field_list(
     columns = [name for name in ("household_id", "district", "area") if drawn[name].count()]
     columns += design.field_columns(drawn["round"].n_unique())
     if drawn["probability"].count():
-        rows, columns = (
-            rows.with_columns(weight=1 / pl.col("probability")),
-            [*columns, "probability", "weight"],
-        )
+        rows = rows.with_columns(weight=1 / pl.col("probability"))
+        columns = [*columns, "probability", "weight"]
     return _with_key_columns(rows.select(columns), linker)
 
 

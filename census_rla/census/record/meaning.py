@@ -26,7 +26,8 @@ def as_read(
     extracts: Extracts, population: Population, drawn: pl.DataFrame, seed: str, *, census: bool
 ) -> dict[str, str]:
     """Fingerprint tables and ``DRAWN`` units. Without ``census``, what the frame alone decides."""
-    districts, tables = population.districts, extracts.tables
+    districts = population.districts
+    tables = extracts.tables
     names = pl.Series([fold(name) for name in districts.names], dtype=pl.String)
 
     def named(rows: pl.DataFrame) -> pl.DataFrame:
@@ -36,9 +37,11 @@ def as_read(
             district=names.gather(rows["district"]),
         )
 
-    cells, keys = named(population.cells), ["district", "stratum", "size", "in_census", "in_frame"]
+    cells = named(population.cells)
+    keys = ["district", "stratum", "size", "in_census", "in_frame"]
     if not census:
-        cells, keys = cells.filter("in_frame"), ["district"]
+        cells = cells.filter("in_frame")
+        keys = ["district"]
     read = {"households": _digest(cells.group_by(keys).agg(pl.col("households").sum()))}
     if population.areas is not None:
         keys = ["area", "district", "stratum", "households", "residents", "in_frame"]

@@ -51,7 +51,8 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
     stored = read_json(
         path, "report", "settings", "inputs", "risk", "households", "districts", "assertions"
     )
-    settings, inputs = stored["settings"], stored["inputs"]
+    settings = stored["settings"]
+    inputs = stored["inputs"]
     if not (
         isinstance(settings, dict)
         and isinstance(inputs, dict)

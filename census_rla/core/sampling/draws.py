@@ -29,7 +29,8 @@ def seed_from_ids(ids: Iterable[str]) -> str:
 
 def hash_order(seed: str, purpose: str, ids: Sequence[str]) -> Ints:
     """Return the indexes of ``ids`` in the order of SHA-256("seed,purpose,id")."""
-    start, digests = hashlib.sha256(f"{seed},{purpose},".encode()).copy, bytearray()
+    start = hashlib.sha256(f"{seed},{purpose},".encode()).copy
+    digests = bytearray()
     for name in ids:
         digest = start()
         digest.update(name.encode())
@@ -44,10 +45,12 @@ def hash_order(seed: str, purpose: str, ids: Sequence[str]) -> Ints:
 def words(seed: str, purpose: str) -> Iterator[int]:
     """Yield SHAKE-256("seed,purpose") as an endless stream of big-endian 64-bit numbers."""
     stream = hashlib.shake_256(f"{seed},{purpose}".encode())
-    start, end = 0, 1024
+    start = 0
+    end = 1024
     while True:
         yield from np.frombuffer(stream.digest(8 * end), dtype=">u8")[start:].tolist()
-        start, end = end, end * 4
+        start = end
+        end *= 4
 
 
 class Urn:
@@ -66,7 +69,7 @@ class Urn:
 
 
 def interleave(stream: Iterator[int], frame: int, outside: int, surveyed: int) -> Ints:
-    """Run the paper's sampler.
+    """Run the paper's sampler. Proof: "The sequential test".
 
     Returns, for each draw, the number of a household outside the frame, or −1 for the next
     surveyed household. To someone who does not know who was surveyed, each draw is uniform over
@@ -74,20 +77,23 @@ def interleave(stream: Iterator[int], frame: int, outside: int, surveyed: int) -
     """
     if not outside:
         return np.full(surveyed, -1)
-    urn, drawn = Urn(outside), []
+    urn = Urn(outside)
+    drawn = []
     while surveyed or (urn.size and not frame):
         slot = next(stream) % (frame + urn.size)
         if slot < urn.size:
             drawn.append(urn.take(slot))
         else:
             drawn.append(-1)
-            frame, surveyed = frame - 1, surveyed - 1
+            frame -= 1
+            surveyed -= 1
     return np.array(drawn, dtype=np.int64)
 
 
 def ballot_order(seed: str, ballots: int) -> Iterator[int]:
     """Yield the numbers 0 … ballots − 1 in uniformly random order."""
-    urn, stream = Urn(ballots), words(seed, "ballot")
+    urn = Urn(ballots)
+    stream = words(seed, "ballot")
     while urn.size:
         yield urn.take(next(stream) % urn.size)
 
@@ -98,7 +104,8 @@ def batch_order(seed: str, sizes: Ints) -> Ints:
     A batch takes its turn when the first of its ballots comes up among the batches that are
     left, which needs integer arithmetic only.
     """
-    ends, stream = np.cumsum(sizes), words(seed, "batch")
+    ends = np.cumsum(sizes)
+    stream = words(seed, "batch")
     order = np.empty(np.count_nonzero(sizes), dtype=np.int64)
     for turn in range(len(order)):
         order[turn] = batch = np.searchsorted(ends, next(stream) % int(ends[-1]), side="right")

@@ -25,7 +25,8 @@ def _hypergeometric_tails(total: int, marked: int, drawn: int, seen: int) -> tup
     log_mass = np.concatenate([[0.0], np.cumsum(np.log(steps))])
     mass = np.exp(log_mass - log_mass.max())
     distance = np.abs(values - mean) - abs(seen - mean)
-    far, near = mass[distance > -1e-9].sum(), mass[distance < 1e-9].sum()
+    far = mass[distance > -1e-9].sum()
+    near = mass[distance < 1e-9].sum()
     return max(float(far / mass.sum()), 1e-300), min(float(near / mass.sum()), 1.0)
 
 
@@ -35,14 +36,16 @@ def spread(listed: Ints, drawn: Ints) -> tuple[float, float]:
     Given the groups before it, each group's count is hypergeometric. Its exact tail becomes a
     χ² score, and the scores add up to Pearson's statistic when the groups are large.
     """
-    total, sample = int(listed.sum()), int(drawn.sum())
+    total = int(listed.sum())
+    sample = int(drawn.sum())
     tails = []
     for group in np.argsort(listed, kind="stable")[:-1]:
         if listed[group]:
             tails.append(
                 _hypergeometric_tails(total, int(listed[group]), sample, int(drawn[group]))
             )
-        total, sample = total - int(listed[group]), sample - int(drawn[group])
+        total -= int(listed[group])
+        sample -= int(drawn[group])
     if not tails:
         return 1.0, 1.0
     far, near = np.minimum(np.array(tails).T, 1.0)
@@ -62,7 +65,8 @@ def clumping(
     if not len(drawn):
         return 1.0
     sampled = stratum_drawn > 0
-    total, sample = stratum_listed[sampled], stratum_drawn[sampled]
+    total = stratum_listed[sampled]
+    sample = stratum_drawn[sampled]
     null = _rising(listed - drawn + 1.0, drawn) - _rising(total - sample + 1.0, sample)
     rate = stratum_drawn[stratum] / stratum_listed[stratum]
     ratios = [

@@ -49,10 +49,13 @@ def pivotal(weights: Sequence[int], whole: int, stream: Iterator[int]) -> list[i
     The weights lie strictly between 0 and ``whole``, and add up to a multiple of it. Each meeting
     of two units takes one number from ``stream``, which is uniform below 2⁶⁴.
     """
-    selected, carried, held = [], -1, 0
+    selected = []
+    carried = -1
+    held = 0
     for unit, weight in enumerate(weights):
         if not held:
-            carried, held = unit, weight
+            carried = unit
+            held = weight
         elif held + weight < whole:
             held += weight
             if next(stream) * held >= (held - weight) * _WORD:

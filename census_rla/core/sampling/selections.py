@@ -33,8 +33,10 @@ def sampford(rng: np.random.Generator, probability: Floats) -> Ints:
     """Draw one unit by size and the rest by Poisson sampling, until they make a sample."""
     certain = np.flatnonzero(probability >= 1)
     chance = np.where(probability < 1, probability, 0)
-    while size := round(float(chance.sum())):
-        first, rest = rng.choice(len(chance), p=chance / chance.sum()), poisson(rng, chance)
+    size = round(float(chance.sum()))
+    while size:
+        first = rng.choice(len(chance), p=chance / chance.sum())
+        rest = poisson(rng, chance)
         if len(rest) == size - 1 and first not in rest:
             return np.concatenate([certain, [first], rest])
     return certain
@@ -46,10 +48,8 @@ def ordered_pivotal(rng: np.random.Generator, probability: Floats) -> Ints:
     The law is that of ``pps.pivotal``, at a cost that follows the sample: each step picks the unit
     that would be carried through the next stretch, and settles it against the one on its border.
     """
-    certain, open_ = (
-        np.flatnonzero(probability >= 1),
-        np.flatnonzero((probability > 0) & (probability < 1)),
-    )
+    certain = np.flatnonzero(probability >= 1)
+    open_ = np.flatnonzero((probability > 0) & (probability < 1))
     ends = np.cumsum(probability[open_])
     steps = np.arange(round(float(ends[-1])) if len(ends) else 0)
     borders = np.searchsorted(ends, steps + 1 - _ROUNDING).clip(max=len(ends) - 1)
@@ -57,9 +57,12 @@ def ordered_pivotal(rng: np.random.Generator, probability: Floats) -> Ints:
     held = ends[borders] - weight - steps
     within = np.searchsorted(ends, steps + rng.random(len(steps)) * held, side="right")
     wins = rng.random(len(steps)) * (2 - held - weight) < 1 - weight
-    drawn, carried, before = [], -1, -1
+    drawn = []
+    carried = -1
+    before = -1
     for border, unit, won in zip(borders.tolist(), within.tolist(), wins.tolist()):
         unit = carried if unit <= before else min(unit, border - 1)
         drawn.append(unit if won else border)
-        carried, before = border if won else unit, border
+        carried = border if won else unit
+        before = border
     return np.concatenate([certain, open_[np.array(drawn, dtype=np.int64)]])

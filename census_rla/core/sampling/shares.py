@@ -22,14 +22,15 @@ def spread_over_strata(listed: Ints, weights: Floats | Ints, total: int) -> Ints
     if total < least.sum():
         return whole_shares(least, total)
     weights = weights + 1e-12 * listed
-    low, high = -60.0, 60.0
+    # Bisect for the log of the factor that turns the weights into sizes.
+    low = -60.0
+    high = 60.0
     for _ in range(80):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high)
-            if np.clip(np.exp(middle) * weights, least, listed).sum() < total
-            else (low, middle)
-        )
+        if np.clip(np.exp(middle) * weights, least, listed).sum() < total:
+            low = middle
+        else:
+            high = middle
     exact = np.clip(np.exp(low) * weights, least, listed)
     sizes = np.floor(exact).astype(np.int64)
     order = np.argsort(np.where(sizes < listed, sizes - exact, 1), kind="stable")

@@ -9,8 +9,7 @@ from helpers import at_most, model, run, tables
 
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.arrays import risk_from
-from census_rla.core.assertions import seat_claims
-from census_rla.core.cushion import largest_passing
+from census_rla.core.risk.fast.cushion import cushions
 
 CENSUS, PES = tables(sizes=(3000, 1900, 1100), sampled=900)
 
@@ -59,7 +58,7 @@ def test_the_search_agrees_with_counting_up():
 
     rows = np.arange(200)
     passing = np.array([risk_from(evidence(rows, np.full(200, k))) <= 0.05 for k in range(500)])
-    found = largest_passing(evidence, evidence(rows, np.zeros(200)), np.full(200, 500.0), 0.05)
+    found = cushions(evidence, evidence(rows, np.zeros(200)), np.full(200, 500.0), 0.05)
     assert np.nan_to_num(found, nan=-1).tolist() == (passing.sum(axis=0) - 1).tolist()
 
 
@@ -68,12 +67,12 @@ def test_the_sequential_cushion_covers_the_true_spare_people():
     census = model(
         [(0, 3)] * 600 + [(1, 3)] * 500, gmax=3, seats=1, method="dhondt", risk_limit=0.2
     )[0]
-    claim = seat_claims(census.allocation).assertions(census.allocation)
-    rng, cushions = np.random.default_rng(2), []
+    claim = census.allocation.claims().assertions()
+    rng, found = np.random.default_rng(2), []
     for _ in range(300):
         position = 1 + np.flatnonzero(rng.permutation(1100)[:300] < 180)
         ones = np.ones(len(position))
         draws = Draws(census, 300, position, 0 * position, ones, ones)
-        cushions.append(draws.cushions(claim, draws.log_evidence(claim))[0])
-    assert at_most((np.array(cushions) >= 120).sum(), 300, 0.2)
-    assert np.nanmedian(cushions) > 30
+        found.append(draws.cushions(claim, draws.log_evidence(claim))[0])
+    assert at_most((np.array(found) >= 120).sum(), 300, 0.2)
+    assert np.nanmedian(found) > 30

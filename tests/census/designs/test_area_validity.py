@@ -10,7 +10,6 @@ from areas import AreaAudit
 from laws import pivotal_law, sampford_law, systematic_law
 
 from census_rla.core.arrays import risk_from
-from census_rla.core.assertions import seat_claims
 
 # D0 has the one seat. Both districts lie in one stratum, and four of eight areas are drawn.
 DISTRICT = [0, 1, 0, 1, 0, 0, 1, 0]
@@ -58,7 +57,7 @@ def enumerate_audits(kind, selection, truth, spare):
         yardstick="dual-system" if "dual" in kind else "count",
     )
     assert audit.census.allocation.seats == [1, 0]
-    claim = seat_claims(audit.census.allocation).assertions(audit.census.allocation)
+    claim = audit.census.allocation.claims().assertions()
     for sample, chance in {"pivotal": pivotal_law, "sampford": sampford_law}[selection](PI).items():
         evidence = audit.observe(sample).evidence
         found = evidence.log_evidence(claim)
@@ -96,7 +95,7 @@ def test_a_periodic_list_defeats_the_assumption_of_random_order():
     pes = pl.DataFrame({"pes": [100.0, 0.0] * 20 + [100.0] * 20})
     options = {"selection": "systematic", "assume_random_order": True, "cap_areas": True}
     audit = AreaAudit(areas, pes, gmax=1, seats=1, method="dhondt", **options)
-    claims = seat_claims(audit.census.allocation)
+    claims = audit.census.allocation.claims()
     confirmed = sum(
         chance * (risk_from(audit.observe(sample).evidence.of_seats(claims)).max() <= 0.05)
         for sample, chance in systematic_law([0.5] * 60).items()

@@ -14,8 +14,9 @@ from census_rla.census.designs import design_for
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.one_shot import Sampling
 from census_rla.core.arrays import risk_from
-from census_rla.core.assertions import Assertions, seat_claims
-from census_rla.core.oneshot import Differences, OneShotTest, Units
+from census_rla.core.assertions import Assertions
+from census_rla.core.risk.fast.one_shot import OneShotTest, mixed
+from census_rla.core.risk.fast.tallies import Differences, Units
 from census_rla.tables.frames import AREA_FACTS
 from census_rla.tables.survey import Survey
 
@@ -38,9 +39,9 @@ def test_worked_example():
         [(0, 3)] * 60 + [(1, 2)] * 40, gmax=4, seats=5, method="dhondt", design="stratified"
     )
     test = within_strata(census, [30, 24]).test
-    claim = seat_claims(census.allocation).assertions(census.allocation)[:1]
-    wager = test.wager(claim, np.array([5.0]), np.array([[0.3, 0.6]]))
-    found = wager.log_values(differences([0, 1], [0.5, 0.6], [1, -1]))
+    claim = census.allocation.claims().assertions()[:1]
+    bets = test.place(claim, np.array([5.0]), np.array([[0.3, 0.6]]))
+    found = bets.log_e_values(differences([0, 1], [0.5, 0.6], [1, -1]))
     assert found[0] == pytest.approx([1.049799, 1.710178], abs=5e-7)
 
 
@@ -57,7 +58,7 @@ def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
     )
     design = within_strata(census, [30, 60, 100])
     rates = np.array([30, 60, 100]) / census.frame_units
-    claims = seat_claims(census.allocation).assertions(census.allocation)
+    claims = census.allocation.claims().assertions()
     margins = claims.margins(census.populations)
     sample = [(0, rates[0], 5), (1, rates[2], -3), (2, rates[1], 1), (0, rates[1], -1)]
     found = design.observe(differences(*zip(*sample))).log_evidence(claims)
@@ -67,7 +68,7 @@ def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
     )
 
     for w, margin, bet, got in zip(
-        claims.matrix(3), margins, design.test.bets(claims, margins), found
+        claims.matrix(3), margins, design.test.best_bets(claims, margins), found
     ):
         weight = w[district.astype(int)]
         bound = np.where(weight > 0, weight * size, -weight * (8 - size))
@@ -123,14 +124,16 @@ def mean_e(selection, changes, odds):
     units = Units(district, pi, np.ones(8), np.full(8, 2.0), np.full(8, 2.0))
     test = OneShotTest(2, units, differences([], [], []))
     margin = np.array([CLAIM.weights[0, district] @ changes])
-    wagers = (
-        test.wager(CLAIM, margin, np.array([[0.05, 0.1, 0.2, 0.24, 0.5, 2.0]])),
+    placed = (
+        test.place(CLAIM, margin, np.array([[0.05, 0.1, 0.2, 0.24, 0.5, 2.0]])),
         test.mixture(CLAIM, margin),
     )
     means = np.zeros(7)
     for sample, chance in zip(map(list, samples), chances):
         seen = differences(district[sample], pi[sample], changes[sample])
-        means += chance * np.exp([*wagers[0].log_values(seen)[0], wagers[1].log_evidence(seen)[0]])
+        means += chance * np.exp(
+            [*placed[0].log_e_values(seen)[0], mixed(placed[1].log_e_values(seen))[0]]
+        )
     return means
 
 
@@ -194,10 +197,8 @@ def build(**settings):
 
 def overall_risk(census, population, rows, areas=None):
     survey = Survey(rows) if areas is None else Survey(rows, areas)
-    evidence = (
-        design_for(census.settings).observe(census, population, survey, None, [], []).evidence
-    )
-    return risk_from(evidence.of_seats(seat_claims(census.allocation))).max()
+    evidence = design_for(census.settings).observe(census, population, survey, None, []).evidence
+    return risk_from(evidence.of_seats(census.allocation.claims())).max()
 
 
 def assert_valid(risks):

@@ -1,90 +1,17 @@
 """The risk holds over rounds that are aimed by earlier counts."""
 
 import itertools
-from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
-import polars as pl
 import pytest
-from areas import AreaAudit
-from helpers import at_most, model
-from laws import pivotal_law
+from helpers import at_most
+from samples import Areas, Households, law
 
-from census_rla.census.audit.claims import check_claims
-from census_rla.census.audit.next_round import next_round
-from census_rla.census.designs import design_for
-from census_rla.core.assertions import seat_claims
-from census_rla.core.sampling.pps import pps_probabilities
-from census_rla.tables.frames import SURVEY, declared
-from census_rla.tables.survey import Survey
-
-RULE = {"gmax": 2, "seats": 1, "method": "dhondt"}
-
-
-def law(units, measure, size):
-    """Every sample of these units with its chance: srs without a measure, or else pivotal."""
-    if measure is None:
-        samples = list(itertools.combinations(units, size))
-        return {sample: 1 / len(samples) for sample in samples}
-    chances = pps_probabilities(np.zeros(len(units), dtype=int), measure[units], np.array([size]))
-    exact = [Fraction(p).limit_denominator(10_000) for p in chances]
-    return {tuple(units[u] for u in s): float(p) for s, p in pivotal_law(exact).items()}
-
-
-class Areas:
-    """Districts 0 and 1, of which the census gives 0 the only seat."""
-
-    def __init__(self, district, census, truth, selection):
-        areas = pl.DataFrame({"district": district, "residents": census})
-        options = RULE | {"selection": selection, "cap_areas": True}
-        self.audit = AreaAudit(areas, pl.DataFrame({"pes": truth}), **options)
-        self.census = self.audit.census
-        self.measure = None if selection == "srs" else np.maximum(census, 2.0)
-
-    def observe(self, rounds):
-        numbers = [number for number, units in enumerate(rounds, 1) for _ in units]
-        pes = self.audit.pes[np.concatenate(rounds).astype(int)]
-        pes = pes.with_columns(round=pl.Series(numbers))
-        survey = Survey(
-            pl.DataFrame(schema=dict(SURVEY)),
-            pes["area"],
-            listed=True,
-            totals=pes,
-            committed=pes.select("area", "round"),
-        )
-        return self.audit.design.observe(self.census, self.audit.population, survey, None, [], [])
-
-
-class Households:
-    """The same, as a stratified sample of households."""
-
-    measure = None
-
-    def __init__(self, district, census, truth, _=None):
-        self.census, self.population = model(
-            list(zip(district, census)), **RULE, design="stratified"
-        )
-        rows = pl.DataFrame({"district": district, "census": census, "pes": truth})
-        self.rows = rows.with_columns(
-            household_id=pl.int_range(pl.len()).cast(pl.String),
-            stratum="district",
-            in_census=True,
-            in_pes=True,
-        )
-
-    def observe(self, rounds):
-        numbers = [number for number, units in enumerate(rounds, 1) for _ in units]
-        rows = self.rows[np.concatenate(rounds).astype(int)].with_columns(round=pl.Series(numbers))
-        rows = declared(rows, SURVEY, *(set(SURVEY) - set(rows.columns)))
-        survey = replace(Survey(rows, pl.Series(dtype=pl.String), listed=False), committed=rows)
-        return design_for(self.census.settings).observe(
-            self.census, self.population, survey, None, [], []
-        )
+from census_rla.census.audit.claims import check_claims, next_round
 
 
 def risk(world, *rounds):
-    claims = seat_claims(world.census.allocation).assertions(world.census.allocation)
+    claims = world.census.allocation.claims().assertions()
     return float(np.exp(-world.observe(rounds).evidence.log_evidence(claims).min()))
 
 
@@ -133,10 +60,10 @@ def persist(world, district, rng):
     for _ in range(4):
         rounds.append([left[own].pop() for own, n in enumerate(sizes) for _ in range(n)])
         observed = world.observe(rounds)
-        tested = check_claims(world.audit.design, observed)
+        tested = check_claims(observed)
         if tested.risks.max() <= 0.05:
             return len(rounds)
-        advice = next_round(observed, tested).sizes
+        advice = next_round(world.audit.design, observed, tested).sizes
         sizes = [min(advice.get(name, 6), 15) for name in world.census.strata]
     return 0
 

@@ -12,10 +12,10 @@ from helpers import at_most, model, plain_seats
 
 from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs.ledger import with_policy
+from census_rla.census.designs.nonresponse import POLICIES
 from census_rla.census.evidence.sampler import discrepancies, order_draws, own_seed
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.arrays import risk_from
-from census_rla.core.assertions import seat_claims
 
 RULES = [
     {"method": "dhondt"},
@@ -70,7 +70,7 @@ def least_wrong(homes, hiding, gmax, seats, rule):
 def exact_risks(homes, gmax, seats, rule):
     """Return the overall risk after 1 … N − 1 draws, for every order of the households."""
     census = build(homes, gmax, seats, rule)
-    claims = seat_claims(census.allocation).assertions(census.allocation)
+    claims = census.allocation.claims().assertions()
     kinds = [(d, (g or 0) - (t or 0)) if (g or 0) != (t or 0) else (0, 0) for d, g, t in homes]
     risks = []
     for order in set(itertools.permutations(kinds)):
@@ -113,7 +113,12 @@ def survey(homes, census, size, rng):
     ]
     pes = pl.DataFrame(rows, schema=["unit", "district", "census", "pes", "round"], orient="row")
     return discrepancies(
-        census, order_draws(census, with_policy(pes, census.settings, []), own_seed(pes))
+        census,
+        order_draws(
+            census,
+            with_policy(pes, census.settings, POLICIES["zero"], "area", []),
+            own_seed(pes),
+        ),
     )
 
 
@@ -129,7 +134,7 @@ def test_by_simulation(rule, hiding):
     rng, runs = np.random.default_rng(11), 300
     homes = least_wrong(larger(), hiding, 5, 11, rule)
     census = build(homes, 5, 11, rule)
-    claims = seat_claims(census.allocation)
+    claims = census.allocation.claims()
     risks = np.array(
         [risk_from(survey(homes, census, 200, rng).of_seats(claims)).max() for _ in range(runs)]
     )
@@ -137,7 +142,7 @@ def test_by_simulation(rule, hiding):
         assert at_most((risks <= alpha).sum(), runs, alpha)
     right = build(larger(), 5, 11, rule)
     assert (
-        risk_from(survey(larger(), right, 600, rng).of_seats(seat_claims(right.allocation))).max()
+        risk_from(survey(larger(), right, 600, rng).of_seats(right.allocation.claims())).max()
         < 0.05
     )
 
@@ -152,7 +157,7 @@ def test_each_seat_range_covers_the_truth(rule, moved):
         if truth and truth[1] - census.allocation.seats[1] >= moved:
             break
         homes[i] = (1, homes[i][1], 5)
-    claims, missed, widths = seat_claims(census.allocation), np.zeros(3), []
+    claims, missed, widths = census.allocation.claims(), np.zeros(3), []
     for _ in range(runs):
         draws = survey(homes, census, 150, rng)
         low, high = seat_ranges(draws, claims, risk_from(draws.of_seats(claims)) <= 0.2)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import ROOT, at_most, shared
-from scipy.stats import binomtest
+from scipy.stats import binom
 
 import census_rla
 
@@ -93,14 +93,14 @@ def test_cyprus_plans_with_five_percent_redrawn():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
-def test_a_plan_is_honest(tmp_path, design):
-    """Draw and audit fresh synthetic surveys: they confirm about as often as was promised."""
+def test_real_audits_confirm_as_often_as_the_plan_says(tmp_path, design):
+    """Draw and audit fresh synthetic surveys. Those of half the size must fail the same bound."""
     test = {"design": design} | ({"max_area_error": 0.6} if design == "cluster" else {})
     errors = {"disagreement": 0.15} | ({"area_size": 30} if design == "cluster" else {})
     plan = census_rla.plan(
-        **SMALL, **test, **errors, power=0.6, runs=400, out=tmp_path / "plan.json"
+        **SMALL, **test, **errors, power=0.9, runs=400, out=tmp_path / "plan.json"
     )
-    runs, confirmed = 30, 0
+    runs, confirmed, by_half = 30, 0, 0
     for seed in range(runs):
         world = census_rla.synthesize(
             **SMALL, **test, **errors, share=1, seed=seed, out=tmp_path / "world"
@@ -118,7 +118,10 @@ def test_a_plan_is_honest(tmp_path, design):
             .join(pl.read_csv(drawn["list"]), on=key, how="semi")
         )
         confirmed += census_rla.report(config=drawn["config"], pes=pes).confirmed
-    assert binomtest(confirmed, runs, plan.power).pvalue > 1e-3
+        half = pes.filter(pl.col(key).is_in(pes[key].unique().sort().gather_every(2).implode()))
+        by_half += census_rla.report(config=world["config"], pes=half).confirmed
+    assert plan.power >= 0.9
+    assert by_half < binom.ppf(0.01, runs, plan.power) <= confirmed
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])

@@ -14,7 +14,8 @@ def whole_areas(
     areas: pl.DataFrame, weight: pl.Expr, policy: Policy
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return ``FIGURES`` that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
-    census, total = pl.col("census"), pl.col("low")
+    census = pl.col("census")
+    total = pl.col("low")
     if policy.household == "worst":  # non-respondents count at their area's census mean
         mean = pl.when(pl.col("households") > 0).then(census / pl.col("households"))
         respondents = pl.col("pes") / (pl.col("found") - pl.col("silent")).clip(1)

@@ -31,7 +31,8 @@ class _AreaSamples(Simulator):
         return np.round(totals(areas.stratum, expected, len(sizes))).astype(np.int64)
 
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
-        census, areas = self.census, self.census.units
+        census = self.census
+        areas = self.census.units
         probability = census.probabilities(sizes)
         sampling = Sampling(census, probability, expectation(census))
         complete = bool((probability[areas.in_frame] == 1).all())
@@ -117,9 +118,11 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         return rates, values
 
     def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        census, areas = self.census, self.census.units
+        census = self.census
+        areas = self.census.units
         district_rates, values = self._district_errors
-        district, households = areas.district[rows], areas.households[rows]
+        district = areas.district[rows]
+        households = areas.households[rows]
         rates = district_rates[district]
         chance = np.minimum(rates.sum(axis=1) * area_proneness(rng, len(rows)), 1)
         mix = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)

@@ -28,7 +28,8 @@ FIGURES: Columns = {
     **dict.fromkeys(["probability", "weight", "responded"], pl.Float64),
     "in_pes": pl.Boolean,
 }
-_G, _F = pl.col("census"), pl.col("share")
+_G = pl.col("census")
+_F = pl.col("share")
 
 
 def _sum(column: str) -> pl.Expr:
@@ -80,7 +81,9 @@ def _with_match_results(
 
 def _by_mean(people: pl.Expr, records: pl.Expr) -> pl.Expr:
     """Count each non-respondent as its area's respondents, its area's census, or its district's."""
-    found, silent, households = pl.col("found"), pl.col("silent"), pl.col("households")
+    found = pl.col("found")
+    silent = pl.col("silent")
+    households = pl.col("households")
     census_mean = pl.when(households > 0).then(records / households).otherwise("district_mean")
     return (
         pl.when(found > silent)
@@ -162,7 +165,8 @@ def _counted(drawn: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Add the people counted, with non-respondents as the policy has them."""
     people = pl.col("pes")
     visited = pl.when(people.is_not_null() | (pl.col("found") > 0))
-    low, high = pl.col("low") / _F, pl.col("high") / _F
+    low = pl.col("low") / _F
+    high = pl.col("high") / _F
     if policy.by_area:
         low = high = visited.then(_by_mean(people, _G))
     # Where silence would agree, an absent area that the census found empty may be taken as such.
