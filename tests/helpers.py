@@ -10,8 +10,11 @@ import polars as pl
 import pytest
 
 import census_rla
+from census_rla.base.findings import IN_SUMMARY, catalogue, of_kind
 from census_rla.base.settings import Settings
 from census_rla.census.designs import design_for
+from census_rla.cli import parser
+from census_rla.cli import run as command_line
 from census_rla.tables.districts import Districts
 from census_rla.tables.population import Population
 
@@ -186,3 +189,47 @@ def refused(code, **figures):
     assert figures in [{name: one[name] for name in figures} for one in found], (
         caught.value.findings
     )
+
+
+def cause(code, census, pes, **options):
+    """Return the values of a refusal's finding. Its message must show no household's id."""
+    with refused(code) as caught:
+        run(census, pes, **options)
+    assert "880" not in "".join(word for word in str(caught.value).split() if "/" not in word)
+    return values(caught.value, code)
+
+
+def cli_refusal(cli, code, *arguments):
+    """Return the values of a finding with which a command line is refused, and which it prints."""
+    ran = cli(*arguments)
+    with refused(code) as caught:
+        command_line.run(*parser.parse(list(map(str, arguments))))
+    assert (ran.code, ran.out, ran.err) == (2, "", f"error: {caught.value}\n")
+    return values(caught.value, code)
+
+
+def holds(findings, code, /, **figures):
+    """Whether one of the findings has this code, with these values."""
+    assert code in catalogue()
+    found = (one.values for one in findings if one.code == code)
+    return any(figures == {name: one[name] for name in figures} for one in found)
+
+
+def says(result, code, /, **figures):
+    """Whether a result's summary has this finding."""
+    return holds(of_kind(result.findings, *IN_SUMMARY), code, **figures)
+
+
+def warns(result, code, /, **figures):
+    """Whether a result's warnings have this finding."""
+    return holds(of_kind(result.findings, "warning"), code, **figures)
+
+
+def warning_codes(result):
+    """Return the codes of a result's warnings, in order."""
+    return [finding.code for finding in of_kind(result.findings, "warning")]
+
+
+def json_codes(plain, level):
+    """Return the codes of one level, from what ``--json`` prints."""
+    return [finding["code"] for finding in plain["findings"] if finding["level"] == level]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import RULE, figures
+from helpers import RULE, cli_refusal, figures
 
 import census_rla
 from census_rla.options import COMMANDS, flags_of
@@ -39,6 +39,6 @@ def test_the_cyprus_example_is_the_bare_command_and_replaces_nothing(cli):
     assert figures(census_rla.report(config="here/audit.toml")) == figures(census_rla.report())
     assert "](../" not in Path("here/README.md").read_text(encoding="utf-8")
     Path("here/audit.toml").write_text("mine")
-    assert "exists already" in cli("example", "cyprus", "--out", "here").err
+    cli_refusal(cli, "example-exists", "example", "cyprus", "--out", "here")
     assert Path("here/audit.toml").read_text() == "mine"
-    assert "cyprus" in cli("example", "cypros").err
+    assert "cyprus" in cli_refusal(cli, "choice-not-known", "example", "cypros")["known"]

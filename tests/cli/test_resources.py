@@ -9,9 +9,10 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from helpers import FLAGS, refusal
+from helpers import FLAGS, codes, refused, run
 
 from census_rla.base.errors import flag
+from census_rla.base.findings import Finding
 from census_rla.cli.main import main
 from census_rla.options import COMMANDS, flags_of
 
@@ -33,9 +34,9 @@ def command(large, folder, program=("-m", "census_rla")):
 
 
 def test_too_little_memory(large, pes, tmp_path):
-    assert "--memory-limit" in refusal(
-        large, pes, frame=large, memory_limit="2MB", temp_dir=tmp_path
-    )
+    with refused("out-of-memory") as caught:
+        run(large, pes, frame=large, memory_limit="2MB", temp_dir=tmp_path)
+    assert set(codes(caught.value)) == {"out-of-memory"}
     assert not list(tmp_path.iterdir())
 
 
@@ -44,7 +45,7 @@ def test_a_full_disk(large, tmp_path):
     limited = ["sh", "-c", 'ulimit -f 2000; exec "$@"', "sh", *command(large, tmp_path)]
     ran = subprocess.run(limited, capture_output=True, text=True, check=False)
     assert ran.returncode == 2
-    assert "--temp-dir" in ran.stderr
+    assert Finding("disk-full").text in ran.stderr
     assert not list(tmp_path.iterdir())
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import at_most, refusal, run, tables
+from helpers import at_most, cause, run, tables, values
 from scipy.stats import chisquare, hypergeom
 
 from census_rla.core.sampling.guard import clumping, spread
@@ -40,13 +40,14 @@ def test_a_stratified_sample_is_warned_of_then_refused():
         return pl.concat([census.slice(start, n) for start, n in zip((0, 3000, 5000), sizes)])
 
     assert not run(census, taking(290, 215, 95)).warnings
-    assert "--design stratified" in run(census, taking(260, 195, 145)).warnings[0]
-    assert "--design stratified" in refusal(census, taking(200, 200, 200))
+    doubted = values(run(census, taking(260, 195, 145)), "design-doubtful")
+    contradicted = cause("design-contradicted", census, taking(200, 200, 200))
+    assert doubted["remedy"].code == contradicted["remedy"].code == "declare-stratified-or-cluster"
     assert run(census, taking(200, 200, 200), design="stratified").risk < 0.05
     aimed = pl.concat(
         [taking(290, 215, 95).with_columns(round=1), census.tail(40).with_columns(round=2)]
     )
-    assert "Round 2" in refusal(census, aimed)
+    assert cause("design-contradicted", census, aimed)["sign"].values["round"] == 2
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
@@ -54,6 +55,6 @@ def test_whole_areas_are_refused_as_households(design):
     census, pes = tables(sizes=(3000, 2000, 1000))
     census = census.with_columns(area=pl.col("household_id") // 20)
     assert not run(census, pes, design=design).warnings
-    assert "--design cluster" in refusal(
-        census, census.filter(pl.col("area") % 10 == 0), design=design
-    )
+    whole = census.filter(pl.col("area") % 10 == 0)
+    remedy = cause("design-contradicted", census, whole, design=design)["remedy"]
+    assert remedy.code in ("declare-cluster", "declare-stratified-or-cluster")

@@ -6,11 +6,22 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from helpers import ROOT, SEED, persons, said
+from helpers import (
+    ROOT,
+    SEED,
+    cli_refusal,
+    holds,
+    persons,
+    refused,
+    says,
+    values,
+    warns,
+)
 from laws import pivotal_law
 
 import census_rla
-from census_rla import InputError, check, elections, report
+from census_rla import check, elections, report
+from census_rla.base.findings import of_kind
 
 AREAS = {"gmax": 6, "seats": 1, "method": "dhondt", "design": "cluster", "cap_areas": True}
 DUAL = AREAS | {"yardstick": "dual-system"}
@@ -24,8 +35,8 @@ PES = CENSUS.filter(DRAWN)
 FIRST = pl.int_range(pl.len()) < 3
 
 
-def verdict(result):
-    return " ".join(result.summary[: result._lead])
+def beside_verdict(result, code, **figures):
+    return holds(of_kind(result.findings, "verdict"), code, **figures)
 
 
 def households(totals):
@@ -50,7 +61,7 @@ def test_a_party_lost_from_a_long_recount(blank):
     assert elections.audit(recount=rows, **VOTE).confirmed
     kept = pl.col("party") == "Ann"
     rows = rows.with_columns(votes=pl.when(kept).then("votes")) if blank else rows.filter(kept)
-    with pytest.raises(InputError, match="20 rows where a count is empty or missing"):
+    with refused("recount-figure-missing", count=20):
         elections.audit(recount=rows, **VOTE)
     # Where the ballots add up without him, Bob has no votes there.
     assert elections.audit(recount=rows.with_columns(ballots=pl.max("votes").over("batch")), **VOTE)
@@ -60,7 +71,7 @@ def test_an_ignored_party_is_named_beside_the_verdict():
     batches = BATCHES.with_columns(Cy=90)
     found = elections.audit(**VOTE | {"batches": batches}, recount=batches, ignore="cy")
     assert found.confirmed
-    assert found.summary[1].endswith("Cy.")
+    assert holds(found.findings[1:2], "columns-ignored", names=["Cy"])
 
 
 @pytest.mark.parametrize("form", ["totals", "households", "persons"])
@@ -72,9 +83,9 @@ def test_erroneous_blank_on_some_rows(form):
             pl.when(FIRST).then(0).otherwise(pl.col("residents", "matched")).name.keep()
         )
     options = DUAL | {"census": CENSUS, "rows": "persons" if form == "persons" else None}
-    with pytest.raises(InputError, match="3 rows where erroneous is empty"):
+    with refused("erroneous-empty", count=3):
         report(pes=pes.with_columns(erroneous=pl.when(~FIRST).then(0)), **options)
-    assert "every census record is taken as correct" in verdict(report(pes=pes, **options))
+    assert beside_verdict(report(pes=pes, **options), "erroneous-not-given")
 
 
 def test_an_area_where_the_pes_found_nobody_is_as_an_absent_one():
@@ -85,10 +96,12 @@ def test_an_area_where_the_pes_found_nobody_is_as_an_absent_one():
     found, absent = (report(census=CENSUS, pes=p, areas=FRAME, **DUAL) for p in (nobody, pes[3:]))
     assert found.risk == absent.risk > report(census=CENSUS, pes=pes, areas=FRAME, **DUAL).risk
     assert found.coverage == absent.coverage
-    assert "In 3 of the 100 sampled areas the PES found nobody" in verdict(found)
+    assert beside_verdict(found, "areas-without-figure", count=3, of=100)
     # With at most gmax correct records, nobody is a figure like any other.
     few = nobody.with_columns(erroneous=pl.when(FIRST).then(PES["residents"] - 6).otherwise(0))
-    assert "found nobody" not in verdict(report(census=CENSUS, pes=few, areas=FRAME, **DUAL))
+    assert not beside_verdict(
+        report(census=CENSUS, pes=few, areas=FRAME, **DUAL), "areas-without-figure"
+    )
 
 
 def test_a_pes_that_reached_under_half():
@@ -96,7 +109,8 @@ def test_a_pes_that_reached_under_half():
         pl.when(pl.col("district") == "B").then(pl.col("residents") // 4).otherwise("residents")
     )
     pes = PES.with_columns(residents=people, matched=people, erroneous=0)
-    assert "sampled areas of B: 25%" in verdict(report(census=CENSUS, pes=pes, **DUAL))
+    found = report(census=CENSUS, pes=pes, **DUAL)
+    assert beside_verdict(found, "pes-under-half", districts=["B"], share=0.25)
 
 
 def test_census_areas_outside_the_frame():
@@ -109,17 +123,18 @@ def test_census_areas_outside_the_frame():
     options = AREAS | {"pes": pes, "areas": frame}
     found = report(census=pl.concat([CENSUS, more], how="vertical_relaxed"), **options)
     inside = report(census=CENSUS, **options)
-    assert "lacks 3 census areas, with 210 people" in verdict(found)
-    assert "every area" in verdict(inside) and "every area" not in verdict(found)
+    assert beside_verdict(found, "areas-outside-frame", areas=3, people=210)
+    assert beside_verdict(inside, "about-areas", all_areas=True)
+    assert beside_verdict(found, "about-areas", all_areas=False)
     assert found.coverage == inside.coverage
-    assert "within 2 strata" in " ".join(found.assumptions)
+    assert values(found, "drawn-as-declared")["strata"] == 2
     checked = check(census=pl.concat([CENSUS, more], how="vertical_relaxed"), areas=frame, **AREAS)
-    assert "lacks 3 census areas, with 210 people" in said(checked)
+    assert says(checked, "areas-outside-frame", areas=3, people=210)
 
 
 @pytest.mark.parametrize("columns", [["area", "district"], ["area", "district", "sampled"]])
 def test_a_sample_list_is_no_frame(columns):
-    with pytest.raises(InputError, match="a list of the sample"):
+    with refused("areas-list-only-sample"):
         report(census=CENSUS, pes=PES, areas=FRAME.filter("sampled").select(columns), **AREAS)
     # A full count may well leave out a few institutions.
     assert (
@@ -140,22 +155,21 @@ def test_no_late_missing_code_that_could_be_a_total(tmp_path):
     assert report(config=config, pes=pes, missing=[999, -9, "x"]).confirmed
     assert report(config=config, pes=households(pes), missing=[999, 94]).confirmed
     for codes in ([999, 94], [999, 93.5], [-9]):
-        with pytest.raises(InputError, match="other missing codes"):
+        with refused("missing-codes-not-those-committed"):
             report(config=config, pes=pes, missing=codes)
     Path(config).write_text(Path(config).read_text().replace('["999"]', '["94", "999"]'))
-    with pytest.raises(InputError, match="other missing codes"):
+    with refused("missing-codes-not-those-committed"):
         report(config=config, pes=pes)
 
 
 def test_a_commitment_of_format_2_keeps_the_codes_of_its_audit_toml(cli):
     shutil.copytree(ROOT / "tests" / "stored" / "format2", ".", dirs_exist_ok=True)
-    assert (
-        "other missing codes" in cli("report", "--config", "field/audit.toml", "--missing", 94).err
-    )
+    command = ["report", "--config", "field/audit.toml"]
+    cli_refusal(cli, "missing-codes-not-those-committed", *command, "--missing", 94)
     with Path("field/audit.toml").open("a") as config:
         config.write("missing = [999]\n")
-    ran = cli("report", "--config", "field/audit.toml", "--out", "again.json")
-    assert (ran.code, "cannot show that 999" in ran.err) == (0, True)
+    assert cli(*command, "--out", "again.json").code == 0
+    assert warns(report(config="field/audit.toml"), "missing-codes-not-committed", codes=["999"])
     assert cli("verify", "again.json").code == 0
 
 
@@ -165,8 +179,10 @@ def test_areas_lost_from_a_sample_by_size(tmp_path, selection):
     pes = CENSUS.join(drawn.select("area", "weight"), on="area")
     options = AREAS | {"selection": selection, "assume_random_order": True, "census": CENSUS}
     options["areas"] = CENSUS.select("area", "district", measure="residents")
-    assert "may be missing" not in verdict(report(pes=pes, **options))
-    assert "About 7 drawn areas may be missing" in verdict(report(pes=pes[7:], **options))
+    assert not beside_verdict(report(pes=pes, **options), "units-may-be-missing")
+    assert beside_verdict(
+        report(pes=pes[7:], **options), "units-may-be-missing", count=7, unit="area"
+    )
 
 
 def test_households_in_more_than_one_file(tmp_path):
@@ -177,7 +193,7 @@ def test_households_in_more_than_one_file(tmp_path):
         first.write_csv(files[0])
         people[:20].write_csv(files[1])
         found = report(**options)
-        assert ("5 PES households come in more than one file" in verdict(found)) == bool(count)
+        assert beside_verdict(found, "households-in-several-files", count=5) == bool(count)
     census_rla.save(found, tmp_path / "page.html")
     assert "did not respond" not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
@@ -192,14 +208,14 @@ def test_a_repeated_person(table, within):
     people = tables[table].with_columns(person_id=number.over(within) if within else number)
     named = report(**tables | {table: people}, **options)
     assert (named.risk, named.inputs) == (plain.risk, plain.inputs)
-    with pytest.raises(InputError, match="2 rows with a repeated person_id"):
+    with refused("person-repeated", count=2):
         report(**tables | {table: pl.concat([people, people[0]])}, **options)
 
 
 def test_one_person_in_two_households():
     people = persons(households(PES)).with_row_index("person_id")
     twice = pl.concat([people, people[0].with_columns(pl.col("household_id") + 1)])
-    with pytest.raises(InputError, match="2 rows with a repeated person_id"):
+    with refused("person-repeated", count=2):
         report(census=CENSUS, pes=twice, rows="persons", **AREAS)
 
 
@@ -222,9 +238,7 @@ def test_a_round_that_has_been_seen_is_not_drawn_again(tmp_path):
     visited = CENSUS.join(first.drop("district"), on="area")
     census_rla.sample(config=config, pes=visited, next_round=True, size=40, out=tmp_path / "2")
     both = CENSUS.join(pl.read_csv(tmp_path / "2" / "sample.csv").drop("district"), on="area")
-    with pytest.raises(
-        InputError, match="20 areas of a round that this commitment has yet to draw"
-    ):
+    with refused("round-seen-already", count=20, unit="area"):
         census_rla.sample(config=config, pes=both, next_round=True, size=60, out=tmp_path / "3")
 
 
@@ -255,18 +269,18 @@ def test_a_blank_total_is_absent_from_the_undercount(policy):
     )
     assert found.coverage == absent.coverage
     assert found.coverage["undercount"] == pytest.approx(1 - 1 / 1.04, abs=0.002)
-    assert "25 of the 100 sampled areas had a row, but no count" in verdict(found)
+    assert beside_verdict(found, "areas-blank", count=25, of=100)
 
 
 def test_weights_do_not_move_the_undercount_where_the_rates_are_known():
     options = AREAS | {"selection": "systematic", "assume_random_order": True, "census": CENSUS}
     pes = PES.with_columns(pl.col("residents") * 1.04)
     weighted = report(pes=pes.with_columns(weight=2.6), **options)
-    assert "never the weights" in " ".join(weighted.warnings)
+    assert warns(weighted, "weights-unlike-rates")
     assert weighted.coverage == report(pes=pes, **options).coverage
 
 
 def test_a_census_that_lacks_the_people_who_were_matched():
     lost = CENSUS.with_columns(pl.col("residents") // (1 + (pl.col("district") == "B")))
     found = report(census=lost, pes=PES.with_columns(matched="residents", erroneous=0), **DUAL)
-    assert "more people than the census has in the sampled areas of B" in verdict(found)
+    assert beside_verdict(found, "matched-above-census", districts=["B"])

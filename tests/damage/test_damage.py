@@ -6,7 +6,6 @@ does not. The damages follow from the schemas. The quick form tries a seeded par
 
 import itertools
 import random
-import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -15,6 +14,7 @@ from helpers import ROOT
 from worlds import MARKS, WORLDS, CensusWorld
 
 from census_rla import InputError
+from census_rla.base.findings import of_kind
 from census_rla.tables.extract.columns import schema
 
 EXTENTS = {
@@ -137,11 +137,19 @@ def unseen(world, damage):
     return any(applies(world, damage) for applies, _, _ in UNSEEN.values())
 
 
+# What every verdict has, or what only repeats it.
+ALWAYS = {
+    "about-households",
+    "about-areas",
+    "cushion-of-people",
+    "recount-gives-reported-seats",
+    "recount-gives-other-seats",
+}
+
+
 def beside_the_verdict(result):
-    """Return what qualifies a verdict, without its figures."""
-    lines = result.summary[1 : getattr(result, "_lead", None)]
-    always = ("Cushion", "The guarantee is about", "Read as parties", "The full recount", "Fetch")
-    return {re.sub(r"[\d,.]+", "", line) for line in lines if not line.startswith(always)}
+    """Return the codes of what qualifies a verdict. The headline is of another kind."""
+    return {finding.code for finding in of_kind(result.findings, "verdict")} - ALWAYS
 
 
 class Trial:

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import codes, refused, shared, values
+from helpers import codes, refused, shared, values, warns
 
-from census_rla import InputError, elections
+from census_rla import elections
 
 LIST = {"seats": 10, "threshold": 0.05}
 PARTIES = ["Oak", "Elm", "Ash", "Yew"]
@@ -203,11 +203,11 @@ def test_odd_batches_in_a_recount(batches):
     assert (missing["count"], missing["policy"]) == (20, "invalid")
     with refused("recount-draws-not-known", names=sorted(first + "a")):
         elections.audit(**options, recount=counts.with_columns(batch=pl.col("batch") + "a"))
-    for recount, cause in (
-        (pl.concat([counts, counts[0]]), "repeated batch"),
-        (counts.drop("Yew"), "differ in the columns Yew"),
+    for recount, expected in (
+        (pl.concat([counts, counts[0]]), refused("name-repeated", column="batch")),
+        (counts.drop("Yew"), refused("recount-parties-differ", names=["Yew"])),
     ):
-        with pytest.raises(InputError, match=cause):
+        with expected:
             elections.audit(**options, recount=recount)
 
 
@@ -253,21 +253,25 @@ def test_bad_settings(batches):
 
 def test_bad_tables(batches):
     total = batches.drop("batch").sum().with_columns(batch=pl.lit("Country"))
-    for options, cause in (
-        ({"batches": pl.concat([batches, total])}, "total of all the others"),
-        ({"batches": batches.with_columns(cast=pl.sum_horizontal(PARTIES))}, "looks like a total"),
+    for options, expected in (
+        ({"batches": pl.concat([batches, total])}, refused("row-is-total")),
+        (
+            {"batches": batches.with_columns(cast=pl.sum_horizontal(PARTIES))},
+            refused("columns-not-parties", kinds={"total": ["cast"]}),
+        ),
         (
             {"parties": pl.DataFrame({"party": PARTIES, "partner": ["Elm", "Ash", None, None]})},
-            "cannot be partners",
+            refused("partners-impossible"),
         ),
-        ({"parties": pl.DataFrame({"party": ["Oaks"]})}, "Did you mean Oak"),
+        (
+            {"parties": pl.DataFrame({"party": ["Oaks"]})},
+            refused("party-not-in-batches", party="Oaks", known=tuple(PARTIES)),
+        ),
     ):
-        with pytest.raises(InputError, match=cause):
+        with expected:
             elections.results(**{"batches": batches, **LIST} | options)
-    assert (
-        "ignoring town"
-        in elections.results(batches=batches.with_columns(town=pl.lit("x")), **LIST).warnings[0]
-    )
+    found = elections.results(batches=batches.with_columns(town=pl.lit("x")), **LIST)
+    assert warns(found, "text-columns-ignored", names=["town"])
 
 
 def test_a_party_may_be_named_like_a_total(batches):

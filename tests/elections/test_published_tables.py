@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from helpers import refused, shared
+from helpers import holds, refused, says, shared, values, warning_codes, warns
 
 from census_rla import elections
 
@@ -22,7 +22,7 @@ VALID = pl.sum_horizontal(PARTIES)
 def votes(batches, **options):
     found = elections.results(batches=batches, **RULE | options)
     assert dict(found.parties.select("party", "votes").rows()) == VOTES.sum().row(0, named=True)
-    return int(found.summary[0].split()[0].replace(",", ""))
+    return values(found, "ballots-tallied")["ballots"]
 
 
 BALLOTS = int(VOTES.sum().sum_horizontal()[0]) + 60
@@ -48,7 +48,7 @@ def test_a_column_that_is_no_party(extra):
         insisted = elections.results(
             batches=table, parties=pl.DataFrame({"party": list(extra)}), **RULE
         )
-        assert name in " ".join(insisted.summary)
+        assert name in values(insisted, "parties-read")["names"]
 
 
 @pytest.mark.parametrize("code", [pl.int_range(40) + 7000, pl.int_range(40) // 8 * 310 + 500])
@@ -84,7 +84,7 @@ def test_a_slip_in_the_long_form_is_pointed_out():
     long = pl.DataFrame(
         {"batch": [1, 1, 2, 2], "party": ["Cedar", "Oak", "Cedar.", "Oak"], "votes": [9, 5, 8, 7]}
     )
-    assert "count as two parties" in elections.results(batches=long, seats=3).warnings[0]
+    assert warning_codes(elections.results(batches=long, seats=3))[0] == "party-may-be-misspelled"
     with refused("text-empty", column="party"):
         elections.results(batches=long.with_columns(party=None), seats=3)
 
@@ -134,7 +134,7 @@ def test_the_knesset_as_published():
     with refused("columns-not-parties") as caught:
         elections.results(**options)
     found = elections.results(**options, ignore=re.search('--ignore "(.*?)"', str(caught.value))[1])
-    assert found.summary[0].startswith("4,436,365 ballots")
+    assert says(found, "ballots-tallied", ballots=4_436_365)
     tidied = elections.results(**rule, batches=folder / "k24_batches.csv")
     assert found.parties.drop("party").equals(tidied.parties.drop("party"))
 
@@ -144,8 +144,8 @@ def test_a_steady_party_is_read_with_a_warning():
     batches = pl.DataFrame({"batch": number, "X": 70 + number, "Y": 55, "Z": 9 + number % 3})
     found = elections.results(batches=batches, seats=7)
     assert found.parties["votes"].to_list() == [3580, 2200, 399]
-    assert "X and Y may be no party" in found.summary[1]
-    assert "--ignore" in found.warnings[0]
+    assert holds(found.findings[1:2], "party-looks-odd", names=["X", "Y"])
+    assert warns(found, "column-looks-odd", finding=found.findings[1])
     listed = pl.DataFrame({"party": ["X", "Y", "Z"]})
     assert not elections.results(batches=batches, parties=listed, seats=7).warnings
     for start in (0, 1):

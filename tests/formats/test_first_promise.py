@@ -8,9 +8,10 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
-from helpers import values
+from helpers import holds, refused, values, warns
 
-from census_rla import InputError, apportion, check, elections
+from census_rla import apportion, check, elections
+from census_rla.base.findings import of_kind
 
 NAMES = ["household_id", "district", "residents"]
 HEADER = ",".join(NAMES)
@@ -47,7 +48,7 @@ def read(**options):
     found = result.to_dict()
     assert not found["problems"]
     people = {row["district"]: row.get("residents") for row in found["districts"]}
-    return people, " ".join(result.warnings)
+    return people, of_kind(result.findings, "warning")
 
 
 def votes(result):
@@ -55,7 +56,7 @@ def votes(result):
 
 
 def problems(**options):
-    return " ".join(problem["message"] for problem in check(**options).to_dict()["problems"])
+    return check(**options).problems["code"].to_list()
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def problems(**options):
 def test_a_word_for_no_value_that_is_meant(text, options):
     people, warnings = read(census=written(text), **options)
     assert people == {"A": 3, "B": 4}
-    assert "read as a code (first at row 3)" in warnings
+    assert holds(warnings, "null-word-read-as-code", rows=[3])
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,7 @@ def test_a_word_for_no_value_that_is_meant(text, options):
     ],
 )
 def test_a_word_for_no_value_that_is_not_meant(text, options):
-    assert "is empty or a word such as NA" in problems(census=written(text), **options)
+    assert "text-empty" in problems(census=written(text), **options)
 
 
 def test_a_batch_named_none():
@@ -99,15 +100,15 @@ def test_a_batch_named_none():
 
 
 def test_an_id_with_a_dash_is_no_rounded_number():
-    assert read(census=written(f"{HEADER}\n1E-01,A,1\n1E-02,A,2\n7.0,A,4\n")) == ({"A": 7}, "")
+    assert read(census=written(f"{HEADER}\n1E-01,A,1\n1E-02,A,2\n7.0,A,4\n")) == ({"A": 7}, [])
 
 
 def test_a_formula_that_comes_to_zero():
     people, warnings = read(census=workbook(NAMES, [1, "A", ("=1+1", 2)], [2, "B", ("=1-1", 0)]))
     assert people == {"A": 2, "B": 0}
-    assert "1 row with a formula that was saved and read as 0 (first in row 3)" in warnings
+    assert holds(warnings, "formulas-saved-as-zero", count=1, row=3)
     unsaved = workbook(NAMES, [1, "A", ("=1+1", 0)], [2, "B", ("=1-1", 0)])
-    assert "never calculated" in problems(census=unsaved)
+    assert "formulas-not-calculated" in problems(census=unsaved)
 
 
 def test_a_workbook_that_only_mentions_the_strict_format():
@@ -122,18 +123,18 @@ def test_a_workbook_that_only_mentions_the_strict_format():
 
     usual = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
     strict = "http://purl.oclc.org/ooxml/spreadsheetml/main"
-    assert read(census=converted("<workbook ", f'<workbook xmlns:s="{strict}" ')) == ({"A": 2}, "")
-    assert "Strict" in problems(census=converted(usual, strict))
+    assert read(census=converted("<workbook ", f'<workbook xmlns:s="{strict}" ')) == ({"A": 2}, [])
+    assert "workbook-is-strict" in problems(census=converted(usual, strict))
 
 
 def test_a_repeated_header_with_a_note():
     def sheet(extra):
         return workbook(NAMES, [1, "A", 2], [*NAMES, extra], [2, "B", 3, "x"])
 
-    assert read(census=sheet("note")) == ({"A": 2, "B": 3}, "")
-    assert "two tables" in problems(census=sheet("stratum"))
+    assert read(census=sheet("note")) == ({"A": 2, "B": 3}, [])
+    assert "two-tables-in-file" in problems(census=sheet("stratum"))
     batches = workbook(["batch", "X", "Y"], ["a", 5, 3], ["batch", "X", "Y", "Z"], ["b", 6, 1, 9])
-    with pytest.raises(InputError, match="two tables"):
+    with refused("two-tables-in-file"):
         elections.results(batches=batches, seats=3, method="dhondt")
 
 
@@ -145,20 +146,20 @@ def test_a_summary_above_the_table():
 
     people, warnings = read(districts=table("Total"))
     assert list(people) == ["A", "B"]
-    assert "above the header" in warnings
-    assert "two tables" in problems(districts=table("C"))
+    assert holds(warnings, "rows-above-header")
+    assert "two-tables-in-file" in problems(districts=table("C"))
 
 
 def test_a_first_row_without_digits():
     people, warnings = read(districts=written(",district,constant\ncapital,North,\n,South,5\n"))
     assert list(people) == ["North", "South"]
-    assert "row 2 was read as data" in warnings
+    assert holds(warnings, "row-may-be-header", row=2)
 
 
 def test_one_column_is_not_fixed_width():
     written("serial\n000001\n000001\n000002\n", "census/district=A/people.csv")
     column = {"household_id": "district+serial"}
-    assert read(census="census", rows="persons", column=column) == ({"A": 3}, "")
+    assert read(census="census", rows="persons", column=column) == ({"A": 3}, [])
 
 
 def damaged(name, text):
@@ -185,16 +186,20 @@ def test_a_label_that_breaks_the_encoding(version, label, column, text):
 def test_a_broken_label_does_not_garble_the_names():
     table = pd.DataFrame([[1, "Λεμεσός", 1]], columns=NAMES)
     pyreadstat.write_sav(table, "census.sav", variable_value_labels={"residents": {1: "PQfos"}})
-    assert read(census=damaged("census.sav", LATIN)) == ({"Λεμεσός": 1}, "")
+    assert read(census=damaged("census.sav", LATIN)) == ({"Λεμεσός": 1}, [])
+
+
+def subtotal_rows(result):
+    assert warns(result, "row-may-be-subtotal", more=0)
+    ((_, rows),) = values(result, "row-may-be-subtotal")["where"].values["places"]
+    return rows
 
 
 def test_round_populations_that_add_up():
     table = written("district,population\nA,5000000\nB,3000000\nC,2000000\nD,1000000\n")
     result = apportion(districts=table, seats=11, method="dhondt")
     assert [row["seats"] for row in result.to_dict()["districts"]] == [5, 3, 2, 1]
-    warnings = " ".join(result.warnings)
-    assert "rows 2, 3 are the sum" in warnings
-    assert "Remove any that is a subtotal, or it is counted twice" in warnings
+    assert subtotal_rows(result) == [2, 3]
 
 
 def test_batches_with_the_same_shares_that_add_up():
@@ -206,6 +211,6 @@ def test_batches_with_the_same_shares_that_add_up():
     whole, other = [123, 90, 45, 30, 12], [500, 20, 31, 7, 9]
     result = results([41, 30, 15, 10, 4], [82, 60, 30, 20, 8], whole, other)
     assert votes(result) == {"V": 746, "W": 200, "X": 121, "Y": 67, "Z": 33}
-    assert "row 3 are the sum" in " ".join(result.warnings)
-    with pytest.raises(InputError, match="total of the rows beside"):
+    assert subtotal_rows(result) == [3]
+    with refused("row-is-subtotal"):
         results([51, 22, 15, 13, 4], [72, 68, 30, 17, 8], whole, other)

@@ -11,7 +11,18 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlwt
-from helpers import figures, persons, refusal, refused, run, shared, tables
+from helpers import (
+    cause,
+    figures,
+    persons,
+    refusal,
+    refused,
+    run,
+    shared,
+    tables,
+    warning_codes,
+    warns,
+)
 
 import census_rla
 from census_rla.formats import delimited
@@ -97,7 +108,7 @@ def test_code_pages(tmp_path, encoding, names):
     (tmp_path / "c.csv").write_bytes(census.write_csv().encode(encoding))
     guessed, told = run(tmp_path / "c.csv", pes), run(tmp_path / "c.csv", pes, encoding=encoding)
     assert figures(guessed) == figures(told) == figures(run(census, pes))
-    assert "--encoding" in guessed.warnings[0]
+    assert warning_codes(guessed)[0] == "encoding-guessed"
     assert not told.warnings
 
 
@@ -130,14 +141,15 @@ def test_one_workbook_holds_both_tables(census, pes, clean, tmp_path):
     assert (
         figures(run(f"{tmp_path}/both.xls#Table Census", f"{tmp_path}/both.xls#table pes")) == clean
     )
-    assert "Name one" in refusal(tmp_path / "both.xls", pes)
+    cause("sheet-unclear", tmp_path / "both.xls", pes)
 
     book["PES"]["D9"] = "#N/A"
     book.save(tmp_path / "both.xlsx")
-    assert 'not a whole number, but "#N/A" (row 9)' in refusal(census, tmp_path / "both.xlsx")
+    found = cause("value-not-whole-number", census, tmp_path / "both.xlsx")
+    assert (found["found"], found["where"].values["places"][0][1]) == (['"#N/A"'], [9])
     book["PES"]["D9"] = "=1+2"
     book.save(tmp_path / "both.xlsx")
-    assert "never calculated" in refusal(census, tmp_path / "both.xlsx")
+    cause("formulas-not-calculated", census, tmp_path / "both.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -155,7 +167,7 @@ def test_statistical_packages(census, pes, clean, tmp_path, extension, writer):
         getattr(pyreadstat, writer)(table.cast({pl.Int64: pl.Float64}).to_pandas(), path)
     assert figures(run(*paths)) == clean
     paths[0].write_bytes(paths[0].read_bytes()[:3001])
-    assert "cut short" in refusal(*paths)
+    cause("file-damaged", *paths)
 
 
 def test_declared_missing_values_and_labels(census, pes, clean, tmp_path):
@@ -175,9 +187,13 @@ def test_declared_missing_values_and_labels(census, pes, clean, tmp_path):
     assert by_code.risk == clean["risk"]
 
 
-@pytest.mark.parametrize("code", [99, -1, "n.a."])
-def test_undeclared_missing_values(census, pes, clean, code):
+@pytest.mark.parametrize(
+    ("code", "fault"),
+    [(99, "household-above-gmax"), (-1, "value-below-range"), ("n.a.", "value-not-whole-number")],
+)
+def test_undeclared_missing_values(census, pes, clean, code, fault):
     coded = pes.with_columns(pl.col("residents").cast(type(code)).fill_null(code))
+    cause(fault, census, coded)
     assert "--missing" in refusal(census, coded)
     assert figures(run(census, coded, missing=f"98,{code}")) == clean
 
@@ -241,9 +257,8 @@ def test_person_rows(census, pes):
     )
     assert figures(run(people(census), pes, rows="persons")) == figures(run(census, pes))
     for partial in (None, frame.drop("responded"), frame.drop("sampled")):
-        assert "sampled and responded" in refusal(
-            people(census), people(pes), rows="persons", frame=partial
-        )
+        cause("person-rows-need-frame", people(census), people(pes), rows="persons", frame=partial)
+    assert cause("column-missing", people(census), pes)["roles"] == ["residents"]
     assert "--rows persons" in refusal(people(census), pes)
 
 
@@ -267,7 +282,7 @@ def test_numbers_in_totals(tmp_path, text, constant):
 def test_a_number_with_two_readings_is_not_guessed(tmp_path):
     (tmp_path / "d.csv").write_text("district;population\nA;100.000\nB;60.000\n")
     options = {"districts": tmp_path / "d.csv", "seats": 5, "method": "dhondt"}
-    with pytest.raises(census_rla.InputError, match=r"row 2 .* --decimal comma"):
+    with refused("decimal-mark-unclear", row=2):
         census_rla.apportion(**options)
     assert census_rla.apportion(**options, decimal="comma").districts["population"][0] == 100_000
     assert census_rla.apportion(**options, decimal="point").districts["population"][0] == 100
@@ -297,16 +312,13 @@ def test_the_ons_mock_files(cli):
     paths = [shared("households", f"ons_mock_{name}_persons.csv") for name in ("census", "pes")]
     command = ["check", "--rows", "persons", "--census", paths[0], "--pes", paths[1]]
     assert "--column household_id=hid" in cli(*command).text
-    ran = cli(*command, "--column", "household_id=hid", "--column", "area=Eaid")
+    command += ["--column", "household_id=hid", "--column", "area=Eaid"]
+    ran = cli(*command)
     assert ran.code == 2
     assert "492 people, 131 households" in ran.text
     assert "496 people, 131 households" in ran.text
-    for obstacle in (
-        "people are in different districts",
-        "not in the census",
-        "sampled and responded",
-    ):
-        assert obstacle in ran.text
+    found = {problem["code"] for problem in cli(*command, "--json").json["problems"]}
+    assert found >= {"id-shared-by-households", "household-not-in-frame", "person-rows-need-frame"}
     assert not any(area in ran.out for area in pl.read_csv(Path(paths[1]))["Eaid"])
 
 
@@ -314,13 +326,14 @@ def test_a_slip_in_a_district_name_is_pointed_out(census, pes):
     assert not run(census, pes).warnings
     slip = census.join(pes, on="household_id", how="anti")["household_id"][0]
     slipped = pl.when(pl.col("household_id") == slip).then(pl.lit("North.")).otherwise("district")
-    assert "If it means North" in run(census.with_columns(district=slipped), pes).warnings[0]
+    found = run(census.with_columns(district=slipped), pes)
+    assert warns(found, "district-may-be-misspelled", name="North.", near="North")
 
 
 def test_a_stray_byte_does_not_turn_utf8_into_a_code_page(tmp_path):
     census, pes = tables(("Møre", "Trøndelag", "Østfold"))
     (tmp_path / "c.csv").write_bytes(census.write_csv().encode().replace(b"re,", b"re\xa0,", 1))
-    assert "mixes UTF-8" in refusal(tmp_path / "c.csv", pes)
+    cause("encodings-mixed", tmp_path / "c.csv", pes)
 
 
 def test_a_seed_survives_being_saved_again(census, pes, tmp_path):

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 import xlsxwriter
-from helpers import shared
+from helpers import cause, shared, warning_codes, warns
 
 from census_rla import InputError, apportion, check, elections
 from census_rla.formats import statistical
@@ -40,11 +40,11 @@ def people(census, **options):
 
 
 def problems(**tables):
-    return " ".join(problem["message"] for problem in check(**tables).to_dict()["problems"])
+    return check(**tables).problems["code"].to_list()
 
 
 def warnings(**tables):
-    return " ".join(check(**tables).warnings)
+    return warning_codes(check(**tables))
 
 
 def households(*names):
@@ -90,7 +90,7 @@ def test_long_strings_in_chunks(monkeypatch, chunk):
 def test_a_file_that_breaks_its_own_encoding():
     households("PQfos").to_stata(path := Path("c.dta"), version=118, write_index=False)
     path.write_bytes(path.read_bytes().replace(b"PQfos", b"P\xe1fos"))
-    assert "not in the encoding that it states" in problems(census=path)
+    assert "encoding-not-as-stated" in problems(census=path)
 
 
 def test_navarre_in_a_composite_key():
@@ -126,15 +126,17 @@ def test_write_csv():
     )
     listed = written('"district","population","constant"\n"A",3,NA\n"NA",4,0.5\n', "d.csv")
     assert people(census, pes=pes, districts=listed) == {"A": 3, "NA": 4}
-    assert "may stand for no district" in warnings(census=census)
-    assert "may stand for" not in warnings(census=census, districts=listed)
+    assert "district-may-be-blank" in warnings(census=census)
+    assert "district-may-be-blank" not in warnings(census=census, districts=listed)
 
 
 @pytest.mark.parametrize(
     "word", ["NA", "\\N", "NULL", "#N/A", ".", "1.23457E+11", "1E+05", "1.00001e+06", "1e+17"]
 )
 def test_an_id_that_is_none_or_has_lost_digits(word):
-    assert "household_id is empty" in problems(census=written(f"{HEADER}1,A,2\n{word},A,2\n"))
+    census = written(f"{HEADER}1,A,2\n{word},A,2\n")
+    assert "text-empty" in problems(census=census)
+    assert cause("text-empty", census, households("A"))["column"] == "household_id"
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_an_id_that_is_none_or_has_lost_digits(word):
     [("NA", '"NA"'), ("3¹", "footnote"), ("3*", "footnote"), ("=B2", "formula"), ("Jo", "text")],
 )
 def test_a_refusal_names_the_kind_of_text(text, kind):
-    message = problems(census=written(f"{HEADER}1,A,2\n2,A,{text}\n"))
+    (message,) = check(census=written(f"{HEADER}1,A,2\n2,A,{text}\n")).problems["message"]
     assert kind in message
     assert text == "NA" or text not in message
 
@@ -162,16 +164,19 @@ def test_dialects(text):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("text", "code"),
     [
-        (f"{HEADER}1,A,2\nhousehold_id,district,residents,area\n2,B,2,1\n", "two tables"),
-        ("household_id,district,residents,,\n,,Total,Male,Female\n1,A,2,1,1\n", "two rows"),
-        ("household_id  district  residents\n1             A         2\n", "fixed-width"),
-        ("0000001A   02\n0000002A   03\n", "fixed-width"),
+        (f"{HEADER}1,A,2\nhousehold_id,district,residents,area\n2,B,2,1\n", "two-tables-in-file"),
+        (
+            "household_id,district,residents,,\n,,Total,Male,Female\n1,A,2,1,1\n",
+            "header-of-two-rows",
+        ),
+        ("household_id  district  residents\n1             A         2\n", "fixed-width-text"),
+        ("0000001A   02\n0000002A   03\n", "fixed-width-text"),
     ],
 )
-def test_layouts_that_are_refused_by_name(text, cause):
-    assert cause in problems(census=written(text))
+def test_layouts_that_are_refused_by_name(text, code):
+    assert code in problems(census=written(text))
 
 
 def test_containers():
@@ -187,7 +192,7 @@ def test_containers():
     for source in ("c.zip", "c.feather", "i.parquet", "spark", "run [1]/*.csv"):
         assert people(source) == expected
     Path("spark/_SUCCESS").unlink()
-    assert "0 bytes" in problems(census="spark")
+    assert "file-empty" in problems(census="spark")
 
 
 def test_uuids_match_their_text():
@@ -202,7 +207,9 @@ def test_a_folder_name_that_is_not_utf8():
     path = written(f"{HEADER}1,A,2\n", os.fsdecode(b"P\xe1fos/c.csv"))
     assert people(path) == {"A": 2}
     pl.read_csv(Path(path).read_bytes()).write_parquet("c.parquet")
-    assert "not UTF-8" in problems(census=Path("c.parquet").rename(Path(path).with_suffix(".pq")))
+    assert "file-name-not-utf8" in problems(
+        census=Path("c.parquet").rename(Path(path).with_suffix(".pq"))
+    )
 
 
 def workbook(district, residents, note="x"):
@@ -218,9 +225,10 @@ def workbook(district, residents, note="x"):
 
 
 def test_workbooks():
-    assert "never calculated" in problems(census=workbook("A", "=1+1"))
-    assert "never calculated" in problems(census=workbook('="A"', 2))
-    assert "footnote" in problems(census=workbook("A", "raised"))
+    assert "formulas-not-calculated" in problems(census=workbook("A", "=1+1"))
+    assert "formulas-not-calculated" in problems(census=workbook('="A"', 2))
+    found = cause("value-not-whole-number", workbook("A", "raised"), households("A"))
+    assert found["found"] == ["a number with a footnote mark"]
     assert people(workbook("South\r", 2, note="=1+1")) == {"South": 2}
     book = openpyxl.load_workbook(workbook("A", 2))
     book.create_sheet("notes")["A1"] = "=1+1"
@@ -236,7 +244,7 @@ def test_a_workbook_with_a_password():
     old, new = (name.encode("utf-16-le") for name in ("Workbook", "EncryptedPackage"))
     data = Path("plain.xls").read_bytes().replace(old.ljust(len(new), b"\0"), new)
     Path("c.xlsx").write_bytes(data.replace(new + bytes(32) + b"\x12", new + bytes(32) + b"\x22"))
-    assert "password" in problems(census="c.xlsx")
+    assert "workbook-has-password" in problems(census="c.xlsx")
 
 
 def test_a_pandas_index_is_no_party():
@@ -256,21 +264,24 @@ def test_a_pandas_index_is_no_party():
 )
 def test_subtotals_get_no_seats(figures):
     table = pl.DataFrame({"district": list("ABCDEFG")[: len(figures)], "population": figures})
-    with pytest.raises(InputError, match="total of"):
+    with pytest.raises(InputError) as caught:
         apportion(districts=table, seats=9, method="dhondt")
+    assert caught.value.code in ("row-is-total", "row-is-subtotal")
 
 
 def test_the_last_line_of_defence():
     census = written(f"{HEADER}1,A,2\n2,P\ufffdfos,2\n")
-    assert "Letters were lost" in warnings(census=census)
+    assert "district-names-garbled" in warnings(census=census)
     listed = pl.DataFrame({"district": ["A", "B"]})
-    assert "no households in B" in warnings(census=households("A"), districts=listed)
-    assert "may be data" in warnings(census=written(f"9,A,4\n{HEADER}1,A,2\n"))
+    assert warns(
+        check(census=households("A"), districts=listed), "district-not-in-census", names=["B"]
+    )
+    assert "rows-above-header" in warnings(census=written(f"9,A,4\n{HEADER}1,A,2\n"))
     assert not warnings(census=written(f"Census 2021\n{HEADER}1,A,2\n"))
     sums = pl.DataFrame(
         {"district": list("ABCDEF"), "population": [9173, 8121, 3010, 5111, 777, 64]}
     )
-    assert "subtotal" in warnings(districts=sums)
+    assert "row-may-be-subtotal" in warnings(districts=sums)
 
 
 def test_a_column_flag_adds_to_audit_toml(cli):

@@ -4,17 +4,9 @@ import gzip
 
 import polars as pl
 import pytest
-from helpers import codes, figures, refusal, refused, run, values
+from helpers import cause, codes, figures, refusal, refused, run, values, warning_codes
 
 import census_rla
-
-
-def cause(code, census, pes, **options):
-    """Return the values of a refusal's finding. Its message must show no household's id."""
-    with refused(code) as caught:
-        run(census, pes, **options)
-    assert "880" not in "".join(word for word in str(caught.value).split() if "/" not in word)
-    return values(caught.value, code)
 
 
 def places(found):
@@ -109,37 +101,37 @@ def test_ids_that_match_only_after_a_cast(census, pes, clean):
 
 
 @pytest.mark.parametrize(
-    ("name", "damage", "words"),
+    ("name", "damage", "code"),
     [
-        ("c.parquet", lambda data: data[:-20], "cut short"),
-        ("c.parquet", lambda data: data[:40] + bytes(300) + data[340:], "damaged"),
-        ("c.csv", lambda data: data[:-4], "fewer fields"),
-        ("c.csv", lambda data: data.split(b"\n", 1)[1], "looks like data"),
-        ("c.csv", lambda data: gzip.compress(data)[:-30], "cut short"),
+        ("c.parquet", lambda data: data[:-20], "file-damaged"),
+        ("c.parquet", lambda data: data[:40] + bytes(300) + data[340:], "file-damaged"),
+        ("c.csv", lambda data: data[:-4], "rows-misshapen"),
+        ("c.csv", lambda data: data.split(b"\n", 1)[1], "header-missing"),
+        ("c.csv", lambda data: gzip.compress(data)[:-30], "file-damaged"),
         (
             "c.csv",
             lambda data: data.replace(b"880007,North", b"880007,North,2"),
-            "more or fewer fields",
+            "rows-misshapen",
         ),
-        ("c.csv", lambda data: data.replace(b"880007,", b'880007,"'), "quotation mark in row 9"),
+        ("c.csv", lambda data: data.replace(b"880007,", b'880007,"'), "quote-not-closed"),
         (
             "c.csv",
             lambda data: data.replace(b"880007,", b'880007,"').replace(
                 b"880009,North", b'880009,North"'
             ),
-            "quotation mark",
+            "quote-not-closed",
         ),
-        ("c.xlsx", lambda data: data, "not in the format"),
-        ("c.sav", lambda data: data, "not in the format"),
+        ("c.xlsx", lambda data: data, "file-damaged"),
+        ("c.sav", lambda data: data, "file-damaged"),
     ],
 )
-def test_damaged_files(census, pes, tmp_path, name, damage, words):
+def test_damaged_files(census, pes, tmp_path, name, damage, code):
     path = tmp_path / name
     census.write_parquet(path) if name.endswith("parquet") else census.write_csv(path)
     path.write_bytes(damage(path.read_bytes()))
-    message = refusal(path, pes)
-    assert name in message
-    assert words in message
+    found = cause(code, path, pes)
+    assert str(found["file"]) == str(path)
+    assert code != "quote-not-closed" or found["row"] == 9
 
 
 @pytest.mark.parametrize(
@@ -158,15 +150,15 @@ def test_files_that_hold_no_table(census, pes, tmp_path, damage, code):
 
 def test_a_count_that_may_have_been_cut_off(census, pes, tmp_path):
     (tmp_path / "p.csv").write_text(pes.write_csv()[:-2])
-    assert "cut short" in run(census, tmp_path / "p.csv").warnings[0]
+    assert warning_codes(run(census, tmp_path / "p.csv"))[0] == "file-ends-abruptly"
 
 
 def test_a_row_is_never_listed_as_the_columns(census, pes, tmp_path):
     people = census.select(pl.format("H{}", "household_id"), "district")
     people.write_csv(tmp_path / "c.csv", include_header=False)
-    assert "looks like data" in refusal(tmp_path / "c.csv", pes, rows="persons")
+    cause("header-missing", tmp_path / "c.csv", pes, rows="persons")
     census.write_json(tmp_path / "c.json")
-    assert "looks like data" in refusal(tmp_path / "c.json", pes)
+    cause("header-missing", tmp_path / "c.json", pes)
     census.rename(dict(zip(census.columns, ["HV001", "HV024", "HV009"]))).write_csv(
         tmp_path / "c.csv"
     )
@@ -175,8 +167,9 @@ def test_a_row_is_never_listed_as_the_columns(census, pes, tmp_path):
 
 def test_missing_files_and_columns(census, pes, tmp_path):
     census.write_csv(tmp_path / "census.csv")
-    assert "Did you mean census.csv" in refusal(tmp_path / "cencus.csv", pes)
-    assert "only local files" in refusal("s3://bucket/census.parquet", pes)
+    found = cause("file-not-found", tmp_path / "cencus.csv", pes)
+    assert (found["name"], found["nearby"]) == ("cencus.csv", ["census.csv"])
+    cause("file-not-local", "s3://bucket/census.parquet", pes)
     found = cause("column-missing", census.rename({"residents": "hh_size"}), pes)
     assert found["header"] == ["household_id", "district", "hh_size"]
     assert found["flags"] == ["--column residents=hh_size"]
@@ -203,8 +196,9 @@ def test_published_figures_must_be_reproduced(census, pes, clean):
     assert figures(run(census, pes, districts=published)) == clean
     north = published["population"][0]
     off = changed(published, "population", north + 3, row=0)
-    assert f"North {north} against {north + 3} (-3)" in refusal(census, pes, districts=off)
-    assert "published seats" in refusal(census, pes, districts=published, seats=8)
+    found = cause("population-not-published", census, pes, districts=off)
+    assert found["differences"] == [f"North {north} against {north + 3} (-3)"]
+    cause("seats-not-published", census, pes, districts=published, seats=8)
     with refused("district-not-known", table="census", names=["West"]):
         run(census, pes, districts=published.head(2))
 

@@ -9,7 +9,7 @@ import jsonschema
 import openpyxl
 import polars as pl
 import pytest
-from helpers import FLAGS, ROOT, run, tables
+from helpers import FLAGS, ROOT, cli_refusal, run, tables
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -99,15 +99,14 @@ def test_every_view_repeats_the_area_assumption(cli):
 
 def test_outputs_never_replace_inputs_and_are_whole(cli, files):
     before = Path("pes.parquet").read_bytes()
-    assert "is an input" in cli("report", *files, "--draws", "./pes.parquet").err
+    cli_refusal(cli, "output-is-input", "report", *files, "--draws", "./pes.parquet")
     Path("data").mkdir()
     Path("census.parquet").rename("data/census.parquet")
     for source in ("data", "data/*.parquet"):
-        assert (
-            "is an input"
-            in cli("report", *files[2:], "--census", source, "--draws", "data/draws.parquet").err
-        )
-    assert ".html" in cli("report", *files[2:], "--census", "data", "--out", "r.pdf").err
+        flags = ["--census", source, "--draws", "data/draws.parquet"]
+        cli_refusal(cli, "output-is-input", "report", *files[2:], *flags)
+    flags = ["--census", "data", "--out", "r.pdf"]
+    assert ".html" in cli_refusal(cli, "out-format", "report", *files[2:], *flags)["endings"]
     ran = cli(
         "report",
         *files[2:],
@@ -179,7 +178,7 @@ def test_verify(cli, files, pes, tmp_path, monkeypatch):
     assert ran.code == 1
     assert "The pes input" in ran.text
     (tmp_path / "moved/pes.parquet").unlink()
-    assert "Give --pes" in cli("verify", path).err
+    assert cli_refusal(cli, "input-not-found", "verify", path)["table"] == "pes"
 
 
 def test_verify_checks_a_copy_and_not_its_original(cli, files, pes, tmp_path):

@@ -11,8 +11,9 @@ from helpers import FLAGS, run, tables
 
 import census_rla
 from census_rla.base.bidi import isolator
+from census_rla.base.findings import Finding
+from census_rla.views.blocks import Heading, Paragraph, advised, paragraphs, published
 from census_rla.views.columns import REPORT_COLUMNS
-from census_rla.views.readers import for_readers
 
 HEBREW, ARABIC = "תל אביב 2", "القاهرة"
 
@@ -125,19 +126,27 @@ def test_isolates_in_a_name_cannot_unbalance_the_text():
 )
 def test_published_files_have_their_titles_and_no_flag(cli, flags):
     titles = ["--title", "=R&D <b>--seats", "--subtitle", "Office"]
-    terminal, *published = views(cli, *flags.split(), *titles)
+    terminal, *files = views(cli, *flags.split(), *titles)
     assert "--census" in terminal
-    for text in published:
+    for text in files:
         assert re.match(r" ?=R&D <b>--seats (Synthetic data )?Office", text)
         assert text.count("--") == 1
 
 
 def test_leaving_out_advice_keeps_the_finding():
-    assert (
-        for_readers("It is void (--gmax 3). Give --areas. So it stays.")
-        == "It is void. So it stays."
-    )
-    assert for_readers("A unit breaks --max-area-error.") == "A unit breaks max area error."
+    bound = Finding("area-bound-assumed", bound=0.4, gmax=3)
+    broken = Finding("area-bound-broken", count=1, bound=0.4)
+    nested = Finding("risk-not-calculable", obstacle=broken)
+    blocks = paragraphs([bound, broken, nested], "verdict")
+    assert all("--" in block.text for block in blocks)
+    assert [block.text for block in published(blocks)] == [
+        bound.text.replace(" (--max-area-error 0.4)", ""),
+        broken.cause,
+        nested.text.replace(broken.text, broken.cause),
+    ]
+    kept = [Heading("--title"), Paragraph("A district named --gmax.")]
+    notes = [advised("It is void.", "Give --areas."), advised("", "Give --areas.")]
+    assert published(kept + notes) == [*kept, Paragraph("It is void.", "note")]
 
 
 def test_charts_that_show_nothing_are_left_out(census, pes, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 import svy
-from helpers import run
+from helpers import holds, run
 from scipy.stats import t
 
 
@@ -90,7 +90,7 @@ def test_a_subsample_of_each_area_is_weighted_and_gives_no_risk(linked):
     for options, table in (({}, pes), ({"subsampled": True}, pes.drop("weight"))):
         report = run(census, table, design="cluster", max_area_error=0.9, **options)
         assert report.risk is None
-        assert "subsampling" in report.summary[1]
+        assert holds(report.findings[1].values["reasons"], "subsample-unknown")
         assert report.districts["estimate"].struct.field("difference").to_list() == pytest.approx(
             [-550, -400, -250]
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import ROOT, figures, run, shared, tables
+from helpers import ROOT, cli_refusal, figures, run, shared, tables, values, warning_codes
 from paper import paper_risk
 
 import census_rla
@@ -37,9 +37,8 @@ def test_the_bare_command(cli):
 
 
 def test_any_input_turns_the_example_off(cli, files):
-    ran = cli("report", *files[:2])
-    assert (ran.code, ran.out) == (2, "")
-    assert "--pes, --gmax, --seats, --method" in ran.err
+    found = cli_refusal(cli, "settings-missing", "report", *files[:2])
+    assert found["names"] == ["pes", "gmax", "seats", "method"]
 
 
 def test_real_households_with_a_frame_that_differs(tmp_path):
@@ -112,7 +111,7 @@ def test_capping_moves_the_excess_into_the_constant(census, pes):
     excess = census.group_by("district").agg(constant=(pl.col("residents") - 4).clip(0).sum())
     cut = [table.with_columns(pl.col("residents").clip(0, 4)) for table in (census, pes)]
     assert capped.assertions.equals(run(*cut, gmax=4, districts=excess).assertions)
-    assert f"excess of {excess['constant'].sum()} people" in " ".join(capped.assumptions)
+    assert values(capped, "both-counts-cut") == {"gmax": 4, "excess": excess["constant"].sum()}
 
 
 def test_a_second_round_never_raises_the_risk(census, pes, tmp_path):
@@ -164,20 +163,19 @@ def test_a_tie_has_risk_one(design):
     report = run(census, pes, seats=10, method="huntington-hill", design=design)
     assert report.assertions.select("margin", "risk").row(0) == (0, 1)
     assert report.districts["status"].to_list() == ["tie", "tie"]
-    assert "tie for the last seat" in report.warnings[0]
+    assert warning_codes(report)[0] == "districts-tie"
 
 
 def test_exit_codes(cli, files, clean):
     assert cli("report", *files, "--fail-above", clean["risk"]).code == 0
     assert cli("report", *files, "--fail-above", clean["risk"] * 0.999).code == 1
-    for arguments, cause in (
-        (["--gmx", 3], "Did you mean --gmax"),
-        (["--gmax", "many"], "--gmax"),
-        (["--fail-above", 5], "0.05"),
-    ):
-        ran = cli("report", *files, *arguments)
-        assert (ran.code, ran.out) == (2, "")
-        assert cause in ran.err
+    command = ["report", *files]
+    unknown = cli_refusal(cli, "argument-not-known", *command, "--gmx", 3)
+    assert (unknown["word"], "--gmax" in unknown["known"]) == ("--gmx", True)
+    assert (
+        "--gmax" in cli_refusal(cli, "command-line-malformed", *command, "--gmax", "many")["reason"]
+    )
+    assert cli_refusal(cli, "share-needed", *command, "--fail-above", 5)["name"] == "fail_above"
 
 
 def test_audit_toml(cli, files, clean):
@@ -189,9 +187,11 @@ def test_audit_toml(cli, files, clean):
     Path("audit/audit.toml").write_text(text, encoding="utf-16")
     assert cli("report", "--config", "audit/audit.toml", "--seats", 7).json["risk"] == clean["risk"]
     Path("audit.toml").write_text("non_response = 'zero'")
-    assert "Did you mean nonresponse" in cli("report").err
+    found = cli_refusal(cli, "config-key-not-known", "report")
+    assert (found["key"], "nonresponse" in found["known"]) == ("non_response", True)
     Path("audit.toml").write_text("gmax = 6.5")
-    assert "audit.toml: gmax must be a whole number" in cli("report").err
+    found = cli_refusal(cli, "config-type-wrong", "report")
+    assert (str(found["file"]), found["key"], found["kind"]) == ("audit.toml", "gmax", "int")
 
 
 def test_a_given_seed_is_used_and_named(cli, files, clean, census, pes):
@@ -250,7 +250,8 @@ def test_district_review(cli, files, clean):
     )
     assert re.findall(r"^(North|South|West)$", ran.out, re.MULTILINE) == ["South", "West"]
     assert "PES size (across)" in ran.text
-    assert "Did you mean South" in cli("report", *files, "--district", "Suoth").err
+    found = cli_refusal(cli, "name-not-found", "report", *files, "--district", "Suoth")
+    assert (found["name"], "South" in found["known"]) == ("Suoth", True)
 
 
 def test_long_names_wrap_and_figures_stay_whole(cli):

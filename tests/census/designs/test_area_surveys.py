@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from helpers import persons, refusal, run, said, shared
+from helpers import cause, codes, holds, persons, run, says, shared, values, warns
 
 import census_rla
 from census_rla.core.sampling.pps import pps_probabilities
@@ -87,8 +87,8 @@ def test_erroneous_records_may_stand_in_the_areas_table(homes):
     areas = listing(census).join(totals(pes).select("area", "erroneous"), on="area", how="left")
     moved = run(census, pes.drop("erroneous"), areas=areas, **DUAL)
     assert risks(moved) == risks(run(census, pes, **DUAL))
-    assert "count twice" in refusal(census, pes, areas=areas, **DUAL)
-    assert "No erroneous column" in said(run(census, pes.drop("erroneous"), **DUAL))
+    cause("erroneous-in-two-tables", census, pes, areas=areas, **DUAL)
+    assert says(run(census, pes.drop("erroneous"), **DUAL), "erroneous-not-given")
 
 
 def test_non_respondents_at_their_areas_mean(homes):
@@ -103,7 +103,7 @@ def test_non_respondents_at_their_areas_mean(homes):
     found = run(census, pes, nonresponse="mean", **CAPPED)
     assert risks(found) == pytest.approx(risks(run(census, filled, **CAPPED)), rel=1e-9)
     assert run(census, pes, **CAPPED).coverage == found.coverage
-    assert "--design cluster" in refusal(census, pes, nonresponse="mean")
+    cause("setting-needs-areas", census, pes, nonresponse="mean")
 
 
 def test_a_subsample_is_scaled_by_the_share_visited(homes):
@@ -112,8 +112,9 @@ def test_a_subsample_is_scaled_by_the_share_visited(homes):
     found = run(census, half, areas=listing(census, subsample=0.5), subsampled=True, **CAPPED)
     doubled = totals(half).with_columns(pl.col("residents") * 2)
     assert risks(found) == risks(run(census, doubled, **CAPPED))
-    assert "subsampled as the sampled ones were" in found.summary[1]
-    assert "subsample column" in run(census, half, subsampled=True, **CAPPED).summary[1]
+    assert says(found, "about-areas", subsampled=True)
+    unknown = run(census, half, subsampled=True, **CAPPED)
+    assert holds(values(unknown, "risk-needs-setting")["remedies"], "add-subsample")
 
 
 def test_an_outlier_is_cut_and_still_counts_against_the_claims(homes):
@@ -127,7 +128,7 @@ def test_an_outlier_is_cut_and_still_counts_against_the_claims(homes):
 
     at_cap, beyond = with_count(2 * g), with_count(2 * g + 7)
     assert (at_cap.capped, beyond.capped) == ({"areas": 0, "people": 0}, {"areas": 1, "people": 7})
-    assert "cut 7 people from 1 sampled area" in beyond.summary[1]
+    assert says(beyond, "about-areas", areas=1, people=7)
     for before, after in zip(at_cap.assertions.to_dicts(), beyond.assertions.to_dicts()):
         assert (after["risk"] > before["risk"]) == (after["recipient"] == "West")
         if after["cushion"] is not None and after["recipient"] == "West":
@@ -137,7 +138,7 @@ def test_an_outlier_is_cut_and_still_counts_against_the_claims(homes):
     assert set(with_count(2 * g + 7, cap_areas=False, max_area_error=1).districts["status"]) == {
         "void"
     }
-    assert "exclude each other" in refusal(census, pes, **CAPPED, max_area_error=1)
+    cause("area-bounds-exclusive", census, pes, **CAPPED, max_area_error=1)
 
 
 def test_a_full_recount_is_exact_whatever_the_bound(homes):
@@ -156,14 +157,14 @@ def test_probabilities_from_a_measure_of_size(homes, selection):
     census, pes = homes
     areas = listing(census, measure=pl.col("residents") + 30)
     stratum = areas["district"].rank("dense").to_numpy().astype(int) - 1
-    chance = pps_probabilities(stratum, areas["measure"].to_numpy() * 1.0, np.array([24, 17, 9]))
+    chance = pps_probabilities(areas["measure"].to_numpy() * 1.0, np.array([24, 17, 9]), stratum)
     options = CAPPED | {"selection": selection, "assume_random_order": True}
     found = run(census, pes, areas=areas, **options)
     given = areas.drop("measure").with_columns(probability=chance)
     assert risks(found) == risks(run(census, pes, areas=given, **CAPPED, selection="sampford"))
     assert risks(found) != risks(run(census, pes, **CAPPED))
-    assert ("random order" in said(found)) == (selection == "systematic")
-    assert "measure column" in " ".join(run(census, pes, areas=areas, **CAPPED).warnings)
+    assert says(found, "random-order-assumed") == (selection == "systematic")
+    assert warns(run(census, pes, areas=areas, **CAPPED), "areas-seem-drawn-by-size", column=True)
 
 
 def test_a_systematic_sample_of_equal_chances(homes):
@@ -173,7 +174,7 @@ def test_a_systematic_sample_of_equal_chances(homes):
     some = census.drop("area").gather_every(5)
     assert run(census.drop("area"), some, **options).risk == run(census.drop("area"), some).risk
     weighted = pes.with_columns(weight=1 + pl.col("area") % 5)
-    assert "unequal chances" in refusal(census, weighted, **CAPPED, **options)
+    cause("weights-show-unequal-chances", census, weighted, **CAPPED, **options)
     assert run(census, pes, **CAPPED, **options | {"selection": "other"}).risk is None
 
 
@@ -186,7 +187,8 @@ def test_a_lost_area_does_not_agree_with_the_census(homes):
         )
         for before, after in zip(whole.assertions.to_dicts(), lost.assertions.to_dicts()):
             assert (after["risk"] > before["risk"]) == ("West" in after["name"])
-        assert "1 of those had no row in the PES, taken as the worst" in said(lost)
+        assert says(lost, "areas-without-count", absent=1)
+        assert values(lost, "areas-without-count")["effect"].values == {"policy": "worst"}
 
 
 def test_people_whom_both_counts_miss():
@@ -205,7 +207,7 @@ def test_people_whom_both_counts_miss():
     assert dual.risk == 1
     found = dual.districts["coverage"][1]
     assert found["low"] < 1 - counted[300:].sum() / 75_000 < found["high"] < found["low"] + 0.02
-    assert "independent" in " ".join(dual.assumptions)
+    assert "counts-independent" in codes(dual)
 
 
 def changed(table, column, value):
@@ -216,24 +218,27 @@ def changed(table, column, value):
 def test_bad_input(homes):
     census, pes = homes
     sized, summed = listing(census, probability=0.5), totals(pes)
-    for tables, options, cause in (
-        ((census, changed(pes, "matched", 9)), DUAL, "matched is above the people counted (row 4)"),
-        ((census, changed(summed, "matched", 999)), DUAL, "matched is above the people counted"),
-        ((census, persons(pes)), DUAL | {"rows": "persons"}, "where matched is above 1"),
-        ((census, changed(pes, "matched", None)), DUAL, "with matched empty"),
-        ((census, changed(summed, "erroneous", 999)), DUAL, "more erroneous records than"),
-        ((census, pes.drop("matched", "erroneous")), DUAL, "has no matched column"),
-        (homes, CAPPED | {"areas": listing(census, subsample=0)}, "not above 0 and at most 1"),
-        (homes, CAPPED | {"areas": listing(census, subsample=25)}, "a quarter is 0.25"),
-        (homes, CAPPED | {"areas": sized, "selection": "pivotal"}, "come to 75.00, and 50 were"),
-        (homes, CAPPED | {"selection": "pivotal"}, "or a measure column"),
-        ((census, pl.concat([summed, summed[0]])), CAPPED, "repeated area (rows 1, 51)"),
-        ((census.drop("household_id"), pes), CAPPED, "--column household_id=NAME"),
-        ((changed(totals(census), "residents", 2.5), pes), CAPPED, "not a whole number"),
-        ((census, summed), CAPPED | {"over_gmax": "cap"}, "no household can be cut"),
-        (homes, {"yardstick": "dual-system"}, "needs --design cluster"),
+    for tables, options, code in (
+        ((census, changed(summed, "matched", 999)), DUAL, "matched-above-count"),
+        ((census, persons(pes)), DUAL | {"rows": "persons"}, "matched-above-one"),
+        ((census, changed(pes, "matched", None)), DUAL, "matched-empty"),
+        ((census, changed(summed, "erroneous", 999)), DUAL, "erroneous-above-census"),
+        ((census, pes.drop("matched", "erroneous")), DUAL, "matched-column-missing"),
+        (homes, CAPPED | {"areas": listing(census, subsample=0)}, "subsample-out-of-range"),
+        (homes, CAPPED | {"areas": listing(census, subsample=25)}, "subsample-out-of-range"),
+        ((census.drop("household_id"), pes), CAPPED, "area-total-repeated"),
+        ((changed(totals(census), "residents", 2.5), pes), CAPPED, "value-not-whole-number"),
+        ((census, summed), CAPPED | {"over_gmax": "cap"}, "totals-cannot-be-cut"),
+        (homes, {"yardstick": "dual-system"}, "setting-needs-areas"),
     ):
-        assert cause in refusal(*tables, **options)
+        cause(code, *tables, **options)
+    found = cause("matched-above-count", census, changed(pes, "matched", 9), **DUAL)
+    assert found["where"].values["places"][0][1] == [4]
+    found = cause("area-total-repeated", census, pl.concat([summed, summed[0]]), **CAPPED)
+    assert (found["column"], found["where"].values["places"][0][1]) == ("area", [1, 51])
+    found = cause("probabilities-miss-size", *homes, **CAPPED, areas=sized, selection="pivotal")
+    assert (found["expected"], found["drawn"]) == (75, 50)
+    assert cause("probabilities-needed", *homes, **CAPPED, selection="pivotal")["by_size"]
     assert run(census, changed(pes, "matched", -1), **CAPPED).risk < 1
 
 
@@ -248,18 +253,15 @@ def test_check_lists_all_that_stands_before_a_risk(homes):
     }
     weighted = pes.with_columns(weight=1 + pl.col("area") % 5).drop("matched")
     found = census_rla.check(census=census, pes=weighted, yardstick="dual-system", **options)
-    text = " ".join([*found.problems["message"], *found.summary])
-    for part in (
-        "above --gmax 5",
-        "no matched column",
-        "--assume-random-order",
-        "--cap-areas",
-        "unequal chances",
+    assert {"household-above-gmax", "matched-column-missing"} <= set(found.problems["code"])
+    assert holds(values(found, "refusal-to-come")["causes"], "weights-show-unequal-chances")
+    for obstacle in (
+        values(found, "risk-not-calculable")["obstacle"],
+        run(census, pes, **options | {"gmax": 6}).findings[1],
     ):
-        assert part in text
-    verdict = run(census, pes, **options | {"gmax": 6}).summary[1]
-    assert "add --assume-random-order" in verdict
-    assert "and --cap-areas" in verdict
+        assert obstacle.code == "risk-needs-setting"
+        remedies = [remedy.code for remedy in obstacle.values["remedies"]]
+        assert remedies == ["add-random-order", "add-area-cap"]
     ready = census_rla.check(
         census=census, pes=pes, **options | {"gmax": 6}, cap_areas=True, assume_random_order=True
     )

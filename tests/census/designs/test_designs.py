@@ -4,7 +4,16 @@ import itertools
 
 import polars as pl
 import pytest
-from helpers import DIVISORS, ROOT, figures, refusal, run, tables
+from helpers import (
+    DIVISORS,
+    ROOT,
+    cause,
+    figures,
+    run,
+    says,
+    tables,
+    warning_codes,
+)
 
 import census_rla
 
@@ -85,22 +94,28 @@ def test_certain_units_are_subtracted_exactly(census, pes):
 def test_weights_never_enter_the_risk(census, pes):
     weighted = run(census, pes.with_columns(weight=50.0), design="stratified")
     assert weighted.risk == run(census, pes, design="stratified").risk
-    assert "contradicts" in weighted.warnings[0]
+    assert warning_codes(weighted)[0] == "weights-unlike-rates"
 
 
 def test_probabilities_must_fit_the_selection(census, pes):
     options = {"design": "stratified", "selection": "poisson"}
-    assert "probability column" in refusal(census, pes, **options)
+    cause("probabilities-needed", census, pes, **options)
     assert 0 < run(census, pes, frame=census.with_columns(probability=0.25), **options).risk < 1
-    assert "does not fit" in refusal(
-        census, pes, frame=census.with_columns(probability=0.7), **options
-    )
-    assert "above 1" in refusal(census, pes, frame=census.with_columns(probability=25), **options)
+    frame = census.with_columns(probability=0.7)
+    found = cause("design-contradicted", census, pes, frame=frame, **options)
+    assert found["sign"].code == "size-unlike-probabilities"
+    frame = census.with_columns(probability=25)
+    assert cause("value-above-range", census, pes, frame=frame, **options)["limit"] == 1
     varied = census.with_columns(probability=0.2 + 0.1 * (pl.col("household_id") % 2))
-    assert "differ within a stratum" in refusal(census, pes, frame=varied, design="stratified")
-    assert "not a simple random" in refusal(census, pes, frame=varied, selection="poisson")
-    assert "add up" in refusal(
-        census, pes, frame=varied, design="stratified", selection="conditional-poisson"
+    cause("probabilities-differ-under-srs", census, pes, frame=varied, design="stratified")
+    cause("chances-unequal", census, pes, frame=varied, selection="poisson")
+    cause(
+        "probabilities-miss-size",
+        census,
+        pes,
+        frame=varied,
+        design="stratified",
+        selection="conditional-poisson",
     )
 
 
@@ -108,7 +123,7 @@ def test_only_area_totals_matter(areas):
     census, pes = areas
     report = run(census, pes, **CLUSTER)
     assert 0 < report.risk < 1
-    assert "--areas" in report.warnings[0]
+    assert warning_codes(report)[0] == "area-list-assumed"
     people = [t.select(pl.exclude("residents").repeat_by("residents").explode()) for t in areas]
     assert figures(run(*people, rows="persons", **CLUSTER)) == figures(report)
     missed = pes.head(1).with_columns(pl.col("household_id") + 9000)
@@ -128,36 +143,36 @@ def test_the_areas_table(areas):
 
     vanished = run(census, pes.slice(10), areas=listed, **CLUSTER)
     assert (vanished.risk, vanished.assertions["risk"].min()) == (1, 1)
-    assert "In 1 sampled area" in " ".join(vanished.summary)
+    assert says(vanished, "area-bound-broken", count=1)
 
     found = pes.head(1).with_columns(pl.col("household_id") + 9000, area=pl.lit(7, pl.Int64))
-    assert "--areas" in refusal(census, pl.concat([pes, found]), **CLUSTER)
+    cause("area-not-in-frame", census, pl.concat([pes, found]), **CLUSTER)
     listed = pl.concat([listed, found.select("area", "district", sampled=True)])
     assert (
         run(census, pl.concat([pes, found]), areas=listed, **CLUSTER).districts["areas"].sum() == 41
     )
-    assert "not drawn" in refusal(census, pes, areas=listed.with_columns(sampled=False), **CLUSTER)
-    assert "composite key" in refusal(census.with_columns(pl.col("area") % 30), pes, **CLUSTER)
+    cause("area-not-drawn", census, pes, areas=listed.with_columns(sampled=False), **CLUSTER)
+    cause("area-in-several-places", census.with_columns(pl.col("area") % 30), pes, **CLUSTER)
 
 
 def test_non_response_in_areas(areas):
     census, pes = areas
     absent = pes.with_columns(residents=pl.when(pl.int_range(pl.len()) != 4).then("residents"))
-    assert "needs that link" in refusal(census, absent, nonresponse="census", **CLUSTER)
+    cause("nonrespondent-not-linked", census, absent, nonresponse="census", **CLUSTER)
     worst = run(census, absent, nonresponse="worst", **CLUSTER).assertions["risk"]
     ends = [run(census, absent.fill_null(count), **CLUSTER).assertions["risk"] for count in (0, 6)]
     assert worst.to_list() == pytest.approx(list(map(max, *ends)))
 
 
 @pytest.mark.parametrize(
-    ("flags", "remedy"),
+    ("design", "selection", "obstacle", "reason"),
     [
-        (["--selection", "systematic"], "Poisson"),
-        (["--design", "stratified", "--selection", "other"], "Poisson"),
-        (["--design", "cluster"], "--max-area-error"),
+        ("simple", "systematic", "risk-needs-setting", "selection-not-covered"),
+        ("stratified", "other", "risk-never-calculable", "selection-not-covered"),
+        ("cluster", "srs", "risk-needs-setting", "areas-unbounded"),
     ],
 )
-def test_no_guarantee_still_gives_the_estimate(cli, areas, flags, remedy):
+def test_no_guarantee_still_gives_the_estimate(cli, areas, design, selection, obstacle, reason):
     areas[0].write_parquet("c.parquet")
     areas[1].with_columns(pl.col("household_id") - 5000).write_parquet("p.parquet")
     command = [
@@ -172,12 +187,14 @@ def test_no_guarantee_still_gives_the_estimate(cli, areas, flags, remedy):
         7,
         "--method",
         "dhondt",
-        *flags,
+        *["--design", design, "--selection", selection],
     ]
     ran = cli(*command, "--out", "r.html", "--out", "r.xlsx")
     assert ran.code == 0
     assert ran.out.startswith("NO GUARANTEE")
-    assert remedy in ran.text
+    found = run("c.parquet", "p.parquet", design=design, selection=selection).findings[1]
+    assert (found.code, [one.code for one in found.values["reasons"]]) == (obstacle, [reason])
+    assert found.text in ran.text
     gated = cli(*command, "--json", "--fail-above", 1)
     assert (gated.code, gated.json["risk"]) == (1, None)
     assert {row["risk"] for row in gated.json["districts"] + gated.json["assertions"]} == {None}

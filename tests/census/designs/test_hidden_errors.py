@@ -1,12 +1,11 @@
 """However PES rows are lost, wrong seats are never confirmed without a word about the loss."""
 
 import itertools
-import re
 
 import numpy as np
 import polars as pl
 import pytest
-from helpers import WORLD, commit, persons, said, shared, visit, world
+from helpers import WORLD, commit, persons, says, shared, visit, world
 
 import census_rla
 
@@ -89,21 +88,22 @@ def test_hiding_the_error(tmp_path, design, selection, committed, policy, rows):
             continue
         if found.confirmed:
             assert how != "honest"
-            assert re.search(named_loss(how, honest, pes, key, rows, committed), said(found)), how
+            assert names_the_loss(found, how, honest, key, rows, committed), how
 
 
-def named_loss(how, honest, pes, key, rows, committed):
-    """Return what the headline must say, with the true number wherever the tables show it."""
+def names_the_loss(found, how, honest, key, rows, committed):
+    """Whether the summary says so, with the true number wherever the tables show it."""
     lost = honest.filter(pl.col("residents") != 3)[key].n_unique()
     if how == "repeat":
-        return "one person, with none lost or repeated"
+        return says(found, "rows-taken-as-people")
     if how == "re-round":
-        return rf"leaves out {lost} \w+ of later rounds"
+        return says(found, "rounds-left-out", count=lost)
     if committed or (how == "blank" and rows == "households"):
-        return rf"\b{lost} of the [\d,]+ sampled \w+ gave no count"
+        silent = ("households-without-count", "areas-without-count")
+        return any(says(found, code, count=lost) for code in silent)
     if rows == "persons" and key == "household_id":
-        return f"no row from {lost} responding households"
-    return rf"{honest[key].n_unique() - lost:,} \w+ are taken to be all that were drawn"
+        return says(found, "households-taken-as-vacant", count=lost)
+    return says(found, "pes-taken-as-whole", count=honest[key].n_unique() - lost)
 
 
 @pytest.mark.parametrize(

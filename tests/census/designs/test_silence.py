@@ -5,10 +5,24 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from helpers import WORLD, commit, persons, plain_seats, refusal, run, said, visit, world
+from helpers import (
+    WORLD,
+    cause,
+    codes,
+    commit,
+    persons,
+    plain_seats,
+    refused,
+    run,
+    says,
+    values,
+    visit,
+    warns,
+    world,
+)
 
 import census_rla
-from census_rla import InputError, report
+from census_rla import report
 
 CENSUS, TRUTH = world()
 HOMES = CENSUS.drop("area")
@@ -34,7 +48,7 @@ def test_certain_units_need_a_count(design, selection):
 
 def test_person_rows_cannot_make_vacant_households_agree(tmp_path):
     config, drawn = commit(tmp_path, persons(HOMES), 600, rows="persons", nonresponse="census")
-    with pytest.raises(InputError, match="a row per household"):
+    with refused("person-rows-hide-vacancy"):
         report(config=config, pes=persons(visit(TRUTH, drawn)))
     assert not report(config=config, pes=visit(TRUTH, drawn)).confirmed
 
@@ -44,14 +58,14 @@ def test_every_drawn_round_needs_its_rows(tmp_path):
     census_rla.sample(config=config, size=900, out=tmp_path / "field")
     both = pl.read_csv(tmp_path / "field" / "sample.csv")
     second = both.filter(round=2)
-    for drawn, cause in (
-        (first, "no row for any of the 800 households drawn in round 2"),
-        (second, "no row for any of the 100 households drawn in round 1"),
-        (pl.concat([first, second.head(399)]), "lacks 401 of the 800"),
+    for drawn, expected in (
+        (first, refused("round-without-rows", of=800, unit="household", round=2, several=True)),
+        (second, refused("round-without-rows", of=100, unit="household", round=1, several=True)),
+        (pl.concat([first, second.head(399)]), refused("round-mostly-lacking", count=401, of=800)),
     ):
-        with pytest.raises(InputError, match=cause):
+        with expected:
             report(config=config, pes=visit(TRUTH, drawn))
-    with pytest.raises(InputError, match="no count for any"):
+    with refused("round-without-counts"):
         report(config=config, pes=visit(TRUTH, both).with_columns(residents=None))
     assert not report(config=config, pes=visit(TRUTH, both)).confirmed
 
@@ -60,7 +74,7 @@ def test_rounds_may_have_any_numbers_but_a_gap_is_named():
     pes = HOMES.sample(300, seed=1)
     found = run(HOMES, pes.with_columns(round=2021), **WORLD)
     assert found.risk == run(HOMES, pes, **WORLD).risk
-    assert "no row of round 1" in said(found)
+    assert says(found, "rounds-skipped", lacking=1)
 
 
 @pytest.mark.parametrize("policy", ["zero", "worst"])
@@ -70,8 +84,8 @@ def test_a_pes_that_lacks_most_households_follows_its_policy(tmp_path, policy):
     blank = pes.with_columns(residents=pl.when(pl.int_range(pl.len()) < 40).then("residents"))
     found = report(config=config, pes=pes.head(40))
     assert found.assertions.equals(report(config=config, pes=blank).assertions)
-    assert "lacks 60 of the 100 households" in said(found)
-    with pytest.raises(InputError, match="lacks most of round 1"):
+    assert says(found, "round-mostly-absent", count=60, of=100, unit="household")
+    with refused("round-needs-whole-pes", round=1):
         census_rla.sample(config=config, pes=pes.head(40), next_round=True, size=200)
 
 
@@ -88,17 +102,17 @@ def test_the_headline_counts_those_taken_to_agree(tmp_path):
     blank = vacant.head(7).with_columns(residents=None)
     found = report(config=config, pes=pl.concat([pes.filter(residents=3), blank]))
     assert found.confirmed
-    assert (
-        f"{len(vacant)} of the 600 sampled households gave no count, taken as agreeing with the "
-        f"census; {len(vacant) - 7} of those had no row"
-    ) in said(found)
+    assert says(
+        found, "households-without-count", count=len(vacant), of=600, absent=len(vacant) - 7
+    )
+    assert values(found, "households-without-count")["effect"].values == {"policy": "census"}
     assert found.households["absent"] == len(vacant) - 7
 
 
 def test_a_committed_area_cannot_move_to_round_two(tmp_path):
     config, drawn = commit(tmp_path, CENSUS, 120, **CLUSTER, nonresponse="worst")
     pes = visit(TRUTH, drawn).with_columns(round=1 + (pl.col("area") == drawn["area"][-1]))
-    with pytest.raises(InputError, match="another round than it was drawn in"):
+    with refused("round-not-as-drawn"):
         report(config=config, pes=pes)
 
 
@@ -114,8 +128,8 @@ def test_a_drawn_area_without_rows_is_the_worst_case(tmp_path):
     worst = np.maximum(*(end.assertions["risk"].to_numpy() for end in ends))
     assert found.assertions["risk"].to_list() == pytest.approx(worst, rel=1e-9)
     assert found.risk > ends[0].risk
-    assert "no row from 1 drawn area" in " ".join(found.warnings)
-    assert "1 of the 120 sampled areas gave no count" in said(found)
+    assert warns(found, "areas-absent", count=1)
+    assert says(found, "areas-without-count", count=1, of=120)
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
@@ -130,10 +144,12 @@ def test_a_pes_without_its_vacant_households(design, source):
         options["frame"] = HOMES.with_columns(probability=0.2)
     found = run(HOMES, whole.filter(residents=3), **options)
     lost = len(whole.filter(residents=0))
-    assert f"The {source} show that about {lost} more households" in " ".join(found.warnings)
-    assert f"About {lost} drawn households may be missing" in said(found)
-    assert "vacant and non-responding ones included" in " ".join(found.assumptions)
-    assert "may be missing" not in said(run(HOMES, whole, **options))
+    assert warns(found, "more-units-drawn", source=source, count=lost, unit="household")
+    assert says(found, "units-may-be-missing", count=lost, unit="household")
+    assert "pes-lists-all-drawn" in codes(found)
+    assert not {"units-may-be-missing", "round-mostly-absent"} & set(
+        codes(run(HOMES, whole, **options))
+    )
 
 
 @pytest.mark.parametrize("selection", ["poisson", "conditional-poisson", "pivotal", "sampford"])
@@ -143,9 +159,9 @@ def test_only_srs_has_the_sequential_test(selection):
     for frame in (None, HOMES.with_columns(probability=300 / 3800)):
         found = run(HOMES, pes, frame=frame, **options)
         assert 0 < found.risk == one_stratum.risk != run(HOMES, pes, **WORLD).risk
-        assert ("the same chance" in said(found)) == (frame is None)
+        assert says(found, "chances-taken-as-equal") == (frame is None)
     unequal = HOMES.with_columns(probability=0.1 + 0.1 * (pl.col("district") == "A"))
-    assert "--design stratified" in refusal(HOMES, pes, frame=unequal, **options)
+    cause("chances-unequal", HOMES, pes, frame=unequal, **options)
 
 
 def with_outsiders(count, size):
@@ -161,8 +177,8 @@ def test_no_seed_confirms_a_margin_that_the_frame_gives_away():
     for seed in range(6):
         found = run(census, frame.sample(800, seed=1), frame=frame, **WORLD, seed=seed)
         assert found.risk == 1
-        assert "The seed is short" in " ".join(found.warnings)
-        assert "made at random" in " ".join(found.assumptions)
+        assert warns(found, "seed-short")
+        assert "seed-random" in codes(found)
     assert found.districts["households_needed"].to_list() == [None, None]
     assert not run(census, frame.sample(800, seed=1), frame=frame, **WORLD).warnings
 
@@ -187,13 +203,14 @@ def test_the_size_needed_allows_for_households_outside_the_frame():
 
 def test_the_advice_names_the_round_column():
     found = run(HOMES, HOMES.sample(30, seed=1), **WORLD)
+    assert says(found, "next-round-projected", committed=False)
     assert "`round` column" in found.summary[-1]
 
 
 def test_the_verdict_says_what_the_frame_cannot_show():
     pes = HOMES.sample(400, seed=1)
-    assert "cannot see a dwelling that the census missed" in said(run(HOMES, pes, **WORLD))
-    assert "cannot see a dwelling" not in said(run(HOMES.slice(1), pes, frame=HOMES, **WORLD))
+    assert says(run(HOMES, pes, **WORLD), "frame-is-census")
+    assert not says(run(HOMES.slice(1), pes, frame=HOMES, **WORLD), "frame-is-census")
 
 
 def test_the_verdict_says_who_was_cut():
@@ -201,8 +218,8 @@ def test_the_verdict_says_who_was_cut():
     census = HOMES.with_columns(residents=pl.when(crowded).then(6).otherwise(3))
     recount = census.with_columns(residents=pl.when(crowded).then(16).otherwise(3))
     found = run(census, recount, **WORLD, over_gmax="cap")
-    assert "when households are cut to 6 residents" in found.summary[0]
-    assert "took 1,000 people off the PES" in said(found)
+    assert found.findings[0].values["goal"].values["gmax"] == 6
+    assert says(found, "households-cut", pes=1000)
 
 
 @pytest.mark.parametrize("people", [(60, 30), (200, 180), (900, 500)])
@@ -218,6 +235,6 @@ def test_the_floor_is_hypergeometric(people):
 def test_a_repeated_row_does_not_turn_households_into_people():
     pes = HOMES.sample(400, seed=1)
     for tables in ((pl.concat([HOMES, HOMES[0]]), pes), (HOMES, pl.concat([pes, pes]))):
-        assert "contradict residents" in refusal(*tables, **WORLD, rows="persons")
+        cause("persons-contradict-residents", *tables, **WORLD, rows="persons")
     sized = persons(HOMES).with_columns(residents=3)
     assert run(sized, pes, **WORLD, rows="persons").risk == run(HOMES, pes, **WORLD).risk

@@ -7,10 +7,25 @@ from pathlib import Path
 import polars as pl
 import pytest
 import xlsxwriter
-from helpers import ROOT, WORLD, commit, run, visit, world
+from helpers import (
+    ROOT,
+    WORLD,
+    cli_refusal,
+    codes,
+    commit,
+    holds,
+    json_codes,
+    refused,
+    run,
+    says,
+    values,
+    visit,
+    warning_codes,
+    world,
+)
 
 import census_rla
-from census_rla import InputError, report
+from census_rla import report
 
 CENSUS, TRUTH = (table.drop("area") for table in world())
 
@@ -22,7 +37,7 @@ def test_another_sheet_is_refused(tmp_path):
     config, drawn = commit(tmp_path, f"{tmp_path}/book.xlsx#first", 300)
     pes = visit(TRUTH, drawn)
     assert not report(config=config, pes=pes, census=f"{tmp_path}/book.xlsx#FIRST").confirmed
-    with pytest.raises(InputError, match="another reading"):
+    with refused("reading-not-as-committed"):
         report(config=config, pes=pes, census=f"{tmp_path}/book.xlsx#second")
 
 
@@ -31,9 +46,9 @@ def test_another_decimal_mark_is_refused_where_it_matters(tmp_path):
     config, drawn = commit(tmp_path, CENSUS, 300, districts=tmp_path / "d.csv")
     pes = visit(TRUTH, drawn)
     assert report(config=config, pes=pes, decimal="point", encoding="cp1253").risk > 0.05
-    with pytest.raises(InputError, match="differs in the districts"):
+    with refused("reading-not-as-committed", parts=["districts"]):
         report(config=config, pes=pes, decimal="comma")
-    with pytest.raises(InputError, match="differs in the districts"):
+    with refused("reading-not-as-committed", parts=["districts"]):
         census_rla.sample(config=config, decimal="comma", size=400, out=tmp_path / "field")
 
 
@@ -41,12 +56,12 @@ def test_another_encoding_of_the_ids_is_refused(tmp_path):
     named = CENSUS.with_columns(household_id=pl.format("é{}", "household_id"))
     (tmp_path / "c.csv").write_bytes(named.write_csv().encode("cp1252"))
     config, drawn = commit(tmp_path, tmp_path / "c.csv", 300, encoding="cp1252")
-    with pytest.raises(InputError, match="units of round 1"):
+    with refused("reading-not-as-committed", parts=["units of round 1"]):
         report(config=config, pes=visit(named, drawn), encoding="cp1253")
 
 
 @pytest.mark.parametrize(
-    ("options", "late", "refused"),
+    ("options", "late", "possible"),
     [
         ({}, "0", True),
         ({}, "6.0", True),
@@ -56,12 +71,15 @@ def test_another_encoding_of_the_ids_is_refused(tmp_path):
         ({"missing": 5}, "99", True),
     ],
 )
-def test_missing_codes_that_are_possible_counts(tmp_path, options, late, refused):
+def test_missing_codes_that_are_possible_counts(tmp_path, options, late, possible):
     config, drawn = commit(tmp_path, CENSUS, 600, nonresponse="census", **options)
     pes = visit(TRUTH, drawn)
-    if refused:
-        with pytest.raises(InputError, match="possible count"):
+    if possible:
+        with refused("audit-not-as-committed") as caught:
             report(config=config, pes=pes, missing=late)
+        assert holds(
+            values(caught.value, "audit-not-as-committed")["changes"], "missing-code-changed"
+        )
     else:
         assert (
             report(config=config, pes=pes, missing=late).risk == report(config=config, pes=pes).risk
@@ -71,13 +89,14 @@ def test_missing_codes_that_are_possible_counts(tmp_path, options, late, refused
 def test_a_commitment_of_format_1(cli):
     shutil.copytree(ROOT / "tests" / "stored" / "format1", ".", dirs_exist_ok=True)
     command = ["report", "--config", "field/audit.toml"]
-    assert "format 1" not in cli(*command).err
-    assert "possible count" in cli(*command, "--missing", 0).err
+    assert "reading-not-committed" not in json_codes(cli(*command, "--json").json, "warning")
+    found = cli_refusal(cli, "audit-not-as-committed", *command, "--missing", 0)
+    assert holds(found["changes"], "missing-code-changed")
     with Path("field/audit.toml").open("a") as config:
         config.write('missing = ["0"]\n')
-    ran = cli(*command)
+    ran = cli(*command, "--json")
     assert ran.code == 0
-    assert "not how they are read" in ran.err
+    assert "reading-not-committed" in json_codes(ran.json, "warning")
 
 
 def as_released(path, **changes):
@@ -92,7 +111,7 @@ def test_verify_compares_figures_only(tmp_path):
     found = census_rla.verify(path, **tables)
     assert (found.verified, found.corrections, found.warnings) == (True, (), ())
     as_released(path, version=census_rla.__version__)
-    assert "sentences" in census_rla.verify(path, **tables).warnings[0]
+    assert warning_codes(census_rla.verify(path, **tables)) == ["sentences-not-verified"]
     as_released(path, version="0.1.0", risk=0.01)
     found = census_rla.verify(path, **tables)
     assert (found.verified, found.corrections) == (False, ())
@@ -105,11 +124,13 @@ def test_verify_says_what_this_release_corrects(tmp_path):
     as_released(path, risk=0.01, confirmed=True)
     found = census_rla.verify(path, **tables)
     assert not found.verified
-    assert "corrects the result of release 0.1.0" in found.summary[1]
-    assert "outside the frame use up" in found.corrections[0]
+    assert says(found, "release-corrects", result=True, then="0.1.0")
+    assert codes(found)[1:3] == ["release-corrects", "corrected-outside-frame"]
+    assert found.corrections[0] == found.findings[2].text
 
     stored = json.loads(path.read_text())
     as_released(path, settings=stored["settings"] | {"subsampled": True})
     found = census_rla.verify(path, **tables)
     assert "--design cluster" in found.differences[0]
-    assert "accepted these inputs" in found.corrections[0]
+    assert says(found, "corrected-by-refusal", version="0.1.0")
+    assert found.corrections == (found.findings[2].text,)

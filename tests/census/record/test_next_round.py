@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import SEED, WORLD, at_most, commit, said, visit, world
+from helpers import SEED, WORLD, at_most, commit, holds, refused, says, values, visit, world
 
 import census_rla
-from census_rla import InputError, report
+from census_rla import report
 from census_rla.census.designs.areas.draw import draw_by_size
 
 CENSUS, WRONG = world()
@@ -73,8 +73,11 @@ def test_the_commitment_covers_the_measure(tmp_path):
     assert drawn["probability"].n_unique() > 2
     assert report(config=config, pes=visit(CENSUS, drawn)).risk < 1
     areas.with_columns(measure=1).write_csv(path)
-    with pytest.raises(InputError, match="commitment"):
+    with refused("audit-not-as-committed") as caught:
         report(config=config, pes=visit(CENSUS, drawn))
+    assert holds(
+        values(caught.value, "audit-not-as-committed")["changes"], "table-changed", table="areas"
+    )
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -103,7 +106,8 @@ def test_a_next_round_keeps_the_first(tmp_path, name, right):
 def test_the_report_says_what_the_next_round_draws(tmp_path, name):
     config, first = commit(tmp_path, CENSUS, 20, **DESIGNS[name][1])
     before = report(config=config, pes=visit(CENSUS, first))
-    assert "--next-round" in said(before)
+    advice = "next-round-projected" if name == "simple" else "next-round-likely"
+    assert says(before, advice, committed=True)
     files = census_rla.sample(config=config, pes=visit(CENSUS, first), next_round=True).files
     assert (
         json.loads(Path(files["commitment"]).read_text())["rounds"][1]
@@ -116,7 +120,7 @@ def test_a_false_claim_is_called_out_of_reach(tmp_path):
     config, drawn = commit(tmp_path, CENSUS, 1500, design="stratified")
     found = report(config=config, pes=visit(WRONG, drawn))
     assert found.next_round["out_of_reach"] == ["A → B"]
-    assert "No affordable round" in said(found)
+    assert says(found, "assertions-out-of-reach", names=["A → B"])
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -125,30 +129,30 @@ def test_a_refused_round_changes_nothing(tmp_path, name):
     config, first = commit(tmp_path, CENSUS, size, **options)
     pes = visit(CENSUS, first)
 
-    def refused(cause, **given):
+    def refuses(expected, **given):
         before = stored(tmp_path)
-        with pytest.raises(InputError, match=cause):
+        with expected:
             census_rla.sample(config=config, next_round=True, **given)
         assert stored(tmp_path) == before
 
-    refused("PES")
-    refused("PES is empty|no rows", pes=pes.clear())
-    refused("can still be drawn", pes=pes, size=4000)
-    refused("drawn already", pes=pes, size=size)
+    refuses(refused("round-needs-pes-file"))
+    refuses(refused("round-needs-pes"), pes=pes.clear())
+    refuses(refused("size-above-frame"), pes=pes, size=4000)
+    refuses(refused("size-below-drawn", drawn=size), pes=pes, size=size)
     census_rla.sample(config=config, next_round=True, pes=pes, size=size + 10)
-    refused("round 2", pes=pes)
+    refuses(refused("round-needs-whole-pes", round=2), pes=pes)
 
 
 def test_a_stratum_with_nothing_left(tmp_path):
     config, drawn = commit(tmp_path, CENSUS, 3800, design="stratified")
     before = stored(tmp_path)
-    with pytest.raises(InputError, match="nothing is left in A and B"):
+    with refused("size-above-frame", spent=["A", "B"]):
         census_rla.sample(config=config, pes=visit(WRONG, drawn), next_round=True)
     assert stored(tmp_path) == before
 
 
 def test_a_next_round_needs_a_commitment(tmp_path):
-    with pytest.raises(InputError, match="committed sample"):
+    with refused("round-needs-commitment"):
         census_rla.sample(
             census=CENSUS, pes=CENSUS.head(9), **WORLD, seed=SEED, next_round=True, out=tmp_path
         )

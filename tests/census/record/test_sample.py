@@ -8,7 +8,7 @@ from pathlib import Path
 import openpyxl
 import polars as pl
 import pytest
-from helpers import FLAGS, RULE, tables
+from helpers import FLAGS, RULE, cli_refusal, holds, json_codes, tables
 from scipy.stats import chisquare
 
 from census_rla.base.settings import Inputs, Settings
@@ -16,6 +16,7 @@ from census_rla.census.designs import design_for
 from census_rla.tables.extract.extracts import open_extracts
 
 SEED = "41526 63214 55132 46621"
+REPORT = ["report", "--config", "field/audit.toml"]
 
 
 @pytest.fixture
@@ -30,7 +31,11 @@ def drawn(cli, files, census):
 
 
 def report(cli, *flags):
-    return cli("report", "--config", "field/audit.toml", *flags)
+    return cli(*REPORT, *flags)
+
+
+def changes(cli, *flags):
+    return cli_refusal(cli, "audit-not-as-committed", *REPORT, *flags)["changes"]
 
 
 def test_the_list_is_the_lowest_tickets_and_blind(drawn, census):
@@ -66,7 +71,7 @@ def test_the_seed_stays_secret(cli, drawn):
 
 def test_seeds_are_long_or_made(cli, files):
     command = ["sample", *files[:2], *FLAGS, "--size", 10, "--json"]
-    assert "guessed" in cli(*command, "--seed", "2021", "--out", "a").err
+    cli_refusal(cli, "seed-too-short", *command, "--seed", "2021", "--out", "a")
     assert not Path("a").exists()
     assert (
         cli(*command, "--out", "a").json["seed_sha256"]
@@ -78,25 +83,30 @@ def test_seeds_are_long_or_made(cli, files):
 
 
 @pytest.mark.parametrize(
-    ("flags", "named"),
+    ("flags", "code", "figures"),
     [
-        (["--gmax", 5], "--gmax is 5, but was 6"),
-        (["--nonresponse", "census"], "--nonresponse is census, but was zero"),
-        (["--tolerance", 1], "--tolerance"),
-        (["--seed", SEED + "0"], "the seed"),
-        (["--frame", "census.parquet"], "frame table was not part"),
-        (["--pes", "pes.parquet"], "the commitment did not draw"),
+        (["--gmax", 5], "setting-changed", {"name": "gmax", "now": "5", "before": "6"}),
+        (
+            ["--nonresponse", "census"],
+            "setting-changed",
+            {"name": "nonresponse", "now": "census", "before": "zero"},
+        ),
+        (["--tolerance", 1], "setting-changed", {"name": "tolerance"}),
+        (["--seed", SEED + "0"], "seed-changed", {}),
+        (["--frame", "census.parquet"], "table-added", {"table": "frame"}),
     ],
 )
-def test_any_change_is_refused_by_name(cli, drawn, flags, named):
-    ran = report(cli, *flags)
-    assert ran.code == 2
-    assert named in ran.err
+def test_any_change_is_refused_by_name(cli, drawn, flags, code, figures):
+    assert holds(changes(cli, *flags), code, **figures)
+
+
+def test_a_pes_of_other_households_is_refused(cli, drawn):
+    cli_refusal(cli, "household-not-drawn", *REPORT, "--pes", "pes.parquet")
 
 
 def test_a_changed_census_is_refused(cli, drawn, census):
     census.with_columns(pl.col("residents").clip(2)).write_parquet("census.parquet")
-    assert "the census table has changed" in report(cli).err
+    assert holds(changes(cli), "table-changed", table="census", given=True)
 
 
 def test_an_absent_household_is_a_non_response(cli, drawn):
@@ -115,7 +125,7 @@ def test_a_second_round_keeps_the_first(cli, drawn, census):
         report(cli, "--json", "--draws", "1.parquet").json,
     )
     extend = ["sample", "--config", "field/audit.toml", "--out", "field", "--size"]
-    assert "total of all rounds" in cli(*extend, 60).err
+    assert cli_refusal(cli, "size-below-drawn", *extend, 60) == {"drawn": 100}
     assert cli(*extend, 160).code == 0
     both = pl.read_csv("field/sample.csv")
     assert both.filter(round=1).equals(first)
@@ -167,8 +177,9 @@ def test_a_frame_alone_and_composite_keys(cli, census):
         60,
         "--out",
         "field",
+        "--json",
     )
-    assert "Without --census" in ran.err
+    assert "commitment-without-census" in json_codes(ran.json, "warning")
     pl.read_csv("field/sample.csv").with_columns(residents=3).write_csv("field/pes.csv")
     assert report(cli, "--census", "census.csv", "--json").json["households"]["nonresponse"] == 0
 
