@@ -196,6 +196,15 @@ class Test(TypedDict, total=False):
     cap_areas: Annotated[
         bool, Flag("switch", "", "audit with no area counting for more than double")
     ]
+    area_cap: Annotated[
+        float,
+        Flag(
+            "float",
+            "C",
+            "audit with no area further than this share from its census count, such as 0.25",
+            check=checks.area_cap,
+        ),
+    ]
     subsampled: Annotated[bool, Flag("switch", "", "only part of each sampled area was visited")]
     max_area_error: Annotated[
         float, Flag("float", "SHARE", "no area is miscounted by more", check=checks.non_negative)
@@ -204,7 +213,7 @@ class Test(TypedDict, total=False):
         float, _share("the errors that the one-shot test is tuned for (0.1)")
     ]
     expected_area_error: Annotated[
-        float, _share("the relative error of areas that it is tuned for (0.1)")
+        float, _share("the relative error of areas that it is tuned for (0.1, or C/5 if less)")
     ]
     delta: Annotated[
         float, _share("the sequential test's delta, relative (1e-10)", "X", zero=False)
@@ -237,6 +246,7 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
     out: Annotated[_Paths, _files("write .html, .xlsx, .json, or a folder of CSV files")]
     title: Annotated[str, _title("the title of the page and the workbook")]
     subtitle: Annotated[str, _title("a line below the title")]
+    sensitivity: Annotated[bool, Flag("switch", "", "show the outcome at four area caps as well")]
     min_cell: Annotated[int, _whole("leave counts below N out of the size tables")]
     draws: Annotated[PathLike, Flag("path", "FILE", "write the draws to .parquet; confidential")]
 

@@ -17,6 +17,8 @@ from census_rla.base.wording import figure, risk_text
 
 # Marks a field that stays out of the JSON.
 NOT_STORED = {"stored": False}
+# A table that is left out of workbooks and CSV folders while it is empty.
+IF_ASKED = {"optional": True}
 _NOTEBOOK_ROWS = 60
 _NAMING = ("district", "stratum", "party", "batch")
 
@@ -66,7 +68,11 @@ class Result:
 
         The columns are those of the workbook and the CSV files.
         """
-        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        values = {
+            f.name: getattr(self, f.name)
+            for f in fields(self)
+            if not f.metadata.get("optional") or len(getattr(self, f.name))
+        }
         return {name: _flat(v) for name, v in values.items() if isinstance(v, pl.DataFrame)}
 
     def _isolator(self) -> Isolator:

@@ -82,15 +82,15 @@ class Areas:
         self.census = self.audit.census
         self.measure = None if selection == "srs" else np.maximum(census, 2.0)
 
-    def observe(self, rounds):
+    def observe(self, rounds, absent=()):
         numbers = [number for number, units in enumerate(rounds, 1) for _ in units]
-        pes = self.audit.pes[np.concatenate(rounds).astype(int)]
-        pes = pes.with_columns(round=pl.Series(numbers))
+        units = np.concatenate(rounds).astype(int)
+        pes = self.audit.pes[units].with_columns(round=pl.Series(numbers))
         survey = Survey(
             pl.DataFrame(schema=dict(SURVEY)),
             pes["area"],
             listed=True,
-            totals=pes,
+            totals=pes.filter(~np.isin(units, absent)),
             committed=pes.select("area", "round"),
         )
         return self.audit.design.observe(self.census, self.audit.population, survey, None, [])
@@ -103,7 +103,7 @@ class Households:
 
     def __init__(self, district, census, truth, _=None, **settings):
         self.census, self.population = model(
-            list(zip(district, census)), **RULE | settings, design="stratified"
+            list(zip(district, census)), **RULE | {"design": "stratified"} | settings
         )
         rows = pl.DataFrame({"district": district, "census": census, "pes": truth})
         self.rows = rows.with_columns(
@@ -113,9 +113,11 @@ class Households:
             in_pes=True,
         )
 
-    def observe(self, rounds):
+    def observe(self, rounds, absent=()):
         numbers = [number for number, units in enumerate(rounds, 1) for _ in units]
-        rows = self.rows[np.concatenate(rounds).astype(int)].with_columns(round=pl.Series(numbers))
+        there = ~pl.int_range(pl.len()).is_in(list(absent))
+        rows = self.rows.with_columns(pes=pl.when(there).then("pes"), in_pes=there)
+        rows = rows[np.concatenate(rounds).astype(int)].with_columns(round=pl.Series(numbers))
         rows = declared(rows, SURVEY, *(set(SURVEY) - set(rows.columns)))
         survey = replace(Survey(rows, pl.Series(dtype=pl.String), listed=False), committed=rows)
         return design_for(self.census.settings).observe(

@@ -10,7 +10,7 @@ from census_rla.base import checks
 from census_rla.base.checks import as_list, pairs
 from census_rla.base.errors import flag
 from census_rla.base.findings import refusal
-from census_rla.base.settings import SHORTEST_SEED, Inputs, Settings
+from census_rla.base.settings import SHORTEST_SEED, Inputs, Settings, usual_area_error
 from census_rla.census.audit.check import CheckRequest
 from census_rla.census.audit.loading import ReportRequest
 from census_rla.census.designs import design_for
@@ -30,6 +30,7 @@ _R = TypeVar("_R", bound=SimulationRequest)
 
 def _settings(given: Given, command: str) -> Settings:
     given.require(command, *_RULE)
+    given.values.setdefault("expected_area_error", usual_area_error(given.values.get("area_cap")))
     return design_for(given.build(Settings)).settings
 
 
@@ -43,6 +44,8 @@ def report_request(given: Given) -> ReportRequest:
     if "commitment" in given.values:
         given.require("--commitment", "seed")
     settings, missing = _settings(given, "report"), _stored_missing(given)
+    if given.values.get("sensitivity") and not design_for(settings).under_each_cap():
+        raise refusal("setting-needs-areas", flag="--sensitivity")
     return given.build(
         ReportRequest, inputs=given.inputs, settings=settings, stored_missing=missing
     )
@@ -95,6 +98,7 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
     """Return what ``synthesize`` is asked."""
     given.require("synthesize", "districts", "seats", "method", "out")
     given.values.setdefault("gmax", SYNTHETIC_GMAX)
+    stated = frozenset(given.values)
     synthetic = design_for(_settings(given, "synthesize")).synthetic
     given.values = synthetic.defaults() | given.values
     names = (item.name for item in fields(Fieldwork))
@@ -109,7 +113,7 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
         inputs=given.inputs,
         settings=given.build(Settings),
         model=given.build(ErrorModel),
-        stated=frozenset(given.values),
+        stated=stated | set(synthetic.defaults()),
         share=common,
         district_shares=named,
         fieldwork=None if errors is None else Fieldwork(**errors),

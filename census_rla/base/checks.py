@@ -12,6 +12,7 @@ from typing import Any
 
 from census_rla.base.findings import refusal
 from census_rla.base.names import tidy
+from census_rla.base.settings import MAX_AREA_CAP
 
 METHODS = (
     *("dhondt", "sainte-lague", "modified-sainte-lague", "huntington-hill"),
@@ -48,6 +49,17 @@ def share(name: str, value: Any, *, zero: bool = True, one: bool = True) -> floa
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and (0 < value < 1 or (zero and value == 0) or (one and value == 1))):
         raise refusal("share-needed", name=name, value=value, zero=zero, one=one)
+    return float(value)
+
+
+def area_cap(name: str, value: Any) -> float:
+    """Return a cap that is above 0 and not too large to be a share."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and value > 0):
+        raise refusal("area-cap-not-positive", value=value)
+    if value > MAX_AREA_CAP:
+        meant = value / 100 if value <= 100 * MAX_AREA_CAP else None
+        raise refusal("area-cap-too-large", value=value, most=MAX_AREA_CAP, meant=meant)
     return float(value)
 
 

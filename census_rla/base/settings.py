@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 PathLike = str | os.PathLike[str]
@@ -12,6 +12,9 @@ Source = Any
 MAX_DISTRICTS = 2_000
 MAX_SEATS = 100_000
 MAX_GMAX = 10_000
+MAX_AREA_CAP = 10
+# The caps that --sensitivity and a plan compare.
+COMPARED_CAPS = (0.1, 0.25, 0.5, 1.0)
 DELTA = 1e-10
 # A seed of fewer characters could be guessed from its hash, or was not made at random.
 SHORTEST_SEED = 20
@@ -40,6 +43,32 @@ class Settings:
     cap_areas: bool = False
     expected_area_error: float = 0.1
     assume_random_order: bool = False
+    area_cap: float | None = None
+
+    @property
+    def cap(self) -> float | None:
+        """c: the share of its census count by which a capped area's figure may differ."""
+        return 1.0 if self.cap_areas else self.area_cap
+
+    def with_each_cap(self) -> "dict[float, Settings]":
+        """Return these settings under each of the compared caps, and under their own."""
+        tuned = self.expected_area_error != usual_area_error(self.cap)
+        found = {
+            cap: replace(
+                self,
+                area_cap=cap,
+                cap_areas=False,
+                max_area_error=None,
+                expected_area_error=self.expected_area_error if tuned else usual_area_error(cap),
+            )
+            for cap in COMPARED_CAPS
+        }
+        return dict(sorted((found | ({self.cap: self} if self.cap else {})).items()))
+
+
+def usual_area_error(cap: float | None) -> float:
+    """Return the default of --expected-area-error."""
+    return min(0.1, (cap or 1) / 5)
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,14 @@ class Census:
         other.units = replace(self.units, probability=probability)
         return other
 
+    def as_one_stratum(self, name: str) -> "Census":
+        """Return this census of households with all its strata joined."""
+        other = copy.copy(self)
+        other.strata = [name]
+        other.cells = other.units = replace(self.cells, stratum=0 * self.cells.stratum)
+        other.frame_units = self.frame_units.sum(keepdims=True)
+        return other
+
     def stratum_number(self) -> pl.Expr:
         """Turn the stratum column's names into indexes of ``strata``."""
         numbers = {name: number for number, name in enumerate(self.strata)}
@@ -173,6 +181,11 @@ class Census:
     def outside(self) -> Floats:
         """By district, the residents outside the frame, whom a full PES would not count."""
         return self.by_district(self.units, self.units.residents * ~self.units.in_frame)
+
+    @cached_property
+    def room_outside(self) -> Floats:
+        """By district, how many more people those units could hold."""
+        return self.by_district(self.units, self.bounds.rise * ~self.units.in_frame)
 
     @cached_property
     def in_frame(self) -> Floats:

@@ -49,6 +49,11 @@ class Assertions:
         shared = self.shared and replace(self.shared, weight=self.shared.weight[rows])
         return Assertions(self.members[rows], self.weights[rows], self.constant[rows], shared)
 
+    def reversed(self) -> "Assertions":
+        """Return the claims that these fail outright: all weights and constants negated."""
+        shared = self.shared and replace(self.shared, weight=-self.shared.weight)
+        return Assertions(self.members, -self.weights, -self.constant, shared)
+
     @property
     def are_pairs(self) -> bool:
         """Whether each claim has two terms of its own."""
@@ -82,6 +87,10 @@ class Assertions:
         """Return M / max|w|: the fewest people who could use each margin up, unrounded."""
         return self.margins(counts) / self.largest_weight
 
+    def sizes(self, counts: Floats) -> Floats:
+        """Return the larger of Σ |w|·count over the positive weights, and over the negative."""
+        return np.maximum(self.harm(counts, 0 * counts), self.harm(0 * counts, counts))
+
     def least_margins(self, low: Floats, high: Floats | None = None) -> Floats:
         """Return the least M for counts from ``low`` to ``high``, rounded down for safety.
 
@@ -101,6 +110,13 @@ class Assertions:
     def harm(self, fall: Floats, rise: Floats) -> Floats:
         """Return what M loses if the counts with w > 0 ``fall``, and those with w < 0 ``rise``."""
         return _row_sums(self._terms(fall, -rise))
+
+    def variance(self, variances: Floats) -> Floats:
+        """Return Σ w²·variance: that of M, if the counts err independently."""
+        shared = self.shared and replace(self.shared, weight=self.shared.weight**2)
+        return Assertions(self.members, self.weights**2, 0 * self.constant, shared).margins(
+            variances
+        )
 
     @cached_property
     def largest_weight(self) -> Floats:

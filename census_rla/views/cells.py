@@ -1,5 +1,6 @@
 """The figures and labels of a census report, as every view writes them."""
 
+from collections.abc import Collection
 from typing import Any
 
 from census_rla.base.wording import extent, risk_text
@@ -15,8 +16,10 @@ _STATUS = {
 }
 
 
-def status(row: Row, tolerance: int) -> str:
-    """Label a district's result."""
+def status(row: Row, tolerance: int, refuted: Collection[str]) -> str:
+    """Label a district's result. ``refuted`` is the districts of the refuted pairs."""
+    if row["district"] in refuted and row["status"] != "confirmed":
+        return "In a refuted pair"
     if row["fixed"]:
         return "Fixed, not audited"
     return _STATUS.get(row["status"], f"Confirmed {extent(tolerance)}")
@@ -28,6 +31,11 @@ def seat_range(row: Row) -> str:
     if row["fixed"]:
         return "fixed"
     return "" if low is None else f"{low}" if low == high else f"{low} to {high}"
+
+
+def cap(row: Row) -> str:
+    """Write an area cap, and mark the chosen one."""
+    return f"{row['cap']:g}{' (chosen)' if row['chosen'] else ''}"
 
 
 def risk(value: float | None) -> str:

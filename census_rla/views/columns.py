@@ -8,6 +8,7 @@ SHEETS = {
     "assertions": "Every assertion",
     "sizes": "Sampled households by census size and PES size",
     "curves": "Risk against the households drawn",
+    "sensitivity": "The outcome under other area caps",
     "settings": "Settings and totals",
     "inputs": "The tables that were read",
 }
@@ -57,6 +58,7 @@ REPORT_COLUMNS = {
         "cushion": "Further people who could be miscounted, with it still confirmed",
         **{f"coverage_{name}": text for name, text in _COVERAGE.items()},
         "fixed": "Whether its seats are fixed, and so not audited",
+        "refutation_risk": "Risk of saying that it or a rival has other seats",
     },
     "assertions": {
         "name": "The claim that the donor's seat stays ahead of the recipient's",
@@ -77,6 +79,14 @@ REPORT_COLUMNS = {
         "census": "Residents in the census",
         "pes": "Residents in the PES; empty for no response",
         "households": "Sampled households",
+    },
+    "sensitivity": {
+        "cap": "The share of its census count by which an area's figure may differ",
+        "outcome": "Confirmed, refuted or undecided; a description, except for the chosen cap",
+        "exact": "Districts confirmed exactly",
+        "within_one": "Districts confirmed to within one seat",
+        "cut": "Sampled areas that the cap cut",
+        "chosen": "Whether it is the audit's own cap, which alone has the guarantee",
     },
 }
 

@@ -68,12 +68,14 @@ def report_page(report: Report) -> str:
         row
         | {
             "anchor": f"district-{number}",
-            "label": cells.status(row, tolerance),
+            "label": label,
             "difference": cells.signed(row["coverage"]["undercount"]),
             "interval": cells.interval(row["coverage"]),
             "review": review(report, row, nearest, _OWN_ASSERTIONS),
         }
-        for number, row in enumerate(report.districts.to_dicts(), start=1)
+        for number, (row, label) in enumerate(
+            zip(report.districts.to_dicts(), text.labels(report)), 1
+        )
     ]
     whole = report.coverage
     audited = [row for row in districts if not row["fixed"]]

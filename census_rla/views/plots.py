@@ -15,6 +15,7 @@ _KINDS = {
     "below threshold": ("s", "#c25400"),
     "plurality": ("o", _BLUE),
 }
+_OUTCOMES = [("confirmed", "o-", _BLUE), ("refuted", "s-", "#c25400"), ("undecided", "x:", _GREY)]
 _LOWEST_RISK = 1e-4
 
 
@@ -70,8 +71,10 @@ def _risk_by_share(figure: Any, result: Simulation) -> None:
     )
     risk.yaxis.set_minor_formatter(NullFormatter())
     risk.legend(loc="lower left")
-    confirmed.plot(points["share"], points["confirmed"], "o-", color=_BLUE, ms=4)
-    confirmed.set(ylim=(-0.03, 1.03), title="Runs confirmed")
+    for name, style, colour in _OUTCOMES:
+        confirmed.plot(points["share"], points[name], style, color=colour, ms=4, label=name.title())
+    confirmed.set(ylim=(-0.03, 1.03), title="The chance of each outcome")
+    confirmed.legend(loc="center right")
     confirmed.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     for axes in (risk, confirmed):
         axes.set_xlim(left=0)

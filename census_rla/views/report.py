@@ -21,7 +21,9 @@ def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
         *verdict(report),
         *seats(report),
         *meaning(report),
+        *refuted_pairs(report),
         *risks(report),
+        *sensitivity(report),
         *assertions(report, everything=all_assertions),
         *estimates(report),
         *footing(report),
@@ -64,6 +66,46 @@ def risk_title(report: Report) -> str:
     return f"Risk by district{f', within {seats_text(tolerance)}' if tolerance else ''}"
 
 
+def labels(report: Report) -> list[str]:
+    """Return each district's result in a few words."""
+    claims = report.refutation["claims"] if report.refutation else []
+    refuted = {claim[side] for claim in claims for side in ("donor", "recipient")}
+    rows = report.districts.to_dicts()
+    return [cells.status(row, report.settings["tolerance"], refuted) for row in rows]
+
+
+def refuted_pairs(report: Report) -> list[Block]:
+    """Return the claims that are refuted on their own."""
+    claims = report.refutation["claims"] if report.refutation else []
+    columns = {
+        "A seat moves from → to": [f"{c['donor']} → {c['recipient']}" for c in claims],
+        "Risk of the\nrefutation": [cells.risk(claim["risk"]) for claim in claims],
+    }
+    note = (
+        "A full PES would put the second district's next seat ahead of the first one's last. "
+        "So at least one of the two has other seats; a third district may be the other to move."
+    )
+    return [Heading("Refuted pairs"), grid(columns), Paragraph(note, "note")] if claims else []
+
+
+def sensitivity(report: Report) -> list[Block]:
+    """Return the outcome under each area cap, if that was asked for."""
+    rows = report.sensitivity.to_dicts()
+    columns = {
+        "Area cap": list(map(cells.cap, rows)),
+        "Outcome": [row["outcome"].capitalize() for row in rows],
+        "Districts\nexact": [cells.whole(row["exact"]) for row in rows],
+        "Within\none seat": [cells.whole(row["within_one"]) for row in rows],
+        "Sampled\nareas cut": [cells.whole(row["cut"]) for row in rows],
+    }
+    note = (
+        "This table is a description. Only a cap that was fixed before anyone saw the PES carries "
+        "the guarantee; picking one from here voids it."
+    )
+    blocks: list[Block] = [Heading("Under other area caps"), grid(columns, "Outcome")]
+    return [*blocks, Paragraph(note, "note")] if rows else []
+
+
 def risks(report: Report) -> list[Block]:
     """Return each district's risk, if it can be calculated, beside its sample."""
     rows, units = report.districts.to_dicts(), f"{report._unit.capitalize()}s"
@@ -76,7 +118,7 @@ def risks(report: Report) -> list[Block]:
     if report.risk is None:
         return [Heading("The sample"), grid(columns)]
     columns["Risk"] = ["" if row["fixed"] else cells.risk(row["risk"]) for row in rows]
-    columns["Result"] = [cells.status(row, report.settings["tolerance"]) for row in rows]
+    columns["Result"] = labels(report)
     cut = f", once households are cut to {report.settings['gmax']}"
     cut = cut if report.settings["over_gmax"] == "cap" else ""
     words = f"{units} differ where PES and census give other counts{cut}."

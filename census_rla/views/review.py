@@ -36,6 +36,7 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
     tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
     facts = [
         *_seat_facts(row, tolerance),
+        *_evidence_facts(row, report.settings["risk_limit"]),
         *_sample_facts(report, row),
         *_coverage_facts(row["coverage"]),
     ]
@@ -73,6 +74,19 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
             "people miscounted.",
         )
     return facts
+
+
+def _evidence_facts(row: Row, limit: float) -> list[str]:
+    if row["refutation_risk"] is None or row["fixed"]:
+        return []
+
+    def judged(risk: float) -> str:
+        return f"risk {risk_text(risk)} ({'enough' if risk <= limit else 'not enough'})"
+
+    return [
+        f"Evidence for its seats: {judged(row['risk'])}. Evidence that it or a rival has other "
+        f"seats: {judged(row['refutation_risk'])}."
+    ]
 
 
 def _sample_facts(report: Report, row: Row) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
 from census_rla.results import Result
 
@@ -28,7 +29,7 @@ def sheets_of(result: Result) -> dict[str, pl.DataFrame]:
     lines += [("warning", line) for line in result.warnings]
     sheets = {"summary": pl.DataFrame(lines, schema=["kind", "text"], orient="row")}
     sheets |= result.to_tables()
-    figures = {
+    figures: dict[str, Any] = {
         name: value
         for name, value in vars(result).items()
         if isinstance(value, int | float) and name[0] != "_"
@@ -36,6 +37,11 @@ def sheets_of(result: Result) -> dict[str, pl.DataFrame]:
     for group in ("households", "capped", "coverage"):
         if isinstance(counts := getattr(result, group, None), dict):
             figures |= {f"{group}_{name}": count for name, count in counts.items()}
+    if isinstance(result, Report):
+        figures |= {
+            "outcome": result.outcome,
+            "refutation_risk": (result.refutation or {}).get("risk"),
+        }
     settings = public_settings(
         {"version": result.version} | figures | getattr(result, "settings", {})
     )

@@ -23,6 +23,7 @@ from census_rla.elections.commands import (
     ElectionSimulation,
 )
 from census_rla.results import Result
+from census_rla.views import cells
 from census_rla.views.assertions import claim_title
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, paragraphs
 
@@ -37,6 +38,9 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
             "confirmed",
             "runs_confirmed",
             "wrong",
+            "refuted",
+            "undecided",
+            "cut",
             "runs_within_one",
         ],
         percent,
@@ -151,7 +155,8 @@ def _(result: Simulation, most: int | None) -> list[Block]:
     points = result.points.rename({"share": "surveyed_share"})
     size = "surveyed_share areas" if result.points["areas"].count() else "surveyed_share households"
     return [
-        *_section("Simulated risk", points, f"{size} mean median low high confirmed"),
+        *_section("Simulated risk", points, f"{size} mean median low high"),
+        *_section("The chance of each outcome", points, f"{size} confirmed refuted undecided"),
         *_section("Mean districts confirmed", points, f"{size} exact within_one wrong"),
         Paragraph("Wrong: the largest share of runs that confirm any one false assertion.", "note"),
     ]
@@ -188,6 +193,30 @@ def _(result: Plan, most: int | None) -> list[Block]:
             doubtful,
             "district seats range_to_expect runs_confirmed runs_within_one",
         ),
+        *_caps(result.caps),
+    ]
+
+
+def _caps(caps: pl.DataFrame) -> list[Block]:
+    if caps.is_empty():
+        return []
+    named = caps.with_columns(cap=pl.Series([cells.cap(row) for row in caps.to_dicts()]))
+    note = (
+        "A narrower cap confirms more, but about counts that are further from the PES's own. Cut "
+        "is the share of sampled areas that it changes. Choose the cap before the fieldwork."
+    )
+    return [
+        *_section(
+            f"What each area cap buys, with {plural(caps['areas'][0], 'area')}",
+            named,
+            "cap confirmed refuted exact within_one cut areas_needed",
+            confirmed="Runs\nconfirmed",
+            refuted="Runs\nrefuted",
+            exact="Districts\nexact",
+            within_one="Within\none seat",
+            areas_needed="Areas for\nthe power",
+        ),
+        Paragraph(note, "note"),
     ]
 
 

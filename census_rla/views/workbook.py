@@ -68,7 +68,8 @@ def _blocks(result: Result) -> list[Block]:
 class _Writer:
     def __init__(self, book: Any, result: Result) -> None:
         self._book, self._result, self._isolated = book, result, result._isolator()
-        self._meanings = REPORT_COLUMNS if isinstance(result, Report) else {}
+        described = result.to_tables() if isinstance(result, Report) else ()
+        self._meanings = {name: one for name, one in REPORT_COLUMNS.items() if name in described}
         self._style = cache(lambda **properties: book.add_format({"valign": "top"} | properties))
 
     def _sheet(self, name: str, title: str) -> Any:
@@ -206,7 +207,7 @@ def _number_format(column: pl.Series) -> str:
         return "#,##0"
     if not column.dtype.is_float():
         return "General"
-    if column.name in ("risk", "approximate_p", "mean", "median", "low", "high"):
+    if column.name in ("risk", "refutation_risk", "approximate_p", "mean", "median", "low", "high"):
         return _SMALL
     return "0.00%" if _FRACTIONS.fullmatch(column.name) else "#,##0.00"
 

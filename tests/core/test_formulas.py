@@ -11,6 +11,7 @@ from helpers import model, run, tables
 from samples import Areas, Households, crowd, draws
 
 import census_rla
+from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import ballots, sequential
@@ -105,6 +106,10 @@ def test_a_shared_weight_is_its_formula(monkeypatch, tolerance):
 
 
 def one_shot_sample(seed, districts=3):
+    return one_shot_survey(seed, districts).evidence
+
+
+def one_shot_survey(seed, districts=3, drift=0.0):
     """Return up to three rounds. Some areas are past their cap, and some are drawn for certain."""
     rng = np.random.default_rng(seed)
     count = districts * int(rng.integers(30, 120))
@@ -114,16 +119,20 @@ def one_shot_sample(seed, districts=3):
         people = np.ceil(rng.lognormal(3, 0.8, count) * (1 + district % 3)).astype(int)
         error = rng.choice([0, 1, 1.02, 0.97, 3], count, p=[0.005, 0.5, 0.24, 0.24, 0.015])
         selection = "srs" if seed % 3 == 1 else "pivotal"
-        world = Areas(district, people, people * error, selection, **rule)
+        rule |= {"cap_areas": False, "area_cap": 0.25} if seed % 2 else {}
+        world = Areas(
+            district, people, people * error * (1 + drift * (district == 0)), selection, **rule
+        )
     else:
         people = rng.integers(0, 3 + district % 3)
         truth = np.where(rng.random(count) < 0.05, rng.integers(0, 6, count), people)
+        truth = truth + (rng.random(count) < 3 * drift * (district == 0)) * (truth < 5)
         world = Households(district.tolist(), people.tolist(), truth, gmax=5, **rule)
     # The largest units come first, since a draw by size may be certain to take them.
     large = people > np.bincount(district, people)[district] * districts / count
     order = np.argsort(rng.random(count) - large * (seed % 3 == 2))
     ends = np.round(count * np.array([0.55, 0.7, 0.9])).astype(int)[: 1 + seed // 3 % 3]
-    return world.observe([part.tolist() for part in np.split(order, ends)[:-1]]).evidence
+    return world.observe([part.tolist() for part in np.split(order, ends)[:-1]])
 
 
 def test_the_one_shot_test_is_its_formula():
@@ -135,7 +144,7 @@ def test_the_one_shot_test_is_its_formula():
         moved = with_constants(claims, sample.census, np.random.default_rng(seed))
         seen += [*assert_held(sample, claims, 1e-9), *assert_held(sample, moved, 1e-9)]
         assert sample.log_evidence(moved[:1]) == 0
-        cut += any(one.cut.any() for one in sample.samples)
+        cut += any(np.any(one.cut) for one in sample.samples)
     assert cut > 3
     assert_varied(seen)
 
@@ -147,6 +156,29 @@ def test_the_one_shot_test_of_many_districts_is_its_formula(monkeypatch, seed):
     claims = sample.census.allocation.claims(1)[::7].assertions()
     assert claims.shared
     assert assert_held(sample, claims, 1e-9).max() > 3
+
+
+@pytest.mark.parametrize(("districts", "seeds"), [(3, SEEDS), (12, [1, 5, 9])])
+def test_the_refutation_is_its_formula(monkeypatch, districts, seeds):
+    monkeypatch.setattr(hamilton, "FEW_MEMBERS", 8)
+    seen = []
+    for seed in seeds:
+        rounds = one_shot_survey(seed, districts, drift=0.2 * (1 + seed % 4)).against
+        found = Refuter.of(rounds.census).test(rounds.samples)
+        claims = found.claims.assertions().reversed()
+        w = found.claims.assertions().matrix(districts) * rounds.census.populations
+        sizes = np.maximum(w.clip(0).sum(axis=1), -w.clip(max=0).sum(axis=1))
+        assert found.supposed == pytest.approx(sizes[:, None] * [0.01, 0.02, 0.04, 0.08])
+        assert found.v.sum() == pytest.approx(1)
+        assert (np.diff((w.sum(axis=1) / sizes)[np.argsort(-found.v)]) > -1e-12).all()
+        for row in range(0, len(claims), districts // 3):
+            rows = slice(row, row + 1)
+            plain = [
+                r.refuting_by_formula(claims[rows], found.supposed[rows]) for r in rounds.samples
+            ]
+            assert found.log_factors[:, row] == pytest.approx(plain, rel=1e-9, abs=1e-9)
+        seen.append(found.risk())
+    assert min(seen) < 0.05
 
 
 def test_lower_bounds_are_below_the_formula():

@@ -6,6 +6,7 @@ does not. The damages follow from the schemas. The quick form tries a seeded par
 
 import itertools
 import random
+from contextlib import suppress
 from dataclasses import dataclass
 
 import polars as pl
@@ -203,6 +204,36 @@ def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     weights = [3 if one.table in FIELDWORK else 1 for one in tried]
     tried = random.Random(str(world)).sample(tried, QUICK, counts=weights)
     assert list(filter(trial.confirms_in_silence, tried)) == []
+
+
+CENSUS_WORLDS = [world for world in WORLDS if isinstance(world, CensusWorld)]
+
+
+@pytest.mark.parametrize("every", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("world", CENSUS_WORLDS, ids=str)
+def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
+    """Here the PES agrees with the census. Rows of all tables but the census go, or go blank."""
+    before = world.before_fieldwork(honest=False)
+    drawn, options = world.commit(before, tmp_path)
+    tables = before | world.fieldwork(drawn, honest=False)
+    losses = [
+        Damage(flag, column, "blank" if column else "drop", extent, early=False)
+        for flag, (_, rows) in tables.items()
+        for column in (None, *rows.drop(MARKS).columns)
+        for extent in EXTENTS
+        if flag != "census" and (every or column in (None, "residents"))
+    ]
+    if not every:
+        losses = [
+            one for one in losses if (one.table, one.extent) == ("pes", "those that show the error")
+        ]
+
+    def refutes(damage):
+        with suppress(InputError):
+            return world.audit(damage.done_to(tables), options)[0].outcome == "refuted"
+
+    assert losses
+    assert list(filter(refutes, losses)) == []
 
 
 @pytest.mark.parametrize("reason", UNSEEN)

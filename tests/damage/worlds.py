@@ -58,6 +58,11 @@ class CensusWorld:
         return self.record == "commitment"
 
     @property
+    def narrow(self):
+        """Whether areas are capped on both sides. The errors then reach the cap exactly."""
+        return self.design == "cluster" and self.rows == "totals"
+
+    @property
     def key(self):
         return "area" if self.design == "cluster" else "household_id"
 
@@ -72,7 +77,8 @@ class CensusWorld:
             "design": self.design,
             "selection": self.selection,
             "assume_random_order": self.selection == "systematic",
-            "cap_areas": self.design == "cluster",
+            "cap_areas": self.design == "cluster" and not self.narrow,
+            "area_cap": 0.8 if self.narrow else None,
             "yardstick": self.policy if dual else "count",
             "nonresponse": "zero" if dual else self.policy,
             "rows": "persons" if self.rows == "persons" else "households",

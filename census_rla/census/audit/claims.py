@@ -1,6 +1,6 @@
 """The audit's assertions, each with its risk and its estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,8 @@ from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed
 from census_rla.census.evidence.evidence import NextRound
 from census_rla.census.evidence.forecast import AFFORDABLE
+from census_rla.census.evidence.next_refuting import next_refuting
+from census_rla.census.evidence.refutation import Refutation, Refuter
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.seats.rule import SeatClaims
@@ -25,7 +27,7 @@ _TIMES_THE_SAMPLE = 2
 class Checked:
     """``people`` is each margin over max|w|, and ``order`` ranks the claims, weakest first.
 
-    Without a guarantee, the risks are NaN.
+    Without a guarantee, the risks are NaN, and there is no ``refutation``.
     """
 
     claims: SeatClaims
@@ -34,6 +36,12 @@ class Checked:
     order: Ints
     approximate: Estimate
     table: pl.DataFrame
+    refutation: Refutation | None
+
+    @property
+    def risk(self) -> float:
+        """The overall risk."""
+        return float(self.risks.max(initial=0))
 
 
 def check_claims(observed: Observed) -> Checked:
@@ -67,13 +75,37 @@ def check_claims(observed: Observed) -> Checked:
         people=whole_people(claims, people),
     )
     order = np.lexsort((people, -np.nan_to_num(risks)))
-    return Checked(claims, risks, people, order, approximate, table)
+    return Checked(claims, risks, people, order, approximate, table, refute(observed))
+
+
+def refute(observed: Observed) -> Refutation | None:
+    """Test the exact seats in reverse, if there is a guarantee and they need any claim."""
+    announce("Testing for a refutation")
+    if observed.against is None:
+        return None
+    refuter = Refuter.of(observed.against.census)
+    return refuter.test(observed.against.samples) if refuter else None
+
+
+def refuted_claims(census: Census, refutation: Refutation | None) -> pl.DataFrame:
+    """Return the ``donor``, ``recipient`` and ``risk`` of each claim that is refuted on its own."""
+    if refutation is None:
+        return pl.DataFrame(schema={"donor": pl.String, "recipient": pl.String, "risk": pl.Float64})
+    table = claim_table(census, refutation.claims).select(
+        "donor", "recipient", risk=refutation.risks
+    )
+    return table.filter(pl.col("risk") <= census.settings.risk_limit).sort(
+        "risk", maintain_order=True
+    )
 
 
 def next_round(
     design: Design, observed: Observed, tested: Checked, size: int | None = None
 ) -> NextRound | None:
-    """Plan a round of ``size`` units, or of as many as it takes. None if there can be none."""
+    """Plan a round of ``size`` units, or of as many as it takes. None if there can be none.
+
+    It aims at a refutation where the sample points to other seats, and has not yet refuted them.
+    """
     announce("Sizing a next round")
     sample = observed.sample
     if observed.evidence is None or not design.can_add_round(sample.survey):
@@ -81,7 +113,21 @@ def next_round(
     open_ = tested.order[tested.risks[tested.order] > design.settings.risk_limit]
     frame = sample.census.frame_units.sum()
     budget = max(AFFORDABLE * frame, _TIMES_THE_SAMPLE * len(sample.ledger.rows))
-    return observed.evidence.next_round(tested.claims, open_, budget, size)
+    found = observed.evidence.next_round(tested.claims, open_, budget, size)
+    refutation = tested.refutation
+    contradicted = (tested.approximate.margins[open_] < 0).any()
+    if not (found and contradicted and observed.against and refutation):
+        return found
+    if refutation.risk() <= design.settings.risk_limit:
+        return found
+    aim = next_refuting(observed.against, refutation, budget, size)
+    if aim is None:
+        return found
+    row, sizes = aim
+    pair = claim_table(sample.census, refutation.claims[row : row + 1])
+    return replace(
+        found, sizes=sizes, refuting="{} → {}".format(*pair["donor", "recipient"].row(0))
+    )
 
 
 def whole_people(claims: SeatClaims, people: Floats) -> Ints:

@@ -7,7 +7,16 @@ from census_rla.census.designs.observed import Observed, Size
 
 
 def diagnose(row: dict[str, Any], observed: Observed, size: Size) -> tuple[str, Finding]:
-    """Return a district's status and its diagnosis.
+    """Return a district's status and its diagnosis. ``refuted_with`` is its refuted pairs."""
+    status, why = _for_its_seats(row, observed, size)
+    if row["refuted_with"]:
+        confirmed = why if status == "confirmed" else None
+        return status, Finding("district-refuted", rivals=row["refuted_with"], confirmed=confirmed)
+    return status, why
+
+
+def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple[str, Finding]:
+    """Return what the evidence for its seats comes to.
 
     Beside the district's columns, ``row`` has ``needed`` in the units of ``size``, ``tied``, and
     ``contradicted`` if the estimate is clearly against one of its assertions.

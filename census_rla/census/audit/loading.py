@@ -28,6 +28,7 @@ class ReportRequest:
     commitment: PathLike | None = None
     stored_missing: tuple[str, ...] = ()
     recheck: bool = False
+    sensitivity: bool = False
     min_cell: int = 0
     title: str | None = None
     subtitle: str | None = None

@@ -7,16 +7,18 @@ import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
 from census_rla.census.audit import tables, verdict
-from census_rla.census.audit.claims import check_claims, next_round
+from census_rla.census.audit.claims import check_claims, next_round, refuted_claims
 from census_rla.census.audit.coverage import coverage
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.recheck import recheck
+from census_rla.census.audit.sensitivity import SENSITIVITY, sensitivity
 from census_rla.census.designs import design_for
 from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed
+from census_rla.census.evidence.refutation import outcome
 from census_rla.census.published import ties
-from census_rla.results import NOT_STORED, Result
+from census_rla.results import IF_ASKED, NOT_STORED, Result
 
 _CURVES = 5
 
@@ -29,6 +31,12 @@ class Report(Result):
     ----------
     risk
         The overall risk, or None where it cannot be calculated.
+    outcome
+        "confirmed", "refuted" or "undecided".
+    refutation
+        The ``risk`` of saying that the exact seats are wrong, and the ``claims`` refuted singly.
+    sensitivity
+        If asked for, the outcome and the districts confirmed under other area caps.
     districts, assertions
         A row for each, with its risk and its approximate ``estimate``.
     sizes
@@ -40,7 +48,7 @@ class Report(Result):
     cushion
         How many more people could be miscounted with the seats still confirmed, if they are.
     capped
-        Under ``cap_areas``, the sampled ``areas`` that were cut, and by how many ``people``.
+        Under a cap, the sampled ``areas`` that were cut, and by how many ``people``.
     coverage
         The approximate net undercount of all districts together.
     """
@@ -60,6 +68,9 @@ class Report(Result):
     cushion: int | None
     capped: dict[str, float] | None
     coverage: dict[str, float | None]
+    outcome: str
+    refutation: dict[str, Any] | None
+    sensitivity: pl.DataFrame = field(metadata=IF_ASKED)
     _unit: str = field(metadata=NOT_STORED)
     # Whether the PES can show that a household did not respond, and whether the test needs a seed.
     _shows_nonresponse: bool = field(metadata=NOT_STORED)
@@ -81,9 +92,13 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     )
     evidence = observed.evidence
     tested = check_claims(observed)
-    risk = float(tested.risks.max(initial=0)) if evidence else None
+    risk = tested.risk if evidence else None
+    confirmed = risk is not None and risk <= settings.risk_limit
+    named = refuted_claims(census, tested.refutation)
+    against = tested.refutation.risk() if tested.refutation else None
+    refuted = against is not None and against <= settings.risk_limit
     by_district, overall = coverage(observed)
-    districts = tables.district_table(design, observed, tested, by_district)
+    districts = tables.district_table(design, observed, tested, by_district, named)
     cushions = tested.table["cushion"]
     cushion = None if cushions.has_nulls() else min(cushions, default=None)
     seed = request.seed or observed.seed
@@ -91,8 +106,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     chosen_seed = bool(request.commitment or (request.seed and observed.draws is not None))
 
     findings = [Finding("synthetic-data")] if loaded.synthetic else []
-    findings += verdict.headline(design, observed, risk, cushion)
-    findings += verdict.meaning(design, observed, risk, districts)
+    findings += verdict.headline(design, observed, risk, against, named, cushion)
+    findings += verdict.meaning(design, observed, risk, refuted, districts)
     more = advice = None
     if risk is not None and risk > settings.risk_limit:
         more = next_round(design, observed, tested)
@@ -101,20 +116,30 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         if more:
             units = sum(more.sizes.values())
             advice = {"units": units, "strata": more.sizes, "out_of_reach": hopeless}
+            advice["aim"] = "refute" if more.refuting else "confirm"
     findings += design.assumptions(observed.sample)
+    findings += design.assumed_for_refutation() if tested.refutation else []
     findings += [Finding("seed-random")] if chosen_seed else []
     findings += of_kind(loaded.findings, "assumption", "warning")
     findings += ties(census.allocation, census.districts)
     findings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
 
     own = {"min_cell": request.min_cell, "seed": seed, "seed_source": seed and source}
+    own["sensitivity"] = request.sensitivity
+    by_cap = pl.DataFrame(schema=SENSITIVITY)
+    if request.sensitivity:
+        by_cap = sensitivity(design, loaded, request.seed)
+        findings += [Finding("no-cap-gives-a-risk")] if by_cap.is_empty() else []
     sizes = suppress(tables.size_table(design, observed), request.min_cell)
     unlinked = design.linked(observed.sample.households) is None
     report = Report(
         synthetic=loaded.synthetic,
         findings=findings,
         risk=risk,
-        confirmed=risk is not None and risk <= settings.risk_limit,
+        confirmed=confirmed,
+        outcome=outcome(confirmed, refuted),
+        refutation=None if against is None else {"risk": against, "claims": named.to_dicts()},
+        sensitivity=by_cap,
         further_households=more.households if more else None,
         next_round=advice,
         settings=asdict(settings) | asdict(request.inputs.reading) | own | {"example": False},
@@ -132,7 +157,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         _seeded=observed.seed is not None,
         _codes=frozenset(finding.code for finding in loaded.findings),
         _titles=(request.title, request.subtitle),
-        _against_formula=tuple(recheck(evidence, tested) if evidence and request.recheck else ()),
+        _against_formula=tuple(recheck(observed, tested) if request.recheck else ()),
         _protected=request.inputs.protected,
     )
     return report, tables.draw_table(design, observed)

@@ -11,6 +11,7 @@ from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Size
 from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
 from census_rla.core.arrays import Ints, risk_from
 from census_rla.core.seats.rule import SeatClaims
@@ -43,9 +44,9 @@ def _sizes_needed(observed: Observed, tested: Checked, own: list[Ints], size: Si
 
 
 def district_table(
-    design: Design, observed: Observed, tested: Checked, coverage: pl.DataFrame
+    design: Design, observed: Observed, tested: Checked, coverage: pl.DataFrame, named: pl.DataFrame
 ) -> pl.DataFrame:
-    """Return each district's figures and diagnosis."""
+    """Return each district's figures and diagnosis. ``named`` is the claims that are refuted."""
     census = observed.sample.census
     own = own_claims(census, tested.claims, tested.order)
     low = high = weakest = unknown = pl.Series([None] * census.size, dtype=pl.Int64)
@@ -74,7 +75,12 @@ def district_table(
         "cushion": pl.Series(least, dtype=pl.Float64).fill_nan(None).cast(pl.Int64),
         "coverage": coverage.to_struct(),
         "fixed": pl.Series([s in census.districts.fixed_seats for s in range(census.size)]),
+        "refutation_risk": _refutation_risks(census, tested.refutation),
     }
+    rivals: dict[str, list[str]] = {name: [] for name in census.names}
+    for donor, recipient, _ in named.rows():
+        rivals[donor].append(recipient)
+        rivals[recipient].append(donor)
     tied = tested.claims.tied()
     against = (tested.approximate.margins < 0) & ~(tested.approximate.p_values < _CLEARLY_AGAINST)
     facts = table.with_columns(
@@ -82,10 +88,20 @@ def district_table(
         tied=pl.Series([bool(tied[rows].any()) for rows in own]),
         contradicted=pl.Series([bool(against[rows].any()) for rows in own]),
         needed=needed[sizes[0].unit],
+        refuted_with=pl.Series(list(rivals.values()), dtype=pl.List(pl.String)),
     )
     statuses, diagnoses = zip(*(diagnose(row, observed, sizes[0]) for row in facts.to_dicts()))
     words = pl.Series([diagnosis.text for diagnosis in diagnoses])
     return table.with_columns(status=pl.Series(statuses), diagnosis=words, **last)
+
+
+def _refutation_risks(census: Census, refutation: Refutation | None) -> pl.Series:
+    """Return by district the risk of saying that one of the claims that name it is false."""
+    risks = [
+        refutation.risk(refutation.of_district(s)) if refutation else None
+        for s in range(census.size)
+    ]
+    return pl.Series(risks, dtype=pl.Float64)
 
 
 def _sample_counts(design: Design, observed: Observed) -> dict[str, pl.Expr | pl.Series]:

@@ -16,19 +16,28 @@ _MANY_OUTSIDE = 0.05
 _MANY_SILENT = 0.02
 
 
-def goal(census: Census) -> Finding:
-    """Name the statement that the overall risk is about."""
+def goal(census: Census, *, exact: bool = False) -> Finding:
+    """Name the statement that the overall risk is about, or else the ``exact`` seats."""
     settings = census.settings
     fixed = sum(census.districts.fixed_seats.values())
     seats = settings.seats - fixed
     gmax = settings.gmax if settings.over_gmax == "cap" else None
-    return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=settings.tolerance, gmax=gmax)
+    tolerance = 0 if exact else settings.tolerance
+    return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=tolerance, gmax=gmax)
 
 
 def headline(
-    design: Design, observed: Observed, risk: float | None, cushion: int | None
+    design: Design,
+    observed: Observed,
+    risk: float | None,
+    against: float | None,
+    named: pl.DataFrame,
+    cushion: int | None,
 ) -> list[Finding]:
-    """Return what a reader must see first: the verdict, what it is about, and the cushion."""
+    """Return what a reader must see first: the verdict, what it is about, and the cushion.
+
+    ``against`` is the refutation's risk, and ``named`` the claims that it refutes singly.
+    """
     sample = observed.sample
     census = sample.census
     fixed = {census.names[s]: seats for s, seats in census.districts.fixed_seats.items()}
@@ -42,8 +51,20 @@ def headline(
         outside = design.outside_frame(sample.population)
         return [Finding("no-guarantee"), *obstacle, *outside, *stated]
     limit = design.settings.risk_limit
-    code = "seats-confirmed" if risk <= limit else "seats-not-confirmed"
-    found = [Finding(code, goal=goal(census), risk=risk, limit=limit), design.about(observed)]
+    said = {"goal": goal(census), "risk": risk, "limit": limit}
+    found = [
+        Finding("seats-confirmed" if risk <= limit else "seats-undecided", **said, against=against)
+    ]
+    if against is not None and against <= limit:
+        said = {"goal": goal(census, exact=True), "risk": against, "limit": limit}
+        found = (
+            [Finding("seats-refuted", **said)]
+            if risk > limit
+            else [*found, Finding("exact-seats-refuted", **said)]
+        )
+        pairs = [f"{donor} → {recipient}" for donor, recipient, _ in named.rows()]
+        found.append(Finding("pairs-refuted", pairs=pairs) if pairs else Finding("no-pair-refuted"))
+    found.append(design.about(observed))
     if cushion:
         found.append(Finding("cushion-of-people", people=cushion))
     return (
@@ -52,7 +73,7 @@ def headline(
 
 
 def meaning(
-    design: Design, observed: Observed, risk: float | None, districts: pl.DataFrame
+    design: Design, observed: Observed, risk: float | None, refuted: bool, districts: pl.DataFrame
 ) -> list[Finding]:
     """Say what the verdict does and does not show."""
     tolerance = design.settings.tolerance
@@ -63,11 +84,13 @@ def meaning(
         return [Finding("estimate-gives", districts=moved)] if estimated.count() else []
     found = []
     elsewhere = districts.filter(status="points_elsewhere")["district"].to_list()
-    if elsewhere:
+    if refuted:
+        found.append(Finding("what-refuted-means", limit=limit))
+    if elsewhere and not refuted:
         found.append(Finding("pes-points-elsewhere", districts=elsewhere))
     elif risk <= limit:
         found.append(Finding("what-confirmed-means", tolerance=tolerance, limit=limit))
-    elif not observed.obstacle:
+    elif not (observed.obstacle or refuted):
         found.append(Finding("what-unconfirmed-means", tolerance=tolerance))
     audited = districts.filter(~pl.col("fixed"))
     lost = pl.col("seats") - pl.col("seats_low")
@@ -98,11 +121,15 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
         "count": sum(more.sizes.values()),
         "committed": observed.sample.survey.committed is not None,
     }
-    if more.projected and more.households is not None and not hopeless:
+    where = [] if more.projected else [f"{n:,} in {name}" for name, n in more.sizes.items()]
+    unit = observed.sample.ledger.unit
+    if more.refuting:
+        found.append(
+            Finding("next-round-refuting", name=more.refuting, unit=unit, where=where, **said)
+        )
+    elif more.projected and more.households is not None and not hopeless:
         found.append(Finding("next-round-projected", households=more.households, **said))
     elif more.sizes:
-        where = [] if more.projected else [f"{n:,} in {name}" for name, n in more.sizes.items()]
-        unit = observed.sample.ledger.unit
         found.append(
             Finding("next-round-likely", unit=unit, where=where, others=bool(hopeless), **said)
         )

@@ -30,5 +30,6 @@ def as_simple_sample(settings: Settings) -> Settings:
         selection="srs",
         yardstick="count",
         cap_areas=False,
+        area_cap=None,
         nonresponse=policy,
     )

@@ -249,6 +249,14 @@ class Design(ABC):
             *[Finding("pes-lists-all-drawn")] * (not sample.ledger.listed),
         ]
 
+    def assumed_for_refutation(self) -> list[Finding]:
+        """List what a refutation rests on besides."""
+        return [Finding("silence-refutes-nothing", agrees=self.policy.agrees, unit=self.unit)]
+
+    def under_each_cap(self) -> dict[float, Settings]:
+        """Return the settings under each area cap that is worth comparing, if there are areas."""
+        return {}
+
     # Drawing a sample
 
     @abstractmethod
@@ -295,6 +303,10 @@ class Design(ABC):
     @abstractmethod
     def require_simulable(self, command: str) -> None:
         """Refuse a design that ``plan`` and ``simulate`` cannot draw."""
+
+    def as_planned(self) -> tuple[Settings, list[Finding]]:
+        """Return the settings of a plan, which ``sample`` must be able to draw, and any warning."""
+        return self.settings, []
 
     @abstractmethod
     def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:

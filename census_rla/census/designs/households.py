@@ -10,10 +10,13 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.designs.design import Design, Sizes, in_all, in_rounds
 from census_rla.census.designs.observed import ADJUSTED, ESTIMATED, Observed, Sampled, Size
+from census_rla.census.designs.rounds import Readings, Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.evidence.evidence import WHOLE_FRAME
+from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.model import Bounds, Census
-from census_rla.core.arrays import Ints
+from census_rla.core.arrays import Bools, Floats, Ints
+from census_rla.core.risk.fast.tallies import Differences
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.frames import declared
 from census_rla.tables.linker import Linker
@@ -35,6 +38,7 @@ class HouseholdDesign(Design):
         of_areas = {
             "--subsampled": settings.subsampled,
             "--cap-areas": settings.cap_areas,
+            "--area-cap": settings.area_cap is not None,
             f"--yardstick {settings.yardstick}": settings.yardstick != "count",
             "--nonresponse mean": self.policy.by_area,
         }
@@ -63,7 +67,32 @@ class HouseholdDesign(Design):
         households: pl.DataFrame,
         findings: list[Finding],
     ) -> pl.DataFrame:
-        return households.with_columns(unit="household_id")
+        # Only a household that is known not to have responded may count as the policy says.
+        no_response = pl.col("pes").is_null() & (
+            pl.col("in_pes") | pl.col("responded").eq_missing(0)
+        )
+        counted = pl.col("pes").is_not_null() & pl.col("in_pes")
+        known = pl.when(counted | (no_response & self.policy.agrees))
+        return households.with_columns(
+            unit="household_id",
+            least=known.then("low").otherwise(0),
+            most=known.then("high").otherwise(self.settings.gmax),
+        )
+
+    def _one_shot(self, sample: Sampled, own: pl.Series, probability: Floats) -> Readings:
+        """Test the sample, given the probabilities of its ``own`` units and of all."""
+        rows = sample.ledger.rows
+        complete = rows["round"].n_unique() > 1 and len(rows) == sample.census.frame
+        first = own, probability
+        return one_shot_evidence(
+            sample, _cells_of(sample), first, redrawn_households, _read, complete
+        )
+
+    def _one_shot_at_one_rate(self, sample: Sampled) -> Readings:
+        """Test a sample of a census that has a single stratum."""
+        rate = len(sample.ledger.rows) / max(sample.census.frame, 1)
+        own = pl.repeat(rate, len(sample.ledger.rows), dtype=pl.Float64, eager=True)
+        return self._one_shot(sample, own, np.full(len(sample.census.cells.count), rate))
 
     def _estimated(self, households: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Return households that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
@@ -138,3 +167,23 @@ class HouseholdDesign(Design):
         sizes = np.unique([0, *truth.drop_nulls()])
         column = np.where(truth.is_null(), len(sizes), np.searchsorted(sizes, truth.fill_null(0)))
         return self.simulator(self.census(population), sizes, np.eye(len(sizes) + 1)[column])
+
+
+def _cells_of(sample: Sampled) -> Ints:
+    """Return a cell for each sampled household: any that is alike to the test will do."""
+    cells = sample.census.units
+    keys = ["district", "stratum", "census"]
+    listed = pl.DataFrame(
+        dict(zip(keys, (cells.district, cells.stratum, cells.residents)))
+    ).with_row_index("cell")
+    firsts = listed.filter(cells.in_frame).group_by(keys).agg(pl.min("cell"))
+    found = sample.ledger.rows.join(firsts, on=keys, how="left", maintain_order="left")["cell"]
+    return found.fill_null(0).to_numpy().astype(np.int64)
+
+
+def _read(rows: pl.DataFrame, _: Bools) -> Tested:
+    largest = (rows["census"] - rows["low"]).to_numpy()
+    smallest = (rows["census"] - rows["high"]).to_numpy()
+    place = rows["district"].to_numpy(), rows["probability"].to_numpy()
+    uncut = Bounds(np.zeros(len(rows)), np.zeros(len(rows)))
+    return Tested(Differences(*place, np.ones(len(rows)), largest, smallest), uncut)

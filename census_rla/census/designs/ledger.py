@@ -18,10 +18,11 @@ _MOST_UNSEEN = 0.5
 _UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
 # ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count; ``low`` and
 # ``high`` are the least and the most that the policy lets it be. All counts are cut to gmax.
+# ``least`` and ``most`` are the same for a refutation, which no silence may help.
 LEDGER: Columns = {
     **dict.fromkeys(["unit", "state"], pl.String),
     **dict.fromkeys(["district", "stratum", "round", "census"], pl.Int64),
-    **dict.fromkeys(["pes", "low", "high", "probability", "weight"], pl.Float64),
+    **dict.fromkeys(["pes", "low", "high", "least", "most", "probability", "weight"], pl.Float64),
 }
 
 

@@ -10,6 +10,7 @@ from census_rla.base.findings import Finding
 from census_rla.census.designs.ledger import Ledger
 from census_rla.census.designs.selections import Selection
 from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats
 from census_rla.tables.frames import Columns
@@ -53,6 +54,8 @@ class Observed:
         The columns of ``ESTIMATED`` and of ``ADJUSTED``.
     evidence
         None where the design carries no guarantee.
+    against
+        The sample as a refutation reads it. None where the guarantee is void too.
     obstacle
         Why there is no guarantee, or why it is void, and what would give one.
     draws, seed
@@ -60,7 +63,7 @@ class Observed:
     lost
         How many more units the weights or probabilities show to have been drawn.
     capped
-        Under --cap-areas, the sampled areas that were cut, and by how many people.
+        Under a cap, the sampled areas that were cut, and by how many people.
     left_out
         By district, the census' people whom the coverage leaves out. Without it, the units
         outside the frame count as empty there too.
@@ -76,6 +79,7 @@ class Observed:
     lost: int = 0
     capped: tuple[int, float] | None = None
     left_out: Floats | None = None
+    against: Rounds | None = None
 
 
 @dataclass(frozen=True)

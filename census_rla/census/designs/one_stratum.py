@@ -34,15 +34,12 @@ class OneStratum(Stratified):
 
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
         census = sample.census
-        size = len(sample.ledger.rows)
         require_equal_chances(census)
         guard_simple(sample)
         sample.findings.append(Finding("one-shot-for-selection"))
         if np.isnan(census.cells.probability).all():
             sample.findings.append(Finding("chances-taken-as-equal"))
-        rate = size / max(census.frame, 1)
-        own = pl.repeat(rate, size, dtype=pl.Float64, eager=True)
-        units = self._estimated(sample.households.with_columns(probability=own))
-        return Observed(
-            sample, *units, self._evidence(sample, own, np.full(len(census.cells.count), rate))
-        )
+        rate = len(sample.ledger.rows) / max(census.frame, 1)
+        units = self._estimated(sample.households.with_columns(probability=rate))
+        read = self._one_shot_at_one_rate(sample)
+        return Observed(sample, *units, read.evidence, against=read.against)

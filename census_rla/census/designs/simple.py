@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from census_rla.base.findings import refusal
+import polars as pl
+
+from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.designs.design import Sizes, in_all
 from census_rla.census.designs.guards import guard_simple
@@ -12,11 +14,15 @@ from census_rla.census.designs.probabilities import require_equal_chances
 from census_rla.census.designs.simulators import SimpleSimulator, Simulator
 from census_rla.census.designs.synthetic import SyntheticSimple
 from census_rla.census.evidence.evidence import WHOLE_FRAME
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.evidence.sampler import discrepancies, order_draws, own_seed
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
+
+# Each round has bets of its own, so a refutation reads only the first so many.
+_MOST_ROUNDS = 20
 
 
 class Simple(HouseholdDesign):
@@ -42,7 +48,21 @@ class Simple(HouseholdDesign):
         require_equal_chances(census)
         guard_simple(sample)
         draws = order_draws(census, rows, seed)
-        return Observed(sample, *units, discrepancies(census, draws), draws=draws, seed=seed)
+        evidence = discrepancies(census, draws)
+        against = self._against(sample)
+        return Observed(sample, *units, evidence, draws=draws, seed=seed, against=against)
+
+    def _against(self, sample: Sampled) -> Rounds | None:
+        """A refutation needs the one-shot test, which takes the frame as a single stratum."""
+        rows = sample.ledger.rows.with_columns(stratum=pl.lit(0, dtype=pl.Int64))
+        if len(rows) < sample.census.frame:
+            rows = rows.filter(pl.col("round").rank("dense") <= _MOST_ROUNDS)
+        ledger = replace(sample.ledger, rows=rows)
+        as_one = replace(sample, census=sample.census.as_one_stratum(WHOLE_FRAME), ledger=ledger)
+        return self._one_shot_at_one_rate(as_one).against
+
+    def assumed_for_refutation(self) -> list[Finding]:
+        return [*super().assumed_for_refutation(), Finding("round-sizes-fixed")]
 
     def frame_units(self, population: Population) -> dict[str, int]:
         return {WHOLE_FRAME: sum(super().frame_units(population).values())}

@@ -1,8 +1,9 @@
 """Simulated truths and samples of them, drawn as counts and never row by row."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +13,8 @@ from census_rla.census.designs.nonresponse import POLICIES, stand_in
 from census_rla.census.evidence.evidence import WHOLE_FRAME, Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.forecast import Forecast, Prospect
-from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.one_shot import Earlier, OneShotSample, Sampling
+from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
@@ -25,10 +27,22 @@ _MOST_DISCREPANCIES = 200_000
 
 @dataclass(frozen=True)
 class Run:
-    """One simulated audit: the sample's evidence, and the true populations."""
+    """One simulated audit: the sample's evidence, and the true populations.
+
+    ``against`` gives the sample as a refutation reads it, and ``cut`` is the share of its areas
+    that a cap cut.
+    """
 
     evidence: Evidence
     truth: Floats
+    against: Callable[[], OneShotSample] | None
+    cut: float = 0.0
+
+    def refutes(self, refuter: Refuter | None) -> bool:
+        """Return whether the sample refutes the exact seats."""
+        if refuter is None or self.against is None:
+            return False
+        return refuter.test([self.against()]).risk() <= self.evidence.census.settings.risk_limit
 
 
 class Simulator(ABC):
@@ -55,6 +69,14 @@ class Simulator(ABC):
         """The most units that are worth simulating."""
         return int(self.frame_units.sum())
 
+    def even_by_district(self) -> Floats:
+        """Return weights for the strata that give each district about as many units."""
+        census = self.census
+        units = census.units
+        share = units.count * units.in_frame / census.frame_by_district.clip(1)[units.district]
+        strata = len(self.strata)
+        return totals(np.minimum(units.stratum, strata - 1), share, strata)
+
     def households(self, sizes: Ints) -> Ints:
         """Return the households to expect in a sample of ``sizes`` units, by stratum."""
         return sizes
@@ -79,14 +101,14 @@ class Simulator(ABC):
 
     def by_size(
         self, rng: np.random.Generator, sizes: list[Ints], runs: int, claims: list[Assertions]
-    ) -> Iterator[tuple[int, Floats, Floats]]:
-        """Yield for every run of every size: which size it is, its log evidence, and its truth."""
+    ) -> Iterator[tuple[int, Floats, Run]]:
+        """Yield for every run of every size: which size it is, its log evidence, and the run."""
         for column, units in enumerate(sizes):
             for row, run in zip(range(runs), self.runs(rng, units)):
                 step = f"size {column + 1} of {len(sizes)}, run {row + 1:,} of {runs:,}"
                 announce(f"Simulating {step}")
                 evidence = np.concatenate([[], *map(run.evidence.log_evidence, claims)])
-                yield column, evidence, run.truth
+                yield column, evidence, run
 
 
 class HouseholdErrors(Simulator):
@@ -112,6 +134,11 @@ class HouseholdErrors(Simulator):
             counted - np.where(responded, np.append(sizes, 0), value) * in_frame
             for value in stand_in(rule, counted, census.settings.gmax)
         ]
+        # At its smallest for a refutation, to which a household taken as empty may be full.
+        most = stand_in(
+            "census" if rule == "census" else "worst", counted, census.settings.gmax
+        ).high
+        differences.append(counted - np.where(responded, np.append(sizes, 0), most) * in_frame)
         stratum = cells.stratum * self._by_stratum
         columns = [~in_frame, stratum[:, None], cells.district[:, None], *differences]
         self._possible = chances > 0
@@ -120,8 +147,8 @@ class HouseholdErrors(Simulator):
         self._outside = kinds[:, 0] > 0
         self._stratum = kinds[:, 1]
         self._district = kinds[:, 2]
-        self._largest, self._smallest, self._true = kinds[:, 3:].T.astype(float)
-        self._differs = (self._largest != 0) | (self._smallest != 0)
+        self._largest, self._smallest, self._true, self._least = kinds[:, 3:].T.astype(float)
+        self._differs = (self._largest != 0) | (self._least != 0)
         self._expected = self._by_kind(chances * cells.count[:, None])
         self.random = bool((chances.max(axis=1) < 1).any() or (self._outside | self._differs).any())
 
@@ -137,6 +164,20 @@ class HouseholdErrors(Simulator):
         counts = self._by_kind(rng.multinomial(self.census.cells.count, self._chances))
         overcount = totals(self._district, counts * self._true, self.census.size)
         return counts.astype(np.int64), self.census.less(overcount)
+
+    def _observed(
+        self, sampling: Sampling, rates: Floats, taken: Ints, wary: bool
+    ) -> OneShotSample:
+        """Return so many households of each kind in the frame, if ``wary`` for a refutation."""
+        rows = np.flatnonzero(taken)
+        sample = Differences(
+            district=self._district[rows],
+            probability=rates[self._stratum[rows]],
+            count=taken[rows].astype(float),
+            largest=self._largest[rows],
+            smallest=(self._least if wary else self._smallest)[rows],
+        )
+        return sampling.observe(sample, earlier=Earlier.unknown(self.census) if wary else None)
 
     def errors(self) -> tuple[Floats, Floats]:
         units = self.census.units
@@ -169,23 +210,22 @@ class SimpleSimulator(HouseholdErrors):
 
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
         while True:
-            draws, _, truth = self.series(rng, sizes)
-            yield Run(draws, truth)
+            yield self.series(rng, sizes)[2][0]
 
     def by_size(
         self, rng: np.random.Generator, sizes: list[Ints], runs: int, claims: list[Assertions]
-    ) -> Iterator[tuple[int, Floats, Floats]]:
+    ) -> Iterator[tuple[int, Floats, Run]]:
         # The test is sequential, so one series of draws serves every size.
         for row in range(runs):
             announce(f"Simulating run {row + 1:,} of {runs:,}", row / runs)
-            draws, stops, truth = self.series(rng, np.concatenate(sizes))
+            draws, stops, of_sizes = self.series(rng, np.concatenate(sizes))
             evidence = np.concatenate(
                 [np.zeros((0, len(sizes))), *(draws.at(block, stops) for block in claims)]
             )
-            yield from ((column, found, truth) for column, found in enumerate(evidence.T))
+            yield from zip(range(len(sizes)), evidence.T, of_sizes)
 
-    def series(self, rng: np.random.Generator, surveyed: Ints) -> tuple[Draws, Ints, Floats]:
-        """Return the draws, how many each of the increasing sample sizes takes, and the truth."""
+    def series(self, rng: np.random.Generator, surveyed: Ints) -> tuple[Draws, Ints, list[Run]]:
+        """Return the draws, how many each of the increasing sample sizes takes, and its run."""
         census = self.census
         counts, truth = self._truth(rng)
         wanted = int(surveyed[-1])
@@ -204,7 +244,26 @@ class SimpleSimulator(HouseholdErrors):
         stops = surveyed + np.searchsorted(outside - np.arange(1, len(outside) + 1), surveyed)
         stops = np.where(surveyed == census.frame, census.total, np.minimum(stops, drawn))
         seen = self._district[kind], self._largest[kind], self._smallest[kind]
-        return Draws(census, int(stops[-1]), position, *seen), stops, truth
+        draws = Draws(census, int(stops[-1]), position, *seen)
+
+        def against(size: int, stop: int) -> OneShotSample:
+            rates = np.array([size / max(census.frame, 1)])
+            if size not in self._samplings:
+                chances = np.repeat(rates, len(census.cells.count))
+                self._samplings[size] = Sampling(census, chances, redrawn_households)
+            taken = np.bincount(kind[position <= stop], minlength=len(counts)) * ~self._outside
+            return self._observed(self._samplings[size], rates, taken, wary=True)
+
+        runs = [
+            Run(replace(draws, drawn=stop), truth, partial(against, size, stop))
+            for size, stop in zip(surveyed.tolist(), stops.tolist())
+        ]
+        return draws, stops, runs
+
+    @cached_property
+    def _samplings(self) -> dict[int, Sampling]:
+        """By sample size, the one-shot test that a refutation needs."""
+        return {}
 
 
 class StratifiedSimulator(HouseholdErrors):
@@ -226,13 +285,5 @@ class StratifiedSimulator(HouseholdErrors):
             counts, truth = self._truth(rng)
             strata = zip(np.split(counts[:framed], edges), sizes)
             parts = [rng.multivariate_hypergeometric(k, n) if n else 0 * k for k, n in strata]
-            taken = np.concatenate(parts)
-            rows = np.flatnonzero(taken)
-            sample = Differences(
-                district=self._district[rows],
-                probability=rates[self._stratum[rows]],
-                count=taken[rows].astype(float),
-                largest=self._largest[rows],
-                smallest=self._smallest[rows],
-            )
-            yield Run(sampling.observe(sample), truth)
+            observed = partial(self._observed, sampling, rates, np.concatenate(parts))
+            yield Run(observed(wary=False), truth, partial(observed, wary=True))

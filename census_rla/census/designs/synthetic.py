@@ -79,12 +79,12 @@ class SyntheticAreas(SyntheticSurvey):
     """Whole areas."""
 
     def defaults(self) -> dict[str, Any]:
-        return {} if self._settings.cap_areas else {"max_area_error": _AREA_ERROR}
+        return {} if self._settings.cap else {"max_area_error": _AREA_ERROR}
 
     def example(self) -> dict[str, Any]:
         settings = self._settings
-        own: dict[str, Any] = {"yardstick": settings.yardstick, "cap_areas": settings.cap_areas}
-        bounded = settings.cap_areas or settings.max_area_error is not None
+        own: dict[str, Any] = {"yardstick": settings.yardstick, "cap_areas": bool(settings.cap)}
+        bounded = settings.cap or settings.max_area_error is not None
         covered = not self._selection.uncovered or settings.assume_random_order
         if self._selection.simulate and bounded and covered and not settings.subsampled:
             own["selection"] = settings.selection
@@ -99,7 +99,7 @@ class SyntheticAreas(SyntheticSurvey):
             raise refusal("selection-not-synthesized", selection=settings.selection)
         needed = _MATCHED_ERRORS if settings.yardstick == "dual-system" else {}
         errors = {**needed, **({"subsample": _SUBSAMPLE} if settings.subsampled else {}), **given}
-        return errors if errors or settings.cap_areas or not self._selection.equal else None
+        return errors if errors or settings.cap or not self._selection.equal else None
 
     def check(self, *, outside_frame: bool, shares_by_district: bool) -> None:
         if outside_frame:

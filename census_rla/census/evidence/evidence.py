@@ -24,13 +24,15 @@ class NextRound:
     """The units to add by stratum, and the open claims that no affordable round will settle.
 
     ``households`` is about how many that is. If it is ``projected``, it is how many would settle
-    every claim if the discrepancies went on just as so far.
+    every claim if the discrepancies went on just as so far. Where the sizes are for ``refuting``
+    a claim instead, that is its name, and ``households`` is still what confirming would take.
     """
 
     sizes: dict[str, int]
     hopeless: Ints
     households: int | None
     projected: bool = False
+    refuting: str | None = None
 
 
 class Evidence(ABC):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from census_rla.census.evidence.rounds import Rounds
 
 # The chance that a round settles the claims that it is drawn for.
-_POWER = 0.8
+POWER = 0.8
 # A district's estimated error is planned for where it exceeds this many standard errors.
 _CLEAR = 2
 # Only this many claims, the weakest, are planned for.
@@ -43,17 +43,22 @@ def next_shot(
     return NextRound(named, open_[~np.isin(open_, settled)], households)
 
 
+def squared_errors(rounds: "Rounds") -> Floats:
+    """Return the mean square of each unit's error, if it is like those of the sample."""
+    scale = error_scale(rounds.census)
+    squares = np.maximum(rounds.seen.largest**2, rounds.seen.smallest**2)
+    return np.asarray(scale * squares.sum() / max(scale[rounds.rows].sum(), 1))
+
+
 def _forecaster(rounds: "Rounds", claims: SeatClaims) -> Callable[[Ints], Forecast]:
     """Return what forecasts any rows of these claims."""
     census = rounds.census
     units = census.units
     seen = rounds.seen
     left = rounds.next.left
-    scale = error_scale(census)
-    squares = np.maximum(seen.largest**2, seen.smallest**2)
-    square = scale * squares.sum() / max(scale[rounds.rows].sum(), 1)
+    square = squared_errors(rounds)
     # The units left are taken to be off as the sampled ones are, where that is beyond chance.
-    size = np.sqrt(scale)
+    size = np.sqrt(error_scale(census))
     sampled = np.maximum(totals(seen.district, size[rounds.rows], census.size), 1)
     growth = totals(units.district, left * size * units.in_frame, census.size) / sampled
     noise = _CLEAR * np.sqrt(totals(seen.district, square[rounds.rows], census.size))
@@ -82,14 +87,14 @@ def _sizes(
     for sizes in even_samples(forecast):
         of_groups = np.repeat(sizes, list(map(len, forecast.rows)))
         cost = totals(np.concatenate(forecast.rows), of_groups, len(open_))
-        likely = forecast.log_chances(*forecast.sums(sizes)) >= math.log(_POWER)
+        likely = forecast.log_chances(*forecast.sums(sizes)) >= math.log(POWER)
         alone = np.where(likely & forecast.true, np.minimum(alone, cost), alone)
     wanted = open_[np.argsort(alone, kind="stable")][: int((alone <= budget).sum())]
     sizes = 0 * forecast.listed
     while len(wanted):
         forecast = forecast_of(wanted)
         forecast.leave_out_unclaimed()
-        found = least_for(forecast, _POWER)
+        found = least_for(forecast, POWER)
         if found is not None and (found.sum() <= budget or len(wanted) == 1):
             sizes = forecast.by_stratum(found)
             break

@@ -2,23 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import Expectation
-from census_rla.census.model import Census, Interval
+from census_rla.census.model import Bounds, Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.risk import one_shot
+from census_rla.core.risk import one_shot, refutation
 from census_rla.core.risk.fast.cushion import Lowered
 from census_rla.core.risk.fast.one_shot import Bets, OneShotTest, mixed
 from census_rla.core.risk.fast.tallies import Differences, Units
 
 _WORTH_GROUPING = 50_000
-_BETS_KEPT = 3
+_BETS_KEPT = 4
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,17 @@ class Earlier:
         """Return the state before the first round."""
         return cls(census.units.count, census.outside, census.outside)
 
+    @classmethod
+    def unknown(cls, census: Census) -> "Earlier":
+        """Return the same for a refutation, to which units outside the frame may hold anything."""
+        return cls(census.units.count, census.outside, -census.room_outside)
+
 
 class Sampling:
     """One round: the inclusion probability of each of the census' units, and the bets that follow.
 
-    ``expected`` gives the differences that the bets are chosen for.
+    ``expected`` gives the differences that the bets are chosen for, and ``left`` is the units that
+    no earlier round has drawn.
     """
 
     def __init__(
@@ -49,16 +55,17 @@ class Sampling:
         census: Census,
         probability: Floats,
         expected: Expectation,
-        earlier: Earlier | None = None,
+        left: Ints | None = None,
     ) -> None:
         self.census = census
         self.probability = probability
-        self.earlier = earlier or Earlier.nothing(census)
-        self._expected = expected
-        self._by_chance = census.units.in_frame & (probability < 1) & (self.earlier.left != 0)
-        count = self.earlier.left * self._by_chance
+        self._left = census.units.count if left is None else left
+        self.expected = expected
+        self._by_chance = census.units.in_frame & (probability < 1) & (self._left != 0)
+        count = self._left * self._by_chance
         self._fall = totals(census.units.district, count * census.bounds.fall, census.size)
         self._rise = totals(census.units.district, count * census.bounds.rise, census.size)
+        self._supposed: tuple[Assertions, Floats] | None = None
         self._placed: list[tuple[Assertions, Floats, Bets]] = []
 
     @cached_property
@@ -67,14 +74,14 @@ class Sampling:
         units = self.census.units
         rows = np.flatnonzero(self._by_chance)
         if len(rows) < _WORTH_GROUPING:
-            return rows, self.earlier.left[rows].astype(float)
+            return rows, self._left[rows].astype(float)
         columns = {
             "district": units.district,
             "probability": self.probability,
             "residents": units.residents,
             "households": units.households,
         }
-        kinds = pl.DataFrame(columns | {"count": self.earlier.left, "open": self._by_chance})
+        kinds = pl.DataFrame(columns | {"count": self._left, "open": self._by_chance})
         kinds = kinds.with_row_index("row").filter("open")
         found = kinds.group_by(*columns).agg(pl.min("row"), pl.sum("count")).sort("row")
         return found["row"].to_numpy().astype(np.int64), found["count"].to_numpy().astype(float)
@@ -91,32 +98,55 @@ class Sampling:
         """The one-shot test on those units."""
         rows, count = self._kinds
         possible = self.probability[rows] > 0
-        expected = self._expected(self.census, self.probability, rows[possible], count[possible])
+        expected = self.expected(self.census, self.probability, rows[possible], count[possible])
         return OneShotTest(self.census.size, self.units, expected)
 
-    def bets(self, claims: Assertions, margins: Floats) -> Bets:
-        """Return the bets on these claims, which a simulation can use for run after run."""
+    def bets(self, claims: Assertions, margins: Floats, supposed: Floats | None = None) -> Bets:
+        """Return the bets on these claims, which a simulation can use for run after run.
+
+        They are the mixture, or else the best bet for each column of ``supposed`` true margins.
+        """
         for known, known_margins, bets in self._placed:
             if known is claims and np.array_equal(known_margins, margins):
                 return bets
-        bets = self.test.mixture(claims, margins)
+        if supposed is None:
+            bets = self.test.mixture(claims, margins)
+        else:
+            if self._supposed is None or self._supposed[0] is not claims:
+                self._supposed = claims, self.supposed_bets(claims, supposed)
+            bets = self.test.place(claims, margins, self._supposed[1])
         self._placed = [(claims, margins, bets), *self._placed[: _BETS_KEPT - 1]]
         return bets
 
-    def observe(self, sample: Differences, cut: Floats | None = None) -> "OneShotSample":
+    def supposed_bets(self, claims: Assertions, supposed: Floats) -> Floats:
+        """Return the best bet for each column of true margins, which the census does not give.
+
+        The errors that lead from its margin to those are taken to be of one person each.
+        """
+        units = self.units
+        size = self.census.size
+        drawable = units.count * (units.probability > 0)
+        weight = totals(units.district, drawable / units.probability.clip(1e-300), size)
+        weight /= totals(units.district, drawable, size).clip(1)
+        mean_weight = claims.variance(weight) / claims.variance(np.ones(size))
+        shift = np.abs(supposed - claims.margins(self.census.populations)[:, None])
+        variance = shift * (claims.largest_weight * mean_weight)[:, None]
+        lambdas = map(partial(self.test.best_bets, claims), supposed.T, variance.T)
+        return np.column_stack(list(lambdas))
+
+    def observe(
+        self, sample: Differences, cut: Bounds | None = None, earlier: Earlier | None = None
+    ) -> "OneShotSample":
         """Set aside what is known for certain, and keep the rest for the test.
 
-        ``cut`` is the weighted people, by district, that capping took off the sampled areas.
+        ``cut`` is the weighted people, by district, that capping took off falls and off rises.
         """
         census = self.census
+        earlier = earlier or Earlier.nothing(census)
         certain = sample.probability >= 1
         count = sample.count * certain
-        largest = self.earlier.largest + totals(
-            sample.district, count * sample.largest, census.size
-        )
-        smallest = self.earlier.smallest + totals(
-            sample.district, count * sample.smallest, census.size
-        )
+        largest = earlier.largest + totals(sample.district, count * sample.largest, census.size)
+        smallest = earlier.smallest + totals(sample.district, count * sample.smallest, census.size)
         differs = ~certain & ((sample.largest != 0) | (sample.smallest != 0))
         return OneShotSample(
             census,
@@ -126,7 +156,7 @@ class Sampling:
             possible=Interval(
                 census.less(largest + self._fall), census.less(smallest - self._rise)
             ),
-            cut=np.zeros(census.size) if cut is None else cut,
+            cut=cut or Bounds(np.zeros(census.size), np.zeros(census.size)),
             empty=not sample.count.sum(),
         )
 
@@ -145,32 +175,52 @@ class OneShotSample(Evidence):
     differences: Differences
     known: Interval
     possible: Interval
-    cut: Floats
+    cut: Bounds
     empty: bool
 
     def _cut(self, claims: Assertions) -> Floats:
         """Return what the cut takes off each margin. Proof: "Capped areas"."""
-        return claims.harm(np.zeros(len(self.cut)), self.cut)
+        return claims.harm(*self.cut)
 
-    def factor_by_formula(self, claim: Assertions, people: float, *, first: bool) -> float:
-        """Return this round's log E for a single claim, by ``one_shot.log_factor``."""
+    def _as_round(self, claim: Assertions, less: float) -> one_shot.Round:
+        """Return this round as the formulas take it, for a single claim."""
         w = claim.matrix(self.census.size)[0]
-        less = people * np.abs(w).max()
         units = self.sampling.units
         own = np.flatnonzero(w[units.district])
         weight = w[units.district[own]]
-        b = np.abs(weight) * np.where(weight > 0, units.fall[own], units.rise[own])
         seen = self.differences
-        e = w[seen.district] * np.where(w[seen.district] > 0, seen.largest, seen.smallest)
-        M = claim.least_margins(*self.known)
-        cut = self._cut(claim)[0] + less
-        chances = units.probability[own]
-        one = one_shot.Round(
-            M[0], b, chances, units.count[own], e, seen.probability, seen.count, cut
+        return one_shot.Round(
+            M=claim.least_margins(*self.known)[0],
+            b=np.abs(weight) * np.where(weight > 0, units.fall[own], units.rise[own]),
+            pi=units.probability[own],
+            count=units.count[own],
+            e=w[seen.district] * np.where(w[seen.district] > 0, seen.largest, seen.smallest),
+            sampled_pi=seen.probability,
+            sampled_count=seen.count,
+            cut=self._cut(claim)[0] + less,
         )
-        found = one_shot.log_factor(self.sampling.test.best_bets(claim, M)[0], one, first=first)
+
+    def factor_by_formula(self, claim: Assertions, people: float, *, first: bool) -> float:
+        """Return this round's log E for a single claim, by ``one_shot.log_factor``."""
+        less = people * claim.largest_weight[0]
+        one = self._as_round(claim, less)
+        lam_0 = self.sampling.test.best_bets(claim, np.array([one.M]))[0]
+        found = one_shot.log_factor(lam_0, one, first=first)
         # What the census itself does not bear out is never confirmed.
         return found if claim.least_margins(self.census.populations)[0] > less else min(found, 0.0)
+
+    def refuting_by_formula(self, claim: Assertions, supposed: Floats) -> float:
+        """Return this round's log E for a single reversed claim, by ``refutation.log_factor``."""
+        lambdas = self.sampling.supposed_bets(claim, supposed)[0]
+        return refutation.log_factor(lambdas, self._as_round(claim, 0))
+
+    def refuting(self, claims: Assertions, supposed: Floats) -> Floats:
+        """Return the same for many reversed claims, given a row of true margins to bet on."""
+        cut = self._cut(claims)
+        bets = self.sampling.bets(claims, claims.least_margins(*self.known), supposed)
+        logs = bets.log_e_values(self.differences) - bets.lambdas * cut[:, None]
+        found = np.logaddexp.reduce(logs, axis=1) - math.log(logs.shape[1])
+        return np.where(claims.least_margins(*self.possible) > cut, np.inf, found)
 
     def factor(self, claims: Assertions, *, first: bool) -> Lowered:
         """Return this round's log E for many claims, which is negative where it speaks against one.

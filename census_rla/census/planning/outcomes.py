@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from census_rla.census.designs.simulators import Run
+from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats
 from census_rla.core.seats.rule import SeatClaims
@@ -25,6 +27,7 @@ class Outcomes:
         self.own = len(parts[tolerance])
         self.blocks = [block for _, block in self.claims.blocks()]
         self._census = census
+        self._refuter = Refuter.of(census)
         self._k = np.repeat(list(parts), list(map(len, parts.values())))
 
     def districts_within(self, confirmed: Bools) -> tuple[Bools, Bools]:
@@ -44,39 +47,49 @@ class Outcomes:
         found = [block.least_margins(truth) <= 0 for block in self.blocks]
         return np.concatenate([np.zeros(0, dtype=bool), *found])[: self.own]
 
-    def tally(self, runs: Iterable[tuple[int, Floats, Floats]], sizes: int) -> list["Tally"]:
+    def tally(self, runs: Iterable[tuple[int, Floats, Run]], sizes: int) -> list["Tally"]:
         """Add up what ``Simulator.by_size`` yields."""
         tallies = [
             Tally([], 0, np.zeros((2, self._census.size)), np.zeros(self.own)) for _ in range(sizes)
         ]
         last = None
         false = np.zeros(0, dtype=bool)
-        for column, evidence, truth in runs:
-            if truth is not last:
-                last = truth
-                false = self.false(truth)
+        for column, evidence, run in runs:
+            if run.truth is not last:
+                last = run.truth
+                false = self.false(run.truth)
             tally = tallies[column]
             confirmed = self._census.within_limit(evidence)
             tally.least.append(evidence[: self.own].min(initial=np.inf))
             tally.other_seats += bool(false.any())
             tally.districts += self.districts_within(confirmed)
             tally.wrong += confirmed[: self.own] & false
+            tally.refuted += not confirmed[: self.own].all() and run.refutes(self._refuter)
+            tally.cut += run.cut
         return tallies
 
 
 @dataclass
 class Tally:
     """By run, the ``least`` log evidence. The rest count runs: those whose truth has
-    ``other_seats``; by district, exact and within one; by claim, confirmed though ``wrong``.
+    ``other_seats``; by district, exact and within one; by claim, confirmed though ``wrong``;
+    those whose outcome is ``refuted``. ``cut`` adds up the shares of areas that a cap cut.
     """
 
     least: list[float]
     other_seats: int
     districts: Floats
     wrong: Floats
+    refuted: int = 0
+    cut: float = 0.0
 
     def figures(self) -> dict[str, float]:
-        """Return the mean districts ``exact`` and ``within_one``, and the worst ``wrong``."""
+        """Return the mean districts confirmed, the worst ``wrong``, and the share ``refuted``."""
         exact, within_one = self.districts.sum(axis=1) / len(self.least)
         wrong = self.wrong.max(initial=0) / len(self.least)
-        return {"exact": float(exact), "within_one": float(within_one), "wrong": float(wrong)}
+        return {
+            "exact": float(exact),
+            "within_one": float(within_one),
+            "wrong": float(wrong),
+            "refuted": self.refuted / len(self.least),
+        }

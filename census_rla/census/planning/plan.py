@@ -1,7 +1,7 @@
 """The ``plan`` command: how large a PES must be, and where."""
 
 import itertools
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.audit.verdict import goal
 from census_rla.census.designs import as_simple_sample, design_for
 from census_rla.census.evidence.forecast import AFFORDABLE
+from census_rla.census.planning.caps import by_cap
 from census_rla.census.planning.floor import fewest_to_overturn, floor_share
 from census_rla.census.planning.outcomes import Outcomes, Tally
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
 from census_rla.census.planning.truths import describe_census, read_population
 from census_rla.census.published import ties
 from census_rla.core.sampling.draws import generator
-from census_rla.results import Result
+from census_rla.results import IF_ASKED, Result
 from census_rla.tables.population import Population
 
 _DRIVERS = 5
@@ -49,10 +50,15 @@ class Plan(Result):
     strata: pl.DataFrame
     assertions: pl.DataFrame
     districts: pl.DataFrame
+    refuted: float | None
+    refuting: dict[str, Any] | None
+    caps: pl.DataFrame = field(metadata=IF_ASKED)
 
 
 def plan(request: PlanRequest) -> Plan:
     """Find the smallest PES with the wanted power, or what a given size can confirm."""
+    settings, changed = design_for(request.settings).as_planned()
+    request = replace(request, settings=settings)
     population, synthetic, warnings = read_population(request)
     planner = Planner(request, population)
     sized = request.size is not None
@@ -60,7 +66,9 @@ def plan(request: PlanRequest) -> Plan:
     census = found.simulator.census
     within_reach = found.enough and found.figures["share"] <= AFFORDABLE
     districts, tally = _district_table(found, planner)
-    expected = tally.figures() if tally else dict.fromkeys(["exact", "within_one", "wrong"])
+    expected = (
+        tally.figures() if tally else dict.fromkeys(["exact", "within_one", "wrong", "refuted"])
+    )
 
     findings = [_headline(request, found)]
     better = planner.better_design(found)
@@ -78,6 +86,10 @@ def plan(request: PlanRequest) -> Plan:
         )
     elif found.trial and found.figures["share"] > AFFORDABLE:
         findings.append(Finding("plan-unaffordable", share=AFFORDABLE))
+    refuting = planner.refuting(found)
+    if refuting:
+        said = {"size": refuting.size, "power": refuting.figures["power"] or request.power}
+        findings.append(Finding("plan-refutes", **said, own=expected["refuted"]))
     about = describe_census(census, synthetic=synthetic)
     findings.append(Finding("plan-is-for", census=about, errors=request.describe_errors()))
     alternative = None
@@ -93,7 +105,12 @@ def plan(request: PlanRequest) -> Plan:
         findings.append(Finding("as-simple-sample", size=simple.size))
     if floor is not None:
         findings.append(Finding("floor-of-any-test", share=floor))
-    findings += found.design.assumed_bounds() + warnings + ties(census.allocation, census.districts)
+    findings += (
+        found.design.assumed_bounds()
+        + changed
+        + warnings
+        + ties(census.allocation, census.districts)
+    )
 
     assumed = {
         "power": request.power,
@@ -114,6 +131,8 @@ def plan(request: PlanRequest) -> Plan:
         strata=_strata_table(found),
         assertions=_drivers(found),
         districts=districts,
+        refuting=refuting.figures if refuting else None,
+        caps=by_cap(request, planner, found),
         _protected=request.inputs.protected,
     )
 

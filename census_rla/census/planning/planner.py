@@ -15,7 +15,7 @@ from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.evidence.spread import best_within, least_for
 from census_rla.census.model import Census
 from census_rla.census.planning.floor import floor_share
-from census_rla.census.planning.search import Search, Trial
+from census_rla.census.planning.search import RefutingSearch, Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.draws import generator
@@ -147,7 +147,7 @@ class Planner:
         rates = sorted({min(rate, 1.0), min(2 * rate, 1.0)})
         return design_for(settings).tuned_for(rates, self._population)
 
-    def _simulator(self, settings: Settings) -> Simulator:
+    def simulator(self, settings: Settings) -> Simulator:
         return simulator_for(self._population, design_for(settings), self._request)
 
     def find(self, settings: Settings) -> Found:
@@ -156,7 +156,7 @@ class Planner:
         size = self._request.size
         power = self._request.power
         tunings = self._tunings(settings)
-        simulators = list(map(self._simulator, tunings if size is None else tunings[-1:]))
+        simulators = list(map(self.simulator, tunings if size is None else tunings[-1:]))
         first = simulators[0]
         claims = first.census.allocation.claims(settings.tolerance)
         if size is not None:
@@ -205,6 +205,27 @@ class Planner:
         total, number = min(usable)
         return searches[number], searches[number].settle(total, power, runs)
 
+    def refuting(self, found: Found) -> Found | None:
+        """Return the least sample that refutes the seats with the power, if the truth has others.
+
+        It has about as many units in each district, since nobody knows beforehand which are wrong.
+        """
+        simulator = found.simulator
+        allocation = simulator.census.allocation
+        claims = allocation.rule.necessary_claims(allocation)
+        if not claims or not (self._request.replays or self._request.model.undercount):
+            return None
+        rng = generator(self._request.seed, "refute")
+        truth = next(simulator.runs(rng, 0 * simulator.frame_units)).truth
+        if claims.margins(truth).min() >= 0:
+            return None
+        search = RefutingSearch(simulator, claims, simulator.even_by_district(), rng)
+        runs = min(self.runs(claims), _FEWER_RUNS)
+        total = search.estimate(4 * simulator.census.size, self._request.power, runs)
+        chosen = None if total is None else search.settle(total, self._request.power, runs)
+        fresh = chosen and search.trial(int(chosen.sizes.sum()), runs)
+        return Found(found.design, simulator, claims, fresh, chosen is not None)
+
     def better_design(self, found: Found) -> Found | None:
         """Return the sample of a rival design, if its test does clearly better."""
         settings = found.design.rival()
@@ -217,6 +238,6 @@ class Planner:
         elif found.trial:
             size = int(found.trial.sizes.sum())
             wanted = found.trial.power + _CLEARLY_OFTENER
-        simulator = self._simulator(self._tunings(settings)[0])
+        simulator = self.simulator(self._tunings(settings)[0])
         search = Search(simulator, found.claims, simulator.frame_units, self.rng)
         return self.find(settings) if search.trial(size, _PILOT_RUNS).power >= wanted else None

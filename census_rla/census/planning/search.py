@@ -4,11 +4,13 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from census_rla.base.progress import announce
 from census_rla.census.designs.simulators import Run, Simulator
+from census_rla.census.evidence.refutation import Refuter
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.sampling.shares import spread_over_strata
@@ -64,7 +66,10 @@ class Search:
         announce(f"Simulating {self.simulator.census.settings.design} samples of {total:,}")
         claims = self._claims if claims is None else claims
         sizes, audits = self._runs(total, runs if self.simulator.random else 1)
-        return Trial(sizes, np.array([run.evidence.confirms(claims) for run in audits]))
+        return Trial(sizes, np.array([self._succeeds(run, claims) for run in audits]))
+
+    def _succeeds(self, run: Run, claims: Assertions) -> Bools:
+        return run.evidence.confirms(claims)
 
     def _doubtful(self, total: int) -> Assertions:
         """Return the weakest claims of a pilot, and all that it does not confirm with ease."""
@@ -114,3 +119,17 @@ class Search:
             step *= 1.5
             trial = self.trial(total, runs)
         return trial
+
+
+class RefutingSearch(Search):
+    """Trials in which a run succeeds if it refutes the exact seats."""
+
+    @cached_property
+    def _refuter(self) -> Refuter | None:
+        return Refuter.of(self.simulator.census)
+
+    def _succeeds(self, run: Run, claims: Assertions) -> Bools:
+        return np.array([run.refutes(self._refuter)])
+
+    def _doubtful(self, total: int) -> Assertions:
+        return self._claims

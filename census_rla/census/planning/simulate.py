@@ -42,6 +42,7 @@ class Simulation(Result):
         By share surveyed: the risk's mean and median, its 10th and 90th percentiles (``low`` and
         ``high``), and the share of runs ``confirmed``; the mean districts confirmed ``exact`` and
         ``within_one``; and ``wrong``, the largest share of runs that confirm any one false claim.
+        The runs that do not confirm are ``refuted`` or ``undecided``.
     other_seats
         The share of runs in which a full PES would not bear the census' seats out.
     """
@@ -82,6 +83,9 @@ def simulate(request: SimulateRequest) -> Simulation:
         "confirmed": (risks <= settings.risk_limit).mean(axis=0),
     }
     table = pl.DataFrame(points).hstack(pl.DataFrame([tally.figures() for tally in tallies]))
+    table = table.with_columns(
+        undecided=(1 - pl.col("confirmed") - pl.col("refuted")).round(12).clip(0)
+    )
     said = {"census": describe_census(census, synthetic=synthetic), "design": settings.design}
     findings = [
         Finding("surveys-simulated", runs=runs, errors=request.describe_errors(), **said),

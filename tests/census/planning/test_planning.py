@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from helpers import ROOT, at_most, shared
-from scipy.stats import binom
+from scipy.stats import binom, binomtest
 
 import census_rla
 

@@ -1,7 +1,7 @@
 """How far an area's true count may be from its census count: by assumption, or by capping.
 
 Under --max-area-error the bound is an assumption, which a sampled area can break. Under
---cap-areas it defines what is audited: an area left to chance counts for at most G + max(G, gmax).
+a cap c it defines what is audited: an area left to chance counts as within max(c·G, gmax) of G.
 ``tests/census/designs/test_area_validity.py`` checks both by enumeration.
 """
 
@@ -30,14 +30,14 @@ class Figures(NamedTuple):
 def area_bounds(counted: Floats, settings: Settings) -> Bounds:
     """Return how far a count can fall, and D = max(x·G, gmax), how far it can rise."""
     # Rounded up, so that an area exactly at its bound is within it.
-    factor = 1.0 if settings.cap_areas else (settings.max_area_error or 0.0) * (1 + 1e-12)
+    factor = settings.cap or (settings.max_area_error or 0.0) * (1 + 1e-12)
     rise = np.maximum(factor * counted, settings.gmax)
     return Bounds(np.minimum(counted, rise), rise)
 
 
 def expectation(census: Census) -> Expectation:
     """Return what the bets are tuned for."""
-    relative = census.settings.cap_areas or not census.has_households
+    relative = census.settings.cap or not census.has_households
     return relative_area_errors if relative else redrawn_in_areas
 
 
@@ -48,17 +48,23 @@ def bounded_areas(settings: Settings, areas: Figures, by_chance: Bools, complete
     """
     G = areas.census
     D = area_bounds(G, settings).rise
+    unknown = np.isinf(areas.high)
     low = areas.low
-    # An area that nobody counted holds whatever its bounds allow.
-    high = np.where(np.isinf(areas.high), np.maximum(G + D, low), areas.high)
-    cut = np.zeros(len(G))
+    cut = Bounds(np.zeros(len(G)), np.zeros(len(G)))
     broken = 0
-    if settings.cap_areas:
+    if settings.cap:
+        floor = np.where(by_chance, G - D, -np.inf)
         ceiling = np.where(by_chance, G + D, np.inf)
-        cut = np.maximum(high - ceiling, 0)
-        largest = G - np.minimum(low, ceiling)
-        smallest = G - np.minimum(high, ceiling)
+        # An area that nobody counted lies at its cap, with no cut. One that was drawn for certain
+        # would have counted in full, so it may be empty or double under a narrow cap too.
+        low = np.where(unknown, np.maximum(floor, low), low)
+        most = np.where(by_chance, G + D, G + np.maximum(G, D))
+        high = np.where(unknown, np.maximum(most, low), areas.high)
+        cut = Bounds(np.maximum(floor - low, 0), np.maximum(high - ceiling, 0))
+        largest = G - np.clip(low, floor, ceiling)
+        smallest = G - np.clip(high, floor, ceiling)
     else:
+        high = np.where(unknown, np.maximum(G + D, low), areas.high)
         broken = int(((G - high > D) | (low - G > D)).sum())
         largest = np.minimum(G - low, D)
         smallest = np.maximum(G - high, -D)

@@ -37,6 +37,8 @@ from census_rla.tables.truth import refuse_gaps
 
 # A PES with less than this share of its areas' households is worth a warning.
 _FEW_HOUSEHOLDS = 0.6
+# So is a cap that cuts more than this share of the sampled areas.
+_MANY_CUT = 0.1
 _SUBSAMPLED = Obstacle(Finding("subsample-unknown", by_weights=False), Finding("add-subsample"))
 _WEIGHTED = replace(_SUBSAMPLED, reason=Finding("subsample-unknown", by_weights=True))
 _UNBOUNDED = Obstacle(Finding("areas-unbounded"), Finding("add-area-cap"), {"cap_areas": True})
@@ -51,8 +53,13 @@ class Cluster(Design):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        if settings.cap_areas and settings.max_area_error is not None:
-            raise refusal("area-bounds-exclusive")
+        bounds = {
+            "--area-cap": settings.area_cap is not None,
+            "--cap-areas": settings.cap_areas,
+            "--max-area-error": settings.max_area_error is not None,
+        }
+        if sum(bounds.values()) > 1:
+            raise refusal("area-bounds-exclusive", flags=list(filter(bounds.get, bounds)))
         self.synthetic = SyntheticAreas(settings)
         self._dual = settings.yardstick == "dual-system"
         if self._dual:
@@ -92,7 +99,7 @@ class Cluster(Design):
         shares_known = population and population.area_rows["subsample"].count()
         if self.settings.subsampled and not shares_known:
             found.append(_SUBSAMPLED)
-        if self.settings.max_area_error is None and not self.settings.cap_areas:
+        if self.settings.max_area_error is None and not self.settings.cap:
             found.append(_UNBOUNDED)
         return found
 
@@ -172,14 +179,16 @@ class Cluster(Design):
 
         places = areas["row"].to_numpy()
         first = own, probability
-        evidence, cut = one_shot_evidence(
+        evidence, against, cut = one_shot_evidence(
             sample, places, first, expectation(census), read, complete
         )
         if evidence.broken:
             bound = self.settings.max_area_error
             obstacle = Finding("area-bound-broken", count=evidence.broken, bound=bound)
-        capped = (int(np.count_nonzero(cut)), float(cut.sum())) if self.settings.cap_areas else None
-        return Observed(sample, *estimated, evidence, obstacle, capped=capped)
+        capped = (int(np.count_nonzero(cut)), float(cut.sum())) if self.settings.cap else None
+        if capped and capped[0] > _MANY_CUT * len(rows):
+            sample.findings.append(Finding("many-areas-cut", count=capped[0], of=len(rows)))
+        return Observed(sample, *estimated, evidence, obstacle, capped=capped, against=against)
 
     def sizes(self, sample: Sampled) -> list[Size]:
         census = sample.census
@@ -210,7 +219,9 @@ class Cluster(Design):
             effect=self.policy.effect if sample.survey.totals is None else None,
             all_areas=bool(sample.census.units.in_frame.all()),
             subsampled=(sample.drawn["share"] < 1).any(),
+            cap=self.settings.cap,
             areas=areas,
+            of=len(sample.ledger.rows),
             people=math.ceil(people),
         )
 
@@ -245,9 +256,12 @@ class Cluster(Design):
             found = [sizes] if self._dual else [sizes, policy]
         if self._dual:
             found.append(Finding("counts-independent"))
-        if self.settings.cap_areas:
-            found.append(Finding("areas-capped", gmax=self.settings.gmax))
+        if self.settings.cap:
+            found.append(Finding("areas-capped", cap=self.settings.cap, gmax=self.settings.gmax))
         return found
+
+    def under_each_cap(self) -> dict[float, Settings]:
+        return self.settings.with_each_cap()
 
     def tables_to_draw(self, given: Collection[str]) -> list[str]:
         if not (self.selection.equal or self.selection.seeded) or self.settings.subsampled:
@@ -281,6 +295,15 @@ class Cluster(Design):
         if not self.selection.fixed_size or self.settings.subsampled:
             raise refusal("selection-not-simulable", command=command)
 
+    def as_planned(self) -> tuple[Settings, list[Finding]]:
+        selection = self.settings.selection
+        if self.selection.equal or self.selection.seeded:
+            return self.settings, []
+        if self.selection.uncovered:
+            raise refusal("selection-not-plannable", selection=selection)
+        pivotal = replace(self.settings, selection="pivotal")
+        return pivotal, [Finding("planned-as-pivotal", selection=selection)]
+
     def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
         return AreaSimulator(census, sizes, chances)
 
@@ -293,7 +316,9 @@ class Cluster(Design):
         figures = area_figures(self.census(population), areas, survey, households, self.policy, [])
         lacking = len(everything) - len(figures.filter(pl.col("in_pes") | (pl.col("census") == 0)))
         refuse_gaps(linker, lacking, 0, self.unit)
-        known = figures.select("low", "high", best=pl.coalesce("best", "census"), area="unit")
+        known = figures.select(
+            "low", "high", "least", "most", best=pl.coalesce("best", "census"), area="unit"
+        )
         areas = areas.join(known, on="area", how="left", maintain_order="left")
         return replace(population, areas=areas)
 
@@ -301,6 +326,6 @@ class Cluster(Design):
         return ReplayedAreas(self.census(population), population.area_rows)
 
     def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
-        if self.settings.cap_areas or not population.has_households:
+        if self.settings.cap or not population.has_households:
             return [self.settings]
         return super().tuned_for(rates, population)

@@ -11,7 +11,7 @@ from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expec
 from census_rla.census.designs.simulators import HouseholdErrors, Run, Simulator
 from census_rla.census.evidence.evidence import Voided
 from census_rla.census.evidence.expected import error_scale
-from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.one_shot import Earlier, OneShotSample, Sampling
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.selections import ordered_pivotal
@@ -45,30 +45,43 @@ class _AreaSamples(Simulator):
                 rows = np.concatenate(parts)
             else:  # each stratum's probabilities add up to a whole number, so one walk serves all
                 rows = listed[ordered_pivotal(rng, probability[listed])]
-            low, high, truth = self._figures(rng, rows)
-            chance = probability[rows]
-            figures = Figures(areas.district[rows], chance, areas.residents[rows] * 1.0, low, high)
-            tested = bounded_areas(census.settings, figures, chance < 1, complete)
-            if tested.broken:
-                yield Run(Voided(census, tested.broken), truth)
-            else:
-                cut = totals(figures.district, tested.cut / chance, census.size)
-                yield Run(sampling.observe(tested.differences, cut), truth)
+            ends, truth = self._figures(rng, rows)
+            sampled = areas.district[rows], probability[rows], areas.residents[rows] * 1.0
+            yield _run(sampling, Figures(*sampled, *ends[:2]), ends[2:], complete, truth)
 
     @abstractmethod
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        """Return these areas' figures at their least and their most, and the true populations."""
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
+        """Return a row of these areas' low, high, least and most, and the true populations."""
+
+
+def _run(sampling: Sampling, figures: Figures, wary: Floats, complete: bool, truth: Floats) -> Run:
+    """Audit sampled areas. ``wary`` is their least and most figures for a refutation."""
+    census = sampling.census
+    by_chance = figures.probability < 1
+
+    def against() -> OneShotSample:
+        wider = figures._replace(low=wary[0], high=wary[1])
+        one = bounded_areas(census.settings, wider, by_chance, complete)
+        return sampling.observe(
+            one.differences, one.weighted_cut(census.size), Earlier.unknown(census)
+        )
+
+    tested = bounded_areas(census.settings, figures, by_chance, complete)
+    if tested.broken:
+        return Run(Voided(census, tested.broken), truth, None)
+    evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
+    cut = np.count_nonzero(np.maximum(*tested.cut)) / max(len(by_chance), 1)
+    return Run(evidence, truth, against, cut)
 
 
 class ReplayedAreas(_AreaSamples):
-    """Samples from a second count of every area: its ``low``, ``high`` and ``best`` figures."""
+    """Samples from a second count of every area: the figures that ``area_figures`` gives."""
 
     def __init__(self, census: Census, areas: pl.DataFrame) -> None:
         self.census = census
-        self._low, self._high, best = (
-            areas[name].fill_null(0).to_numpy() for name in ("low", "high", "best")
-        )
-        self._true = np.where(self._low == self._high, self._low, best)
+        self._ends = areas.select("low", "high", "least", "most").fill_null(0).to_numpy().T
+        low, high = self._ends[:2]
+        self._true = np.where(low == high, low, areas["best"].fill_null(0).to_numpy())
         self._truth = census.less(
             census.by_district(census.units, census.units.residents - self._true)
         )
@@ -90,8 +103,8 @@ class ReplayedAreas(_AreaSamples):
 
         return shared_out(change, np.sqrt(scale)), shared_out(change**2, scale)
 
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        return self._low[rows], self._high[rows], self._truth
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
+        return self._ends[:, rows], self._truth
 
 
 class AreaSimulator(_AreaSamples, HouseholdErrors):
@@ -105,19 +118,19 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
 
     @cached_property
     def _district_errors(self) -> tuple[Floats, Floats]:
-        """By district and kind: a household's chance of that error, and its three values."""
+        """By district and kind: a household's chance of that error, and its four values."""
         census = self.census
         counted = census.by_district(census.cells, census.cells.in_census)
         rates = np.zeros((census.size, int(np.bincount(self._district).max())))
-        values = np.zeros((3, *rates.shape))
+        values = np.zeros((4, *rates.shape))
         slot = np.arange(len(self._district)) - np.searchsorted(self._district, self._district)
         rates[self._district, slot] = (
             self._differs * self._expected / np.maximum(counted, 1)[self._district]
         )
-        values[:, self._district, slot] = self._largest, self._smallest, self._true
+        values[:, self._district, slot] = self._largest, self._smallest, self._true, self._least
         return rates, values
 
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats, Floats]:
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
         census = self.census
         areas = self.census.units
         district_rates, values = self._district_errors
@@ -127,12 +140,12 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         chance = np.minimum(rates.sum(axis=1) * area_proneness(rng, len(rows)), 1)
         mix = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
         errors = rng.multinomial(rng.binomial(households, chance), mix * (1 - 1e-12))
-        over_most, over_least, overcount = (errors * values[:, district]).sum(axis=2)
+        largest, smallest, overcount, least = (errors * values[:, district]).sum(axis=2)
 
         # The areas that were not drawn enter the truth through their mean and variance.
         rest = self._framed - totals(district, households, census.size)
         mean, square = ((district_rates * values[2] ** power).sum(axis=1) for power in (1, 2))
         unseen = rng.normal(rest * mean, np.sqrt(rest * square))
         truth = census.less(census.outside + totals(district, overcount, census.size) + unseen)
-        counted = areas.residents[rows]
-        return np.maximum(counted - over_most, 0), np.maximum(counted - over_least, 0), truth
+        ends = areas.residents[rows] - np.array([largest, smallest, largest, least])
+        return np.maximum(ends, 0), truth

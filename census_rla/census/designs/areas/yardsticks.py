@@ -18,13 +18,13 @@ from census_rla.tables.survey import Survey
 # A drawn area. ``census`` is G and ``pes`` is P, both cut to gmax; ``excess`` and ``cut`` are what
 # that took off. ``found`` is the PES's households, ``silent`` those without a count, and ``share``
 # is f. ``low`` and ``high`` bound the audit's figure; ``best`` is the one for the coverage.
-# ``row`` is its place among the census' units.
+# ``least`` and ``most`` bound it for a refutation. ``row`` is its place among the census' units.
 FIGURES: Columns = {
     "unit": pl.String,
     **dict.fromkeys(["district", "stratum", "round", "census", "excess"], pl.Int64),
     **dict.fromkeys(["row", "households", "found", "silent"], pl.Int64),
     **dict.fromkeys(["pes", "cut", "low", "high", "best", "share"], pl.Float64),
-    **dict.fromkeys(["matched", "erroneous"], pl.Float64),
+    **dict.fromkeys(["matched", "erroneous", "least", "most"], pl.Float64),
     **dict.fromkeys(["probability", "weight", "responded"], pl.Float64),
     "in_pes": pl.Boolean,
 }
@@ -131,6 +131,7 @@ def area_figures(
         unit="area",
         census="residents",
         share=share,
+        share_blank=pl.col("subsample").is_null() & bool(areas["subsample"].count()),
         erroneous=pl.coalesce("erroneous", "found_erroneous"),
         district_mean=means.gather(drawn["district"]),
         responded=None,
@@ -139,7 +140,19 @@ def area_figures(
         figures = _dual_system(drawn, census.settings.gmax, findings)
     else:
         figures = _counted(drawn, policy)
-    return declared(_with_blank_totals(figures, policy, findings), FIGURES)
+    figures = _with_blank_totals(figures, policy, findings)
+    return declared(_for_refutation(figures, policy, census.settings.gmax), FIGURES)
+
+
+def _for_refutation(figures: pl.DataFrame, policy: Policy, gmax: int) -> pl.DataFrame:
+    """Widen the figures wherever silence was taken for a number that could speak against seats."""
+    blank = pl.col("pes").is_null() & (pl.col("found") == 0) & (policy.blank_area != "census")
+    known = pl.when(pl.col("in_pes") & ~blank & ~pl.col("share_blank"))
+    taken_as_empty = pl.col("silent") * (policy.name == "zero")
+    return figures.with_columns(
+        least=known.then("low").otherwise(0),
+        most=known.then(pl.col("high") + taken_as_empty * gmax / _F).otherwise(math.inf),
+    )
 
 
 def _dual_system(drawn: pl.DataFrame, gmax: int, findings: list[Finding]) -> pl.DataFrame:

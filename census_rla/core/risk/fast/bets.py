@@ -67,8 +67,13 @@ class BetSearch:
             self._summed[key] = Curve(stakes, np.asarray(heights))
         return self._summed[key]
 
-    def bracket(self, claims: Assertions, margins: Floats, until: float) -> Bracket:
-        """Narrow the interval by golden sections, until it is no wider than ``until``."""
+    def bracket(
+        self, claims: Assertions, margins: Floats, until: float, variance: Floats | None = None
+    ) -> Bracket:
+        """Narrow the interval by golden sections, until it is no wider than ``until``.
+
+        ``variance`` is what further errors add to that of the estimated margin.
+        """
         terms = own_terms(claims)
         largest = claims.largest_weight
         # A term to a row, so that each look-up lands near the last.
@@ -85,6 +90,8 @@ class BetSearch:
             total = stake * margins / largest + (terms.sign[:, None] * heights).sum(axis=0)
             for curve, rows, share in shared:
                 total[rows] += np.interp(stake[rows] * share, *curve)
+            if variance is not None:
+                total -= (stake / largest) ** 2 * variance / 2
             return np.asarray(total)
 
         # The expectation is concave in λ wherever it is worth a bet.

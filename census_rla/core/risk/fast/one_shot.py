@@ -64,9 +64,11 @@ class OneShotTest:
         self._search = BetSearch(self._bounds, errors)
         self._joined: dict[tuple[bytes, int], Tally] = {}
 
-    def best_bets(self, claims: Assertions, margins: Floats) -> Floats:
-        """Return each claim's λ₀."""
-        found = self._search.bracket(claims, margins, _FINE)
+    def best_bets(
+        self, claims: Assertions, margins: Floats, variance: Floats | None = None
+    ) -> Floats:
+        """Return each claim's λ₀, allowing for any ``variance`` beyond the expected errors'."""
+        found = self._search.bracket(claims, margins, _FINE, variance)
         return np.asarray(np.exp(found.low + found.width / 2) / claims.largest_weight)
 
     def mixture(self, claims: Assertions, margins: Floats) -> Bets:

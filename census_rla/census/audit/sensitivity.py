@@ -1,0 +1,45 @@
+"""The same sample under other area caps. Only the cap that was fixed beforehand has a guarantee."""
+
+import numpy as np
+import polars as pl
+
+from census_rla.base.progress import announce
+from census_rla.census.audit.claims import refute
+from census_rla.census.audit.loading import Loaded
+from census_rla.census.audit.ranges import seat_ranges
+from census_rla.census.designs import design_for
+from census_rla.census.designs.design import Design
+from census_rla.census.evidence.refutation import outcome
+
+SENSITIVITY = pl.Schema(
+    {
+        "cap": pl.Float64(),
+        "outcome": pl.String(),
+        "exact": pl.Int64(),
+        "within_one": pl.Int64(),
+        "cut": pl.Int64(),
+        "chosen": pl.Boolean(),
+    }
+)
+
+
+def sensitivity(chosen: Design, loaded: Loaded, seed: str | None) -> pl.DataFrame:
+    """Return by cap: the outcome, the districts confirmed, and the sampled areas that it cuts."""
+    rows = []
+    for cap, settings in chosen.under_each_cap().items():
+        announce(f"Auditing under a cap of {cap:g}")
+        design = design_for(settings)
+        census = design.census(loaded.population)
+        observed = design.observe(census, loaded.population, loaded.survey, seed, [])
+        if observed.evidence is None or observed.capped is None:
+            continue
+        claims = census.allocation.claims(settings.tolerance)
+        confirmed = census.within_limit(observed.evidence.of_seats(claims))
+        refutation = refute(observed)
+        refuted = refutation is not None and refutation.risk() <= settings.risk_limit
+        low, high = seat_ranges(observed.evidence, claims, confirmed)
+        seats = census.allocation.seats
+        moves = np.maximum(seats - low, high - seats)[census.allocation.members]
+        counts = (moves == 0).sum(), (moves <= 1).sum(), observed.capped[0]
+        rows.append((cap, outcome(confirmed.all(), refuted), *counts, cap == chosen.settings.cap))
+    return pl.DataFrame(rows, SENSITIVITY, orient="row")

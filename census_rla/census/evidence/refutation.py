@@ -1,0 +1,101 @@
+"""What a sample says against the exact seats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from census_rla.census.evidence.one_shot import OneShotSample
+from census_rla.census.model import Census
+from census_rla.core.arrays import Floats, Ints, risk_from, totals
+from census_rla.core.assertions import Assertions
+from census_rla.core.risk import refutation
+from census_rla.core.seats.rule import SeatClaims
+
+# Of more claims than this, only those that look most doubtful are tested. The others count as
+# E = 0, which can only raise the risk.
+MOST_CLAIMS = 2_500
+CONFIRMED = "confirmed"
+REFUTED = "refuted"
+UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True)
+class Refutation:
+    """The ``claims`` that were tested in reverse, with their weights ``v``.
+
+    ``supposed`` is the true margins that each claim's bets were tuned for. ``log_factors`` has a
+    row for each round, and a column for each claim.
+    """
+
+    claims: SeatClaims
+    v: Floats
+    supposed: Floats
+    log_factors: Floats
+
+    def risk(self, rows: Ints | slice = slice(None)) -> float:
+        """Return the risk of saying that some of these claims is false."""
+        found = refutation.log_evidence(self.v[rows], self.log_factors[:, rows])
+        return float(risk_from(np.array(found)))
+
+    @property
+    def risks(self) -> Floats:
+        """The same for each claim alone: 1 over its largest v·E."""
+        return risk_from(np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0))
+
+    def of_district(self, district: int) -> Ints:
+        """Return the rows of the claims that name a district."""
+        return np.flatnonzero((self.claims.donor == district) | (self.claims.recipient == district))
+
+
+class Refuter:
+    """The claims that a census' seats need, ranked before any sample is seen."""
+
+    def __init__(self, census: Census, claims: SeatClaims) -> None:
+        self._census = census
+        self._claims = claims
+        people = census.populations
+        figures = [(block.margins(people), block.sizes(people)) for _, block in claims.blocks()]
+        margins, self._sizes = map(np.concatenate, zip(*figures))
+        self._v = refutation.rank_weights(margins, self._sizes)
+        self._reversed = claims.assertions().reversed() if len(claims) <= MOST_CLAIMS else None
+
+    @classmethod
+    def of(cls, census: Census) -> "Refuter | None":
+        """Return None where the seats need no claim, and so cannot be refuted."""
+        claims = census.allocation.rule.necessary_claims(census.allocation)
+        return cls(census, claims) if claims else None
+
+    def test(self, rounds: Sequence[OneShotSample]) -> Refutation:
+        """Test rounds in which all silence counts as the worst for a refutation."""
+        rows = np.arange(len(self._claims))
+        reversed_ = self._reversed
+        if reversed_ is None:
+            scores = [
+                sum(np.divide(*estimated(one, block.reversed())) for one in rounds)
+                for _, block in self._claims.blocks()
+            ]
+            rows = np.sort(np.argpartition(-np.hstack(scores), MOST_CLAIMS)[:MOST_CLAIMS])
+            reversed_ = self._claims[rows].assertions().reversed()
+        supposed = self._sizes[rows, None] * refutation.HYPOTHESES
+        factors = np.array([one.refuting(reversed_, supposed) for one in rounds])
+        return Refutation(self._claims[rows], self._v[rows], supposed, factors)
+
+
+def estimated(sample: OneShotSample, claims: Assertions) -> tuple[Floats, Floats]:
+    """Return one round's estimate of each margin, and about its standard error."""
+    seen = sample.differences
+
+    def total(values: Floats) -> Floats:
+        return totals(seen.district, seen.count * values, sample.census.size)
+
+    low = sample.known.low - total(seen.largest / seen.probability)
+    high = sample.known.high - total(seen.smallest / seen.probability)
+    squares = np.maximum(seen.largest**2, seen.smallest**2)
+    variance = 1 + total(squares * (1 - seen.probability) / seen.probability**2)
+    return claims.least_margins(low, high), np.sqrt(claims.variance(variance))
+
+
+def outcome(confirmed: bool | np.bool, refuted: bool) -> str:
+    """Name the outcome. Seats can be both confirmed to within a tolerance, and refuted."""
+    return CONFIRMED if confirmed else REFUTED if refuted else UNDECIDED
