@@ -19,7 +19,8 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     """Return what the evidence for its seats comes to.
 
     Beside the district's columns, ``row`` has ``needed`` in the units of ``size``, ``tied``, and
-    ``contradicted`` if the estimate is clearly against one of its assertions.
+    ``contradicted`` if the estimate is clearly against one of its assertions. ``planned`` is the
+    units that ``plan`` asks for without errors.
     """
     settings = observed.sample.census.settings
     estimated = row["estimate"]["seats"]
@@ -45,6 +46,7 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     if not thin:
         unit = observed.sample.ledger.unit
         return "disagreements", Finding("district-disagrees", unit=unit, weakest=row["weakest"])
+    planned = row["planned"]
     return "thin_margin", Finding(
         "district-thin",
         needed=needed,
@@ -53,4 +55,6 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
         share=(needed or 0) / max(size.frame, 1),
         outside=bool(observed.sample.census.outside.any()),
         leaning=leaning,
+        planned=planned if planned and planned < (row["areas_needed"] or needed or 0) else None,
+        drawn=observed.sample.ledger.unit,
     )

@@ -90,6 +90,10 @@ def district_table(
         needed=needed[sizes[0].unit],
         refuted_with=pl.Series(list(rivals.values()), dtype=pl.List(pl.String)),
     )
+    thin = (needed[sizes[0].unit] > sizes[0].surveyed).any() and observed.sample.ledger.rows.height
+    facts = facts.with_columns(
+        planned=design.as_plan_would(observed, tested.claims) if thin else None
+    )
     statuses, diagnoses = zip(*(diagnose(row, observed, sizes[0]) for row in facts.to_dicts()))
     words = pl.Series([diagnosis.text for diagnosis in diagnoses])
     return table.with_columns(status=pl.Series(statuses), diagnosis=words, **last)

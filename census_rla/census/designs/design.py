@@ -1,5 +1,6 @@
 """The interface of a design. Code outside this folder has it do its work, and asks no name."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -17,8 +18,10 @@ from census_rla.census.designs.probabilities import lost_units, require_equal_we
 from census_rla.census.designs.selections import SELECTIONS
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.designs.synthetic import SyntheticSurvey
+from census_rla.census.evidence.error_free import least_sample
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
+from census_rla.core.seats.rule import SeatClaims
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import DRAWN, declared
@@ -26,6 +29,8 @@ from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
 
+# With more districts than this, a report leaves the spreading of a sample to ``plan``.
+_MOST_PLANNED = 60
 # The units to draw, by round and stratum.
 Sizes = Sequence[Mapping[str, int]]
 
@@ -252,6 +257,16 @@ class Design(ABC):
     def assumed_for_refutation(self) -> list[Finding]:
         """List what a refutation rests on besides."""
         return [Finding("silence-refutes-nothing", agrees=self.policy.agrees, unit=self.unit)]
+
+    def as_plan_would(self, observed: Observed, claims: SeatClaims) -> int | None:
+        """Return the units that ``plan`` asks for without errors, if their spread is a choice."""
+        census = observed.sample.census
+        if not (self._has_strata and observed.against and census.size <= _MOST_PLANNED):
+            return None
+        tuned = copy.copy(census)
+        (tuned.settings,) = self.tuned_for([0.0], observed.sample.population)
+        sizes = least_sample(tuned, claims, observed.against.samples[0].sampling.expected)
+        return None if sizes is None else int(sizes.sum())
 
     def under_each_cap(self) -> dict[float, Settings]:
         """Return the settings under each area cap that is worth comparing, if there are areas."""

@@ -40,16 +40,14 @@ def next_refuting(
     per_unit = (part / np.maximum(census.frame_by_district, 1))[units.district]
     weights = totals(units.stratum, drawable * per_unit, len(listed))
     room = listed * (weights > 0)
-    total = 4.0
-    # The estimate was picked for being high, so a standard error is taken off it.
-    chance = partial(_chance, rounds, refutation, row, margin[row] - error[row])
-    while chance(spread_over_strata(room, weights, round(total))) < POWER:
+    # The estimate was picked for being high, so half a standard error is taken off it.
+    chance = partial(_chance, rounds, refutation, row, margin[row] - error[row] / 2)
+    total = size or 4.0
+    while size is None and chance(spread_over_strata(room, weights, round(total))) < POWER:
         if total >= min(budget, room.sum()):
             return None
         total = min(total * _GROWTH + 1, budget, room.sum())
-    if size is not None:
-        total = size
-        room = room if room.sum() >= size else listed
+    room = listed if size and size > room.sum() else room
     sizes = spread_over_strata(room, weights, round(total))
     named = {name: int(n) for name, n in zip(census.strata, sizes) if n}
     return (row, named) if named else None

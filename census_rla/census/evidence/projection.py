@@ -21,6 +21,8 @@ _SLACK = 1e-6
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # A projection holds half the time, and this many times as much mostly does.
 _ALLOWANCE = 1.5
+_EXACT_SIZES = 5
+_FINE_STOPS = 200
 # Only this many claims, the weakest, are planned for.
 _MOST_CLAIMS = 200
 
@@ -31,6 +33,13 @@ def error_free_size(draws: "Draws", claims: Assertions, surveyed: int) -> Floats
     stops = np.unique([*np.round(np.geomspace(1, census.total, 1500)), max(draws.drawn, 1)])
     fresh = replace(_only(draws, np.zeros(len(draws.position), dtype=bool)), drawn=0)
     needed = _first_enough(fresh, claims, stops.astype(np.int64))
+    # The largest sizes are those that a plan asks for, so they are found more finely.
+    for end in np.unique(needed[np.isfinite(needed)])[-_EXACT_SIZES:]:
+        rows = np.flatnonzero(needed == end)
+        between = np.linspace(stops[stops < end].max(initial=1), end, _FINE_STOPS).round()
+        needed[rows] = _first_enough(fresh, claims[rows], np.unique(between).astype(np.int64)).clip(
+            max=end
+        )
     # Scale draws to surveyed households, keeping "no more than this sample" exact.
     households = np.ceil(needed * census.frame / census.total)
     enough = _only(draws, _outside(draws)).confirms(claims)

@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
+import polars as pl
 
 from census_rla.census.evidence.forecast import Forecast
+from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
+from census_rla.core.seats.rule import SeatClaims
 
 # The worth of a sample, from each claim's log chance of being confirmed.
 Worth = Callable[[Floats], float]
@@ -97,3 +100,13 @@ def best_within(forecast: Forecast, budget: float, worth: Worth) -> Ints:
         if sizes @ forecast.cost >= _PLENTY * budget:
             break
     return _cut_down(forecast, sizes, worth, -math.inf, budget)
+
+
+def weakest(census: Census, claims: SeatClaims, most: int = 120, each: int = 4) -> SeatClaims:
+    """Return the thinnest claims of all, and each district's thinnest as donor and recipient."""
+    people = claims.margins_in_people(census.populations)
+    table = pl.DataFrame({"donor": claims.donor, "recipient": claims.recipient, "people": people})
+    ranked = table.with_row_index("row").sort("people", "row")
+    first = pl.int_range(pl.len())
+    near = (first < most) | (first.over("donor") < each) | (first.over("recipient") < each)
+    return claims[np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
@@ -12,8 +11,7 @@ from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.census.evidence.spread import best_within, least_for
-from census_rla.census.model import Census
+from census_rla.census.evidence.spread import best_within, least_for, weakest
 from census_rla.census.planning.floor import floor_share
 from census_rla.census.planning.search import RefutingSearch, Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
@@ -85,19 +83,9 @@ class Found:
         return Finding("size-of-sample", **self.figures)
 
 
-def _weakest(census: Census, claims: SeatClaims, most: int = 120, each: int = 4) -> SeatClaims:
-    """Return the thinnest claims of all, and each district's thinnest as donor and recipient."""
-    people = claims.margins_in_people(census.populations)
-    table = pl.DataFrame({"donor": claims.donor, "recipient": claims.recipient, "people": people})
-    ranked = table.with_row_index("row").sort("people", "row")
-    first = pl.int_range(pl.len())
-    near = (first < most) | (first.over("donor") < each) | (first.over("recipient") < each)
-    return claims[np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)]
-
-
 def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Ints | None:
     """Return sizes by stratum in the proportions that confirm every claim most cheaply."""
-    assertions = _weakest(simulator.census, claims).assertions()
+    assertions = weakest(simulator.census, claims).assertions()
     forecast = simulator.forecast(assertions)
     if forecast and forecast.true.any() and not forecast.true.all():
         forecast = simulator.forecast(assertions[forecast.true])
@@ -109,8 +97,8 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
     """Return the sizes by stratum that confirm the most districts, and keep the others narrow."""
     census = simulator.census
     tolerance = census.settings.tolerance
-    own = _weakest(census, claims, each=_RIVALS)
-    wider = _weakest(census, census.allocation.claims(tolerance + 1), each=_RIVALS)
+    own = weakest(census, claims, each=_RIVALS)
+    wider = weakest(census, census.allocation.claims(tolerance + 1), each=_RIVALS)
     roles = [own.subject] if tolerance else [own.donor, own.recipient]
 
     def worth(chances: Floats) -> float:

@@ -51,6 +51,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
         Correction((0, 3, 0), "corrected-pes-of-nobody", "areas-without-figure" in found),
         Correction((0, 3, 0), "corrected-selection", "one-shot-for-selection" in found),
         Correction((0, 3, 0), "corrected-weights", ordered),
+        Correction((0, 3, 0), "corrected-size-rounded", simple, needed[:1]),
         Correction((0, 3, 0), "corrected-full-count", simple and count["drawn"] == count["total"]),
     ]
     return [one for one in corrections if release(version) <= one.last and one.applies]

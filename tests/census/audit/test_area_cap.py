@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from areas import AreaAudit
 from helpers import SEED, codes, figures, refused, values
+from openpyxl import load_workbook
 
 import census_rla
 
@@ -55,7 +56,9 @@ def test_a_cap_of_one_is_cap_areas():
 
 def test_a_narrow_cap_confirms_more_and_says_what_about():
     narrow, wide = run(area_cap=0.25), run(cap_areas=True)
-    assert narrow.risk < wide.risk
+    assert (narrow.districts["status"] == "confirmed").sum() > (
+        wide.districts["status"] == "confirmed"
+    ).sum()
     both = PES.join(CENSUS, on="area")
     beyond = (
         (both["residents"] - both["residents_right"]).abs() - 0.25 * both["residents_right"]
@@ -128,7 +131,12 @@ def test_sensitivity_is_in_every_view(cli):
     )
     assert "0.25 (chosen)" in ran.text
     assert "0.25 (chosen)" in Path("r.html").read_text(encoding="utf-8")
-    assert pl.read_excel("r.xlsx", sheet_name="Sensitivity")["cap"].to_list() == [0.1, 0.25, 0.5, 1]
+    assert [row[0] for row in load_workbook("r.xlsx")["Sensitivity"].values][1:] == [
+        0.1,
+        0.25,
+        0.5,
+        1,
+    ]
     assert census_rla.verify("r.json").verified
     assert cli("report", *flags, "--json").json["sensitivity"] == []
     assert "sensitivity" not in run(area_cap=0.25).to_tables()

@@ -132,7 +132,7 @@ def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     aimed = refuted = 0
     for seed in range(8):
         folder = tmp_path / str(seed)
-        size = 50 if "cap_areas" in options else 60
+        size = 64 if "cap_areas" in options else 90
         config, drawn = commit(
             folder, CENSUS, size, f"a seed that is long enough {seed}", **options
         )
@@ -151,7 +151,7 @@ def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
 @pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
 def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
     options = WORLD | DESIGNS[name] | {"census": CENSUS, "runs": 100}
-    points = census_rla.simulate(**options, truth=TRUTH, shares=[0.02, 0.7]).points
+    points = census_rla.simulate(**options, truth=TRUTH, shares=[0.005, 0.7]).points
     assert (points["confirmed"] + points["refuted"] + points["undecided"]).round(9).to_list() == [
         1,
         1,
@@ -163,7 +163,9 @@ def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
     units = TRUTH.select(key, "district").unique().sort(key)
     real = 0
     for seed in range(12):
-        drawn = units.sample(refuting["areas"] or refuting["households"], seed=seed)
+        drawn = units.sample(fraction=1, shuffle=True, seed=seed)
+        size = refuting["areas"] or refuting["households"]
+        drawn = drawn.head(size) if name == "simple" else drawn.group_by("district").head(size // 2)
         real += audit(visit(TRUTH, drawn), **DESIGNS[name]).outcome == "refuted"
     assert refuting["power"] >= 0.7
     assert real >= 7

@@ -1,6 +1,7 @@
 """``simulate`` and ``plan``, against the paper's figures and against real audits."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -177,3 +178,22 @@ def test_us_states_confirmed_without_disagreement(size, exact):
     assert {"Minnesota", "New York"} <= set(unconfirmed)
     within_one = census_rla.simulate(**options, tolerance=1, shares=[size / 126_505_132])
     assert within_one.points["mean"][0] < (0.045 if exact == 36 else 1e-4)
+
+
+@pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
+def test_a_review_asks_for_the_size_that_a_plan_gives(tmp_path, design):
+    options = {"design": design, "disagreement": 0}
+    if design == "cluster":
+        options |= {"area_cap": 0.25, "area_size": 10, "omitted": 0}
+    files = census_rla.synthesize(**SMALL, **options, share=0.003, out=tmp_path).files
+    plan = census_rla.plan(config=files["config"], disagreement=0)
+    districts = census_rla.report(config=files["config"]).districts
+    if design == "simple":
+        assert districts["households_needed"].max() == plan.households
+    else:
+        said = re.search(r"about ([\d,]+)", districts.sort("households_needed")["diagnosis"][-1])[1]
+        assert int(said.replace(",", "")) == pytest.approx(plan.areas or plan.households, rel=0.02)
+
+
+def test_the_plan_for_cyprus_is_no_larger_than_the_papers_sample():
+    assert census_rla.plan(disagreement=0).share < 0.0087
