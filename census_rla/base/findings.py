@@ -1,6 +1,5 @@
 """A finding is data: a code and its values. The files of ``catalogue/`` put it into words."""
 
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -8,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from census_rla.base import wording
 from census_rla.base.errors import InputError, flag, listing, plural, suggestion
-from census_rla.base.resources import resource
 
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
@@ -37,6 +35,10 @@ class Entry:
 @cache
 def catalogue() -> dict[str, Entry]:
     """Return every entry by its code."""
+    import tomllib  # here, since --help needs neither
+
+    from census_rla.base.resources import resource
+
     entries = {}
     for file in sorted(resource("catalogue").glob("*.toml")):
         for kind, section in tomllib.loads(file.read_text(encoding="utf-8")).items():

@@ -1,6 +1,7 @@
 """A next round for a sample that points to other seats: how many units would refute them."""
 
 import math
+from bisect import bisect_left
 from functools import partial
 
 import numpy as np
@@ -13,9 +14,9 @@ from census_rla.census.evidence.rounds import Rounds
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.shares import spread_over_strata
 
-# A sample points to other seats where a claim is this many standard errors below 0.
-_CLEAR = 1.645
-_GROWTH = 1.25
+# A sample points to other seats where a claim is below 0 at this level.
+_LEVEL = 0.05
+_SIZES = 64
 
 
 def next_refuting(
@@ -28,7 +29,9 @@ def next_refuting(
     error = 1 / np.sqrt((errors**-2).sum(axis=0))
     margin = (margins / errors**2).sum(axis=0) * error**2
     row = int((margin / error).argmax())
-    if margin[row] < _CLEAR * error[row]:
+    # Among many close claims, some are below 0 by chance.
+    close = min(int((margin > -error).sum()), census.size)
+    if ndtr(-margin[row] / error[row]) * max(close, 1) > _LEVEL:
         return None
 
     # Each of the claim's districts gets units in proportion to its part in the claim.
@@ -42,13 +45,16 @@ def next_refuting(
     room = listed * (weights > 0)
     # The estimate was picked for being high, so half a standard error is taken off it.
     chance = partial(_chance, rounds, refutation, row, margin[row] - error[row] / 2)
-    total = size or 4.0
-    while size is None and chance(spread_over_strata(room, weights, round(total))) < POWER:
-        if total >= min(budget, room.sum()):
+    if size is None:
+        tried = np.unique(np.geomspace(1, max(min(budget, room.sum()), 1), _SIZES).astype(np.int64))
+
+        def enough(total: int) -> bool:
+            return chance(spread_over_strata(room, weights, total)) >= POWER
+
+        if not enough(tried[-1]):
             return None
-        total = min(total * _GROWTH + 1, budget, room.sum())
-    room = listed if size and size > room.sum() else room
-    sizes = spread_over_strata(room, weights, round(total))
+        size = int(tried[bisect_left(tried.tolist(), True, hi=len(tried) - 1, key=enough)])
+    sizes = spread_over_strata(room if size <= room.sum() else listed, weights, size)
     named = {name: int(n) for name, n in zip(census.strata, sizes) if n}
     return (row, named) if named else None
 
