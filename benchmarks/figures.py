@@ -57,6 +57,15 @@ def united_states():
             print("  ", status, len(rows), *rows["district"] if len(rows) < 6 else ())
 
 
+def refutations():
+    """Simulated samples of the real PES's size, with its 14 state errors and without."""
+    for name in ("miscounted", "audit"):
+        found = census_rla.simulate(
+            config=US / f"{name}.toml", disagreement=0, shares=[0.0012727], runs=20
+        )
+        print("US", name, found.points.select("households", "confirmed", "refuted").rows())
+
+
 def knesset():
     for number, claims in CLAIMS.items() if KNESSET.is_dir() else ():
         tables = {name: KNESSET / f"k{number}_{name}.csv" for name in ("batches", "parties")}
@@ -70,4 +79,5 @@ def knesset():
 if __name__ == "__main__":
     cyprus()
     united_states()
+    refutations()
     knesset()

@@ -40,6 +40,17 @@ print(time.perf_counter() - start, "Done")
 """
 
 
+REFUTING_OR_NOT = """
+import sys
+from census_rla.census.designs.simple import Simple
+from census_rla.census.evidence.refutation import Refuter
+from census_rla.cli.main import main
+if sys.argv[1] == "without":
+    Simple._against = Refuter.of = lambda *_: None
+main(["report", "--gmax", "15"])
+"""
+
+
 def timed(folder: Path, *arguments: str) -> tuple[float, float]:
     """Run Python once. Returns the seconds, and the peak resident gigabytes."""
     start = time.perf_counter()
@@ -108,6 +119,19 @@ def synthesize(work: Path, scale: float = 1, design: str = "simple") -> Path:
         rule = f"--seats 435 --method huntington-hill --design {design}"
         timed(work, *command(f"synthesize --districts totals.csv {rule} --out {name}"))
     return work / name
+
+
+def refutation(work: Path, *, full: bool) -> Iterator[Row]:
+    """A stratified or cluster baseline still reads its sample both ways, which takes little."""
+    jobs = {"Cyprus": work}
+    for design in ("simple", "stratified", "cluster"):
+        jobs[f"{'the US' if full else 'a tenth of the US'}, {design}"] = synthesize(
+            work, 1 if full else 0.1, design
+        )
+    for name, folder in jobs.items():
+        both = ((folder, ["-c", REFUTING_OR_NOT, how]) for how in ("with", "without"))
+        (ours, _), (without, _) = in_turn(3, *both)
+        yield ratio(f"Refutation on {name}", ours, without, "the report without it", "1.25")
 
 
 def large(work: Path) -> Iterator[Row]:

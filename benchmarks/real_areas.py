@@ -2,7 +2,7 @@
 
     python benchmarks/real_areas.py
 
-It prints the table of docs/performance.md. The counts are public, and are not in the project.
+It prints the tables of docs/performance.md. The counts are public, and are not in the project.
 """
 
 from dataclasses import replace
@@ -10,109 +10,114 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
-from census_rla.base.settings import Inputs, Settings
-from census_rla.census.audit.estimate import weighted_totals
-from census_rla.census.audit.ranges import seat_ranges
+from census_rla.base.settings import Inputs, Settings, usual_area_error
 from census_rla.census.designs import design_for
-from census_rla.census.evidence.evidence import Evidence
-from census_rla.core.sampling.pps import pps_probabilities
-from census_rla.core.sampling.selections import ordered_pivotal, systematic
+from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
+from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.planning.outcomes import Outcomes
+from census_rla.core.sampling.estimate import horvitz_thompson
+from census_rla.core.sampling.selections import ordered_pivotal
 from census_rla.tables.extract.extracts import open_extracts
-from census_rla.tables.frames import SURVEY, SURVEY_TOTALS, declared
-from census_rla.tables.survey import Survey
 
-AREAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "areas"
-SCOTLAND = AREAS / "scotland_2022_datazones.csv", 73
-GERMANY = AREAS / "germany_2011_municipalities.csv", 598
-GMAX, LIMIT, SAMPLES, TIE_SAMPLES = 15, 0.05, 300, 1000
-
-
-class StudentTest(Evidence):
-    """The usual one-sided t-test on the survey estimate, dressed as evidence."""
-
-    def __init__(self, observed):
-        self.census = observed.sample.census
-        self.totals = weighted_totals(self.census, observed.units, "weighted", fixed_size=True)[0]
-
-    def p_values(self, claims, less=0.0):
-        margins = claims.margins(self.census.less(self.totals.estimate)) - less
-        # Districts that were counted in full have no error, and their margin decides.
-        return np.nan_to_num(self.totals.p_values(claims, margins), nan=margins <= 0)
-
-    def lowered(self, claims):
-        return lambda rows, people: self.by_formula(claims[rows], people)
-
-    def by_formula(self, claim, people=0):
-        return -np.log(np.maximum(self.p_values(claim, people * claim.largest_weight), 1e-300))
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+SCOTLAND = SHARED / "data" / "areas" / "scotland_2022_datazones.csv", 73
+GERMANY = SHARED / "data" / "areas" / "germany_2011_municipalities.csv", 598
+AGENCY = SHARED / "cases" / "agency"
+GMAX, LIMIT, SAMPLES, TIE_SAMPLES, NORMAL_DRAWS = 15, 0.05, 300, 1000, 400
 
 
 class Country:
-    def __init__(self, path, seats):
-        rows = pl.read_csv(path, schema_overrides={"area": pl.String}).sort("area")
-        census = rows.select("area", "district", residents="census")
-        areas = rows.select("area", "district", measure=pl.col("census").clip(GMAX))
-        settings = Settings(GMAX, seats, "sainte-lague", design="cluster", selection="pivotal")
-        self.design = design_for(replace(settings, cap_areas=True))
-        with open_extracts(Inputs({"census": census, "areas": areas})) as extracts:
-            self.population = self.design.population(self.design.read(extracts, survey=False))
-        self.census = self.design.census(self.population)
-        pes = rows.with_columns(pes="other", round=1)
-        self.pes = declared(pes, SURVEY_TOTALS, "weight", "matched", "erroneous")
-        self.measure = areas["measure"].to_numpy() * 1.0
-        self.truth = self.census.by_district(self.census.units, rows["other"].to_numpy())
-        self.claims = self.census.allocation.claims()
+    """``rows`` has area, district, census, other and measure. ``sizes`` is areas by district."""
 
-    def samples(self, size, count, select=ordered_pivotal):
-        rng, stratum = np.random.default_rng(0), self.census.units.stratum
-        sizes = np.minimum(self.census.frame_units, size)
-        chance = pps_probabilities(self.measure, sizes, stratum)
-        members = [np.flatnonzero(stratum == h) for h in range(len(sizes))]
-        for _ in range(count):
-            pes = self.pes[np.concatenate([rows[select(rng, chance[rows])] for rows in members])]
-            survey = Survey(pl.DataFrame(schema=dict(SURVEY)), pes["area"], listed=True, totals=pes)
-            yield self.design.observe(self.census, self.population, survey, None, [])
+    def __init__(self, rows, seats, sizes, districts=None):
+        rows = rows.with_columns(pl.col("area").cast(pl.String)).sort("area")
+        tables = {
+            "census": rows.select("area", "district", residents="census"),
+            "areas": rows.select("area", "district", "measure"),
+        }
+        tables |= {} if districts is None else {"districts": districts}
+        self.settings = Settings(GMAX, seats, "sainte-lague", design="cluster", selection="pivotal")
+        design = design_for(self.settings)
+        with open_extracts(Inputs(tables)) as extracts:
+            self.population = design.population(design.read(extracts, survey=False))
+        self.census = census = design.census(self.population)
+        self.other = rows["other"].to_numpy() * 1.0
+        self.error = census.units.residents - self.other
+        self.claims = census.allocation.claims().assertions()
+        truth = census.less(census.by_district(census.units, self.error))
+        self.ties = replace(self.claims, constant=-self.claims.margins(truth))
+        wanted = [sizes if isinstance(sizes, int) else sizes[name] for name in census.strata]
+        self.chance = census.probabilities(np.minimum(census.frame_units, wanted))
+        order, rng = np.argsort(census.units.stratum, kind="stable"), np.random.default_rng(0)
+        self.samples = [order[ordered_pivotal(rng, self.chance[order])] for _ in range(TIE_SAMPLES)]
 
-    def row(self, size, select=ordered_pivotal):
-        """Return, for the audit and the t-test, the mean districts within 0, 1 and 2 seats, and
-        the share of samples that confirm the false claim that is confirmed most."""
-        weights, seats = (
-            self.claims.assertions(),
-            self.census.allocation.seats,
-        )
-        false = weights.margins(self.truth) <= 0
-        within, wrong = np.zeros((2, 3)), np.zeros((2, false.sum()))
-        for observed in self.samples(size, SAMPLES, select):
-            for test, evidence in enumerate((observed.evidence, StudentTest(observed))):
-                confirmed = evidence.confirms(weights)
-                low, high = seat_ranges(evidence, self.claims, confirmed)
-                within[test] += [
-                    (np.maximum(seats - low, high - seats) <= k).sum() for k in range(3)
-                ]
-                wrong[test] += confirmed[false]
-        return (within / SAMPLES).round(1).tolist(), (wrong.max(axis=1) / SAMPLES).tolist()
+    def audit(self, cap):
+        """Return the mean districts exact and within one, and the worst claim's rate at a tie."""
+        settings = replace(self.settings, area_cap=cap, expected_area_error=usual_area_error(cap))
+        census = design_for(settings).census(self.population)
+        sampling, outcomes = Sampling(census, self.chance, expectation(census)), Outcomes(census)
+        districts, wrong = [], np.zeros(len(self.ties))
+        for number, rows in enumerate(self.samples):
+            own = census.units.district[rows], self.chance[rows], census.units.residents[rows] * 1.0
+            areas = Figures(*own, self.other[rows], self.other[rows])
+            tested = bounded_areas(settings, areas, areas.probability < 1, complete=False)
+            evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
+            wrong += evidence.confirms(self.ties)
+            if number < SAMPLES:
+                confirmed = np.concatenate(list(map(evidence.confirms, outcomes.blocks)))
+                districts.append(np.sum(outcomes.districts_within(confirmed), axis=1))
+        return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / TIE_SAMPLES
 
-    def ties(self, size):
-        """Move every claim to an exact tie. Returns how often each test confirms its worst one."""
-        weights = self.claims.assertions()
-        spare, rows = weights.margins(self.truth), np.arange(len(weights))
-        confirmed = np.zeros((2, len(weights)))
-        for observed in self.samples(size, TIE_SAMPLES):
-            # With the true margin taken off, the claim is false by a hair, if it was true at all.
-            found = observed.evidence.lowered(weights)(
-                rows, np.maximum(spare, 0) / weights.largest_weight
-            )
-            confirmed[0] += found >= -np.log(LIMIT)
-            confirmed[1] += StudentTest(observed).p_values(weights, spare) <= LIMIT
-        return (confirmed.max(axis=1) / TIE_SAMPLES).tolist()
+    def normal_draws(self):
+        """The same, for whatever holds in 95% of normal draws around the usual estimate."""
+        census, rng = self.census, np.random.default_rng(0)
+        districts, wrong = [], np.zeros(len(self.ties))
+        for number, rows in enumerate(self.samples):
+            place = census.units.district[rows], census.units.stratum[rows]
+            values = self.error[rows] / self.chance[rows], self.chance[rows], np.ones(len(rows))
+            found = horvitz_thompson(census.size, *place, *values, fixed_size=True)
+            people, error = census.less(found.estimate), np.nan_to_num(found.standard_error)
+            spread = np.sqrt(self.ties.variance(error**2))
+            wrong += self.ties.least_margins(people) > ndtri(1 - LIMIT) * spread + 1e-6
+            if number < SAMPLES:
+                drawn = rng.normal(people, error, (NORMAL_DRAWS, census.size))
+                moves = np.abs(sainte_lague(drawn, self.settings.seats) - census.allocation.seats)
+                districts.append([((moves <= k).mean(axis=0) >= 1 - LIMIT).sum() for k in (0, 1)])
+        return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / TIE_SAMPLES
+
+
+def sainte_lague(people, seats):
+    cells = people[:, :, None] / (2 * np.arange(seats // 3) + 1)
+    last = np.partition(cells.reshape(len(people), -1), -seats, axis=1)[:, -seats]
+    return (cells >= last[:, None, None]).sum(axis=2)
+
+
+def public(path, seats, size):
+    rows = pl.read_csv(path, schema_overrides={"area": pl.String})
+    return Country(rows.with_columns(measure=pl.col("census").clip(GMAX)), seats, size)
+
+
+def agency():
+    """A synthetic country. Its institutions are outside the frame, and count as constants."""
+    frame = pl.read_csv(AGENCY / "frame.csv").rename({"dwellings": "measure"})
+    census = pl.read_parquet(AGENCY / "census.parquet").cast({"area": pl.Int64})
+    census = census.group_by("area", "district").agg(census=pl.sum("residents"))
+    truth = pl.read_csv(AGENCY / "truth.csv").select("area", other="residents")
+    unlisted = pl.col("census").filter(~pl.col("area").is_in(frame["area"].implode()))
+    districts = census.group_by("district").agg(constant=unlisted.sum()).sort("district")
+    drawn = frame.join(pl.read_csv(AGENCY / "sample.csv"), on="area").group_by("district").len()
+    rows = frame.join(census.drop("district"), on="area").join(truth, on="area")
+    return Country(rows, 60, dict(drawn.rows()), districts)
 
 
 if __name__ == "__main__":
-    scotland, germany = Country(*SCOTLAND), Country(*GERMANY)
-    for name, country, size in (
-        ("Scotland", scotland, 20),
-        ("Scotland", scotland, 40),
-        ("Germany", germany, 100),
+    for name, country in (
+        ("Scotland", public(*SCOTLAND, 40)),
+        ("Germany", public(*GERMANY, 100)),
+        ("Synthetic agency", agency()),
     ):
-        print(name, size, *country.row(size), "at ties", country.ties(size), flush=True)
-    print("Scotland 40, systematic", *scotland.row(40, systematic))
+        for cap in (1.0, 0.25, 0.1):
+            print(name, "cap", cap, *country.audit(cap), flush=True)
+        print(name, "normal draws", *country.normal_draws(), flush=True)

@@ -19,6 +19,7 @@ import processes
 
 SIZED = {
     "small": processes.small,
+    "refutation": processes.refutation,
     "layouts": layouts.run,
     "districts": districts.run,
     "interrupts": interrupts.run,
