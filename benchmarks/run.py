@@ -14,12 +14,14 @@ import blocks
 import districts
 import interrupts
 import layouts
+import matched
 import mathematics
 import processes
 
 SIZED = {
     "small": processes.small,
     "refutation": processes.refutation,
+    "matched": matched.run,
     "layouts": layouts.run,
     "districts": districts.run,
     "interrupts": interrupts.run,

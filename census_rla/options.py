@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 from census_rla.base import checks
+from census_rla.base.codes import checked as status_codes
 from census_rla.base.names import tidy
 from census_rla.base.settings import MAX_GMAX, MAX_SEATS, PathLike
 
@@ -154,12 +155,30 @@ class Census(TypedDict, total=False):
         str | int | Sequence[str | int],
         Flag("list", "CODES", "residents that mean no count, such as 98,99", True, checks.items),
     ]
+    codes: Annotated[
+        Mapping[str, Any] | Sequence[str],
+        Flag(
+            "text",
+            "GROUP.MEANING=A,B",
+            "what statuses mean, as in match.matched=1,2; also mover and enumeration",
+            True,
+            status_codes,
+        ),
+    ]
 
 
 class Survey(TypedDict, total=False):
     """The survey"""
 
-    pes: Annotated[Any, _table("the survey: as --census, with [round, weight, matched, erroneous]")]
+    pes: Annotated[
+        Any,
+        _table(
+            "as --census, with [round, weight, matched, erroneous]; or a P sample: area, "
+            "match_status, [mover_status]"
+        ),
+    ]
+    e_sample: Annotated[Any, _table("census records of the drawn areas: area, enumeration_status")]
+    sampled: Annotated[Any, _table("the drawn areas: area, [probability, weight]")]
 
 
 class Test(TypedDict, total=False):
@@ -168,7 +187,9 @@ class Test(TypedDict, total=False):
     gmax: Annotated[
         int, _whole("a bound on a household's residents, fixed in advance", 1, MAX_GMAX)
     ]
-    over_gmax: Annotated[str, _choice("POLICY", "larger households: {} (refuse)", "refuse", "cap")]
+    over_gmax: Annotated[
+        str, _choice("POLICY", "larger households: {} (refuse)", "refuse", "cap", "keep")
+    ]
     nonresponse: Annotated[
         str,
         _choice("POLICY", "non-respondents count as: {} (zero)", "zero", "census", "worst", "mean"),
@@ -192,6 +213,10 @@ class Test(TypedDict, total=False):
     ]
     yardstick: Annotated[
         str, _choice("NAME", "an area's true figure: {} (count)", "count", "dual-system")
+    ]
+    movers: Annotated[str, _choice("PROCEDURE", "how a P sample treats movers: {}", "a", "b", "c")]
+    unlisted_areas: Annotated[
+        str, _choice("POLICY", "areas outside the frame count as: {} (empty)", "empty", "census")
     ]
     cap_areas: Annotated[
         bool, Flag("switch", "", "audit with no area counting for more than double")
@@ -317,6 +342,8 @@ class VerifyOptions(Machine, total=False):
 
     census: Annotated[Any, _table("where the census is now")]
     pes: Annotated[Any, _table("where the PES is now")]
+    e_sample: Annotated[Any, _table("where the E sample is now")]
+    sampled: Annotated[Any, _table("where the sample list is now")]
     frame: Annotated[Any, _table("where the frame is now")]
     areas: Annotated[Any, _table("where the areas table is now")]
     districts: Annotated[Any, _table("where the districts table is now")]
@@ -434,7 +461,7 @@ ARGUMENTS: dict[Any, tuple[str, Flag]] = {
     VerifyOptions: ("report", Flag("path", "REPORT.json", "a JSON report that was saved")),
     ExampleOptions: (
         "name",
-        _choice("NAME", "{}; us takes 0.6 GB", "cyprus", "areas", "election", "us"),
+        _choice("NAME", "{}; us takes 0.6 GB", "cyprus", "agency", "areas", "election", "us"),
     ),
 }
 GROUPS: tuple[Any, ...] = (

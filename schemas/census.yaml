@@ -27,3 +27,8 @@ columns:
     dtype: String
     required: false
     nullable: true
+  imputed:
+    description: Those of its people who have too little data to be matched
+    dtype: Int64
+    required: false
+    greater_than_or_equal_to: 0

@@ -18,3 +18,8 @@ columns:
     description: The sampling stratum
     dtype: String
     required: false
+  imputed:
+    description: Those of its people who have too little data to be matched
+    dtype: Int64
+    required: false
+    greater_than_or_equal_to: 0

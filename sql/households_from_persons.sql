@@ -14,6 +14,7 @@ SELECT
     -- One person without a match result leaves the household without one.
     CASE WHEN count(subject.matched) = count(*) THEN exact_sum(subject.matched) END AS matched,
     exact_sum(subject.erroneous) AS erroneous,
+    sum(subject.imputed) AS imputed,
     min(subject.position) AS position
 FROM subject
 LEFT JOIN spellings AS districts ON subject.district = districts.spelling

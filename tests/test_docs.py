@@ -35,7 +35,7 @@ def blocks(page, language):
         "README.md",
         *(f"docs/{name}.md" for name in ("tutorial", "report", "elections")),
         pytest.param("docs/planning.md", marks=pytest.mark.slow),
-        *(f"examples/{name}/README.md" for name in ("cyprus", "areas", "election")),
+        *(f"examples/{name}/README.md" for name in ("cyprus", "agency", "areas", "election")),
     ],
 )
 def test_commands_print_what_the_page_shows(cli, monkeypatch, page):
@@ -60,8 +60,14 @@ def test_commands_print_what_the_page_shows(cli, monkeypatch, page):
 
 def test_the_tutorials_settings_are_the_examples():
     shown = tomllib.loads(blocks("docs/tutorial.md", "toml")[0])
-    own = tomllib.loads((ROOT / "examples/areas/audit.toml").read_text())
-    assert {key for key in shown if shown[key] != own.get(key)} == {"census", "pes", "areas"}
+    own = tomllib.loads((ROOT / "examples/agency/audit.toml").read_text())
+    assert {key for key in shown if shown[key] != own.get(key)} == {
+        "census",
+        "pes",
+        "areas",
+        "sampled",
+        "e_sample",
+    }
 
 
 @pytest.mark.slow
@@ -87,7 +93,9 @@ def test_the_r_page(tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     printed = subprocess.check_output([rscript, "page.R"], cwd=tmp_path, env=os.environ | path)
     assert b"coverage.undercount" in printed
-    assert json.loads((tmp_path / "report.json").read_text())["households"]["nonresponse"] == 5
+    assert json.loads((tmp_path / "report.json").read_text())["coverage"][
+        "undercount"
+    ] == pytest.approx(1 - 95 / 99 / 0.98, abs=0.005)
 
 
 def test_the_python_and_toml_examples(cli):

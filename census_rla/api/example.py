@@ -24,8 +24,14 @@ from census_rla.results import Result
 _R = TypeVar("_R", bound=Result)
 _SETTINGS = {"gmax": SYNTHETIC_GMAX, "seats": 56, "method": "dhondt"}
 # The settings that each census example's tables are made from, and what is made.
-_MADE_FROM = {"cyprus": "audit.toml", "areas": "audit.toml", "us": "miscounted.toml"}
-_MADE = ("audit.toml", "districts.csv", "census.parquet", "pes.parquet", "areas.parquet")
+_MADE_FROM = {
+    "cyprus": "audit.toml",
+    "agency": "audit.toml",
+    "areas": "audit.toml",
+    "us": "miscounted.toml",
+}
+_TABLES = ("census", "pes", "areas", "sampled", "e_sample")
+_MADE = ("audit.toml", "districts.csv", *(f"{name}.parquet" for name in _TABLES))
 
 
 def use_example(given: Given) -> bool:

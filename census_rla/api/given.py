@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from census_rla.api.config import read_config
 from census_rla.base.checks import paths
+from census_rla.base.codes import combined
 from census_rla.base.errors import suggestion
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Inputs, Reading, Resources
@@ -39,6 +40,9 @@ class Given:
         if "column" in self.stored:
             stored = self._flags["column"].check("column", self.stored["column"])
             self.values["column"] = stored | self.values["column"]
+        if "codes" in self.stored:
+            stored = self._flags["codes"].check("codes", self.stored["codes"])
+            self.values["codes"] = combined(stored, self.values["codes"])
 
     def require(self, reason: str | Finding, *names: str) -> None:
         """Refuse if any of the named settings is missing."""

@@ -22,7 +22,7 @@ from census_rla.census.planning.truths import SimulationRequest
 from census_rla.census.record.sample import SampleRequest
 from census_rla.census.record.sizes import read_plan
 from census_rla.formats.locate import found_at, paths_of
-from census_rla.options import SampleOptions
+from census_rla.options import Machine, SampleOptions, flags_of
 
 _RULE = ("gmax", "seats", "method")
 _R = TypeVar("_R", bound=SimulationRequest)
@@ -56,9 +56,23 @@ def check_request(given: Given) -> CheckRequest:
     if not given.tables:
         raise refusal("check-needs-table")
     lacking = tuple(name for name in ("census", "pes", *_RULE) if name not in given.values)
-    given.values = {"gmax": 1, "seats": 1, "method": "dhondt"} | given.values
-    settings = _settings(given, "check")
-    return given.build(CheckRequest, inputs=given.inputs, settings=settings, lacking=lacking)
+    unstored = ("config", "problems", *flags_of(Machine))
+    stated = {name: value for name, value in given.values.items() if name not in unstored}
+    matched = bool({"e_sample", "movers", "codes"} & stated.keys())
+    by_area = matched or "sampled" in stated
+    stand_ins = {"gmax": 1, "seats": 1, "method": "dhondt"} | (
+        {"design": "cluster"} if by_area else {}
+    )
+    given.values = stand_ins | given.values
+    request = given.build(
+        CheckRequest,
+        inputs=given.inputs,
+        settings=_settings(given, "check"),
+        lacking=lacking,
+        stated=stated,
+        configured="config" in given.values,
+    )
+    return request.as_area_survey(matched=matched) if by_area else request
 
 
 def simulation_request(kind: type[_R], given: Given, command: str, **others: Any) -> _R:

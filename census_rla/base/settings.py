@@ -15,6 +15,8 @@ MAX_GMAX = 10_000
 MAX_AREA_CAP = 10
 # The caps that --sensitivity and a plan compare.
 COMPARED_CAPS = (0.1, 0.25, 0.5, 1.0)
+# The tables that the fieldwork gives, which no commitment can cover.
+FIELDWORK = ("pes", "e_sample", "sampled")
 DELTA = 1e-10
 # A seed of fewer characters could be guessed from its hash, or was not made at random.
 SHORTEST_SEED = 20
@@ -44,6 +46,8 @@ class Settings:
     expected_area_error: float = 0.1
     assume_random_order: bool = False
     area_cap: float | None = None
+    movers: str | None = None
+    unlisted_areas: str = "empty"
 
     @property
     def cap(self) -> float | None:
@@ -80,6 +84,7 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     missing: tuple[str, ...] = ()
+    codes: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

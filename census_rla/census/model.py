@@ -180,12 +180,17 @@ class Census:
     @cached_property
     def outside(self) -> Floats:
         """By district, the residents outside the frame, whom a full PES would not count."""
-        return self.by_district(self.units, self.units.residents * ~self.units.in_frame)
+        return self.by_district(self.units, self.units.residents * self.taken_as_empty)
+
+    @cached_property
+    def taken_as_empty(self) -> Bools:
+        """Which units are outside the frame, and do not keep their census count."""
+        return ~self.units.in_frame & (self.settings.unlisted_areas == "empty")
 
     @cached_property
     def room_outside(self) -> Floats:
         """By district, how many more people those units could hold."""
-        return self.by_district(self.units, self.bounds.rise * ~self.units.in_frame)
+        return self.by_district(self.units, self.bounds.rise * self.taken_as_empty)
 
     @cached_property
     def in_frame(self) -> Floats:

@@ -26,13 +26,15 @@ def read_json(path: PathLike, what: str, *keys: str) -> dict[str, Any]:
     return stored
 
 
+def toml_value(item: Any) -> str:
+    """Write one value as TOML."""
+    if isinstance(item, Mapping):
+        pairs = (f"{toml_value(key)} = {toml_value(value)}" for key, value in item.items())
+        return "{ " + ", ".join(pairs) + " }"
+    return json.dumps(item, ensure_ascii=False)
+
+
 def config_text(heading: str, settings: Mapping[str, Any]) -> str:
     """Write settings as TOML, leaving out those that are empty."""
-
-    def value(item: Any) -> str:
-        if isinstance(item, Mapping):
-            return "{ " + ", ".join(f"{value(k)} = {value(v)}" for k, v in item.items()) + " }"
-        return json.dumps(item, ensure_ascii=False)
-
-    lines = [f"{k} = {value(v)}" for k, v in settings.items() if v not in (None, (), [], {})]
+    lines = [f"{k} = {toml_value(v)}" for k, v in settings.items() if v not in (None, (), [], {})]
     return "\n".join([*(f"# {line}" for line in heading.splitlines()), *lines, ""])

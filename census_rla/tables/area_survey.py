@@ -1,4 +1,4 @@
-"""The PES of an area survey, as households or as totals, held against the list of areas."""
+"""The PES of an area survey, as households, totals or people, held against the list of areas."""
 
 from typing import Any
 
@@ -8,9 +8,18 @@ from duckdb.sqltypes import VARCHAR
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
 from census_rla.tables.areas import refuse_sample_list
+from census_rla.tables.drawn_areas import e_sample_rows, sample_list
 from census_rla.tables.extract.table import Table, recast
-from census_rla.tables.frames import SURVEY, SURVEY_TOTALS, declared
+from census_rla.tables.frames import (
+    E_COUNTS,
+    ENUMERATIONS,
+    P_COUNTS,
+    SURVEY,
+    SURVEY_TOTALS,
+    declared,
+)
 from census_rla.tables.linker import Linker
+from census_rla.tables.matching import imputed_by_area, p_sample_totals
 from census_rla.tables.survey import Survey, fetch_sample
 
 # A PES with less than this share of its areas' households may have visited only part of each.
@@ -19,7 +28,7 @@ WHOLE_AREAS = 0.8
 
 def _refuse(linker: Linker, rows: pl.DataFrame, code: str, **values: Any) -> None:
     pes = linker.tables["pes"]
-    key = "area" if pes.layout.totals else "household_id"
+    key = "household_id" if linker.lists_households("pes") else "area"
     linker.problems.add_rows(pes, key, rows, code, **values)
 
 
@@ -45,6 +54,27 @@ def _pes_rows(linker: Linker, areas: pl.DataFrame, *, link: bool) -> pl.DataFram
     return rows.with_columns(in_census=in_census, census=pl.col("census") * in_census)
 
 
+def _p_sample_rows(
+    linker: Linker,
+    areas: pl.DataFrame,
+    imputed: pl.DataFrame,
+    movers: str | None,
+    *,
+    matching: bool,
+) -> pl.DataFrame:
+    """Return a P sample as area totals."""
+    found = areas.filter(
+        pl.col("area").is_in(linker.tables["pes"].summary["area"].unique().implode())
+    )
+    found = found.join(imputed, on="area", how="left")
+    empty = found.filter(pl.col("residents") <= pl.col("imputed").fill_null(0))["area"]
+    rows = p_sample_totals(linker, movers, empty, matching=matching).drop_nulls("area")
+    # A person's weight allows for the subsample, and an area's must not.
+    return rows.join(found.select("area", "subsample"), on="area", how="left").with_columns(
+        pl.col("weight") * pl.col("subsample").fill_null(1), pes_area="area", erroneous=None
+    )
+
+
 def link_areas(
     linker: Linker,
     areas: pl.DataFrame,
@@ -58,7 +88,12 @@ def link_areas(
     None where the yardstick is the dual-system estimate and needs none.
     """
     pes, listed = linker.tables["pes"], linker.tables.get("areas")
-    rows = _pes_rows(linker, areas, link=settings.subsampled or policy == "census")
+    by_area = not linker.lists_households("pes")
+    imputed = imputed_by_area(linker)
+    if pes.layout.statuses:
+        rows = _p_sample_rows(linker, areas, imputed, settings.movers, matching=policy is None)
+    else:
+        rows = _pes_rows(linker, areas, link=settings.subsampled or policy == "census")
     found = areas.filter("in_frame", pl.col("area").is_in(rows["pes_area"].unique().implode()))
     known = found.select(pes_area="area", area_district="district", area_stratum="stratum")
     rows = rows.join(known, on="pes_area", how="left").with_columns(
@@ -67,7 +102,8 @@ def link_areas(
     if committed is not None:
         rows = _in_committed_rounds(linker, rows, committed)
     _check_places(linker, rows)
-    sampled, marked = _sampled_areas(linker, areas, rows, committed)
+    stated = sample_list(linker, areas, committed)
+    sampled, marked = _sampled_areas(linker, areas, rows, committed, stated)
     if not (listed and listed.has("sampled")):
         refuse_sample_list(linker, areas, len(sampled))
     if policy is None:
@@ -82,13 +118,29 @@ def link_areas(
     rows = rows.with_columns(
         district="area_district", stratum="area_stratum", area="pes_area"
     ).drop_nulls("district")
+    statuses = rows.select("area", *P_COUNTS) if pes.layout.statuses else None
+    enumerations = None
+    if "e_sample" in linker.tables:
+        records = e_sample_rows(linker, areas, pl.concat([sampled, rows["area"]]))
+        enumerations = declared(
+            records.join(imputed, on="area", how="full", coalesce=True), ENUMERATIONS
+        )
+        counts = records.select("area", *E_COUNTS)
+        statuses = (
+            counts
+            if statuses is None
+            else statuses.join(counts, on="area", how="full", coalesce=True)
+        )
     return Survey(
-        pl.DataFrame(schema=dict(SURVEY)) if pes.layout.totals else declared(rows, SURVEY),
+        pl.DataFrame(schema=dict(SURVEY)) if by_area else declared(rows, SURVEY),
         sampled_areas=sampled if pes.row_count else sampled.clear(),
         listed=marked,
-        persons=pes.layout.persons,
+        persons=pes.layout.persons or pes.layout.statuses,
         committed=committed if pes.row_count else None,
-        totals=declared(rows, SURVEY_TOTALS) if pes.layout.totals else None,
+        totals=declared(rows, SURVEY_TOTALS) if by_area else None,
+        statuses=statuses,
+        enumerations=enumerations,
+        stated=stated,
     )
 
 
@@ -113,14 +165,20 @@ def _in_committed_rounds(
 
 
 def _sampled_areas(
-    linker: Linker, areas: pl.DataFrame, rows: pl.DataFrame, committed: pl.DataFrame | None
+    linker: Linker,
+    areas: pl.DataFrame,
+    rows: pl.DataFrame,
+    committed: pl.DataFrame | None,
+    stated: pl.DataFrame | None,
 ) -> tuple[pl.Series, bool]:
     """Return the areas of the rounds in use, and whether anything but the PES lists them."""
     first, listed = pl.col("round") == 1, linker.tables.get("areas")
     if committed is not None:
         drawn = sampled = committed["area"]
-    elif listed and listed.has("sampled"):
-        drawn = areas.filter("in_frame", pl.col("sampled") == 1)["area"]
+    elif stated is not None or (listed and listed.has("sampled")):
+        drawn = (areas.filter("in_frame", pl.col("sampled") == 1) if stated is None else stated)[
+            "area"
+        ]
         sampled = drawn.filter(~drawn.is_in(rows.filter(~first)["pes_area"].implode()))
     else:
         return rows.filter(first)["pes_area"].unique(), False
@@ -134,7 +192,7 @@ def _check_policy(linker: Linker, rows: pl.DataFrame, policy: str) -> None:
     if policy == "census":
         unlinked = rows.filter(pl.col("pes").is_null(), ~pl.col("in_census"))
         _refuse(linker, unlinked, "nonrespondent-not-linked")
-    if pes.layout.persons and policy != "zero":
+    if (pes.layout.persons or pes.layout.statuses) and policy != "zero":
         hidden = Finding("person-rows-hide-nonresponse", file=pes.label, policy=policy)
         linker.problems.add("pes", hidden)
 
@@ -143,7 +201,11 @@ def _check_matches(linker: Linker, rows: pl.DataFrame, sampled: pl.DataFrame) ->
     """Refuse match results that are missing, or that cannot be."""
     pes, listed = linker.tables["pes"], linker.tables.get("areas")
     matched, count = pl.col("matched"), pl.col("pes").fill_null(0)
-    if not pes.has("matched"):
+    if "e_sample" in linker.tables:
+        for table in (table for table in (pes, listed) if table and table.has("erroneous")):
+            files = {"file": table.label, "areas": linker.tables["e_sample"].label}
+            linker.problems.add(table.name, Finding("erroneous-in-two-tables", **files))
+    if not (pes.has("matched") or pes.layout.statuses):
         linker.problems.add("pes", Finding("matched-column-missing", file=pes.label))
         return
     _refuse(linker, rows.filter(matched.is_null(), count > 0), "matched-empty")

@@ -35,7 +35,7 @@ class DistrictIndex:
 
     def __init__(self, extracts: Extracts, *, listed_order: bool = False) -> None:
         self._extracts = extracts
-        tables = extracts.tables
+        tables = {name: one for name, one in extracts.tables.items() if one.has("district")}
         self._shown = {name: self._spellings(table) for name, table in tables.items()}
         listed = tables.get("districts")
         rows = pl.DataFrame({"district": []}, schema={"district": pl.String})
@@ -119,7 +119,7 @@ class DistrictIndex:
         plain = {
             fold(name)
             for other in self._extracts.tables.values()
-            if not any("district" in part.labels for part in other.parts)
+            if other.has("district") and not any("district" in part.labels for part in other.parts)
             for name in other.summary["district"].drop_nulls().unique()
         }
         used = [fold(labels[code]) for code in spellings if code in labels]

@@ -40,6 +40,11 @@ SURVEY_TOTALS: Columns = {
     "round": pl.Int64,
     **dict.fromkeys(["pes", "weight", "matched", "erroneous"], pl.Float64),
 }
+# A drawn area's P sample: the people whose matches the procedure uses, and those of each status.
+P_COUNTS = ("p_sample", "unresolved_matches", "in_movers", "out_movers", "out_of_scope")
+# Its E sample. ``correct_rate`` is empty where no record was resolved.
+E_COUNTS = ("e_sample", "unresolved_records")
+ENUMERATIONS: Columns = {"area": pl.String, "imputed": pl.Float64, "correct_rate": pl.Float64}
 # The units that a seed draws, with their census count. An area has no household_id.
 # ``probability`` is the chance in the unit's own round, where that is not sampled / listed.
 DRAWN: Columns = {

@@ -20,7 +20,7 @@ class Linker:
         self.index = DistrictIndex(extracts)
         self.strata = self._strata()
         # DuckDB would join text to integers by casting, so that "007" matched 7.
-        linked = [table for table in self.tables.values() if table.has("household_id")]
+        linked = [table for table in self.tables.values() if self.lists_households(table.name)]
         self.id_type = BIGINT if all(t.is_integer("household_id") for t in linked) else VARCHAR
         for table in linked:
             table.rows = recast(table.rows, "household_id", self.id_type)
@@ -36,8 +36,9 @@ class Linker:
                 self._refuse_large(self.tables[name], gmax)
 
     def lists_households(self, name: str) -> bool:
-        """Whether this table was given, and has households and not area totals."""
-        return name in self.tables and self.tables[name].has("household_id")
+        """Whether this table was given, and has households and not area totals or statuses."""
+        table = self.tables.get(name)
+        return bool(table and table.has("household_id") and not table.layout.statuses)
 
     def _strata(self) -> dict[str, str]:
         """Return one name for all spellings of a stratum."""

@@ -33,6 +33,12 @@ class Survey:
         The ``SURVEY_TOTALS`` of a PES that comes as area totals, and so has no households.
     committed
         The ``DRAWN`` units of a commitment.
+    statuses
+        By ``area`` and ``district``, the ``P_COUNTS`` and ``E_COUNTS`` of a P or an E sample.
+    enumerations
+        With an E sample, the ``ENUMERATIONS`` of the areas that have records or imputed people.
+    stated
+        The ``probability`` of each ``area``, as a sample list gives it.
     """
 
     households: pl.DataFrame
@@ -42,6 +48,9 @@ class Survey:
     persons: bool = False
     totals: pl.DataFrame | None = None
     committed: pl.DataFrame | None = None
+    statuses: pl.DataFrame | None = None
+    enumerations: pl.DataFrame | None = None
+    stated: pl.DataFrame | None = None
 
     def up_to(self, last_round: int) -> "Survey":
         """Return the survey without any later round."""

@@ -15,7 +15,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Running text. ``tone`` is "plain", "note", "item", "good" or "bad".
+    """Running text. ``tone`` is "plain", "note", "item", "good", "bad" or "code".
 
     ``public`` is the text for readers who have no command line, where that is another.
     """

@@ -48,6 +48,11 @@ def whole(count: float | None) -> str:
     return "" if count is None else f"{round(count):,}"
 
 
+def share(value: float | None) -> str:
+    """Write a share as a percentage."""
+    return "" if value is None else f"{100 * value:.1f}%"
+
+
 def signed(share: float | None) -> str:
     """Write a share as a percentage with its sign."""
     return "unknown" if share is None else f"{round(100 * share, 2) + 0:+.2f}%"

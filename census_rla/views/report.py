@@ -13,6 +13,15 @@ ESTIMATE_NOTE = (
     "negative one is an overcount. It is adjusted for non-response. Intervals rest on a normal "
     "approximation, and carry no guarantee."
 )
+STATUS_TITLES = {
+    "p_sample": "P sample",
+    "unresolved_matches": "Un-\nresolved",
+    "in_movers": "In-\nmovers",
+    "out_movers": "Out-\nmovers",
+    "out_of_scope": "Out of\nscope",
+    "e_sample": "E sample",
+    "unresolved_records": "E un-\nresolved",
+}
 
 
 def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
@@ -168,9 +177,42 @@ def estimates(report: Report) -> list[Block]:
         Heading("Coverage (approximate, no guarantee)"),
         grid(columns, "95% interval"),
     ]
-    if report.coverage["omissions"] is not None:
-        blocks.append(Paragraph(f"In all, {cells.components(report.coverage)}"))
-    return [*blocks, Paragraph(ESTIMATE_NOTE, "note")]
+    return [*blocks, Paragraph(ESTIMATE_NOTE, "note"), *components(report), *statuses(report)]
+
+
+def components(report: Report) -> list[Block]:
+    """Return the parts of a dual-system undercount."""
+    found = [*report.districts["coverage"], report.coverage]
+    people = {
+        "Correct": "correct",
+        "Erroneous": "erroneous",
+        "Imputed": "imputed",
+        "Omissions": "omissions",
+    }
+    shares = {"Match\nrate": "match_rate", "Unresolved": "unresolved"}
+    columns = {
+        "District": [*report.districts["district"], "All"],
+        **{title: [cells.whole(one[key]) for one in found] for title, key in people.items()},
+        **{title: [cells.share(one[key]) for one in found] for title, key in shares.items()},
+    }
+    note = (
+        "Correct, erroneous and imputed enumerations add up to the census of the frame. Correct "
+        "ones and omissions add up to the estimated population."
+    )
+    blocks: list[Block] = [Heading("Components of coverage (approximate)"), grid(columns)]
+    return [] if report.coverage["omissions"] is None else [*blocks, Paragraph(note, "note")]
+
+
+def statuses(report: Report) -> list[Block]:
+    """Return the people of a P sample and an E sample, if either was given."""
+    counts = report.districts["statuses"].struct.unnest()
+    columns = {
+        STATUS_TITLES[name]: [*map(cells.whole, values), cells.whole(int(values.sum()))]
+        for name, values in counts.to_dict().items()
+        if values.count()
+    }
+    names = {"District": [*report.districts["district"], "All"]}
+    return [Heading("People in the samples"), grid(names | columns)] if columns else []
 
 
 def footing(report: Report) -> list[Block]:

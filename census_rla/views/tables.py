@@ -119,6 +119,10 @@ def _(result: Check, most: int | None) -> list[Block]:
         size = plural(rows, "person", "people") if persons else plural(rows, "row")
         size += "" if households is None else f", {plural(households, 'household')}"
         sizes.append(f"{name}: {size}, from {plural(files, 'file')}")
+    proposed: list[Block] = [
+        Heading("A proposed audit.toml"),
+        Paragraph(result.proposal or "", "code"),
+    ]
     columns = "district households residents surveyed share nonresponse disagreements"
     return [
         *_items("Problems", result.problems["message"].to_list()),
@@ -131,6 +135,7 @@ def _(result: Check, most: int | None) -> list[Block]:
             residents="Census\nresidents",
             surveyed="PES\nhouseholds",
         ),
+        *(proposed if result._shows_proposal else []),
     ]
 
 

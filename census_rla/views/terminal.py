@@ -63,6 +63,8 @@ def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
                 line = Text.assemble(*((part.text, part.style or "") for part in segments))
                 line.rstrip()
                 console.print(line, soft_wrap=True)
+        elif block.tone == "code":
+            console.print(Text(block.text.rstrip()), soft_wrap=True)
         else:
             wrapped(block.text, _STYLES.get(block.tone, ""), "- " if block.tone == "item" else "")
         previous = block

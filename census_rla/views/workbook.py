@@ -32,7 +32,9 @@ _LETTERS = 1.1
 _FIGURE = re.compile(r"(?P<sign>[+-]?)(?P<digits>[\d,]+(?:\.(?P<decimals>\d+))?)(?P<percent>%?)")
 _SENTENCES = ("text", "diagnosis", "message")
 _SMALL = "[=0]0;[<0.0001]0.00E+00;0.000000"
-_FRACTIONS = re.compile("coverage_(undercount|standard_error|low|high)|share|confirmed|wrong")
+_FRACTIONS = re.compile(
+    "coverage_(undercount|standard_error|low|high|match_rate|unresolved)|share|confirmed|wrong"
+)
 _TONES: dict[str, dict[str, Any]] = {
     "good": {"bold": True, "font_color": "#14663F"},
     "bad": {"bold": True, "font_color": "#A84600"},

@@ -24,7 +24,7 @@ EXTENTS = {
     "all of A": pl.col("_side") == "A",
     "all of B": pl.col("_side") == "B",
 }
-FIELDWORK = ("pes", "recount")
+FIELDWORK = ("pes", "e_sample", "sampled", "recount")
 QUICK = 4
 
 
@@ -93,6 +93,7 @@ def damages(world, tables):
 
 
 COUNTS = ("residents", "matched", "erroneous", "votes", "Ann", "Bob", "constant", "subsample")
+COUNTS += ("imputed", "match_status", "mover_status", "enumeration_status")
 # What no audit could see, by its reason, with a world and a damage that show it to be so.
 UNSEEN = {
     "A count that is wrong but possible is one that the fieldwork could have given.": (
@@ -225,7 +226,9 @@ def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
     ]
     if not every:
         losses = [
-            one for one in losses if (one.table, one.extent) == ("pes", "those that show the error")
+            one
+            for one in losses
+            if one.table in FIELDWORK and one.extent == "those that show the error"
         ]
 
     def refutes(damage):

@@ -40,6 +40,7 @@ class CensusWorld:
 
     In three areas of ten, four of the five households are vacant in A, or else double in B.
     ``record`` is what shows the sample: "nothing", "columns" (all optional ones), or "commitment".
+    With ``movers``, the PES is a P sample, an E sample and a sample list.
     """
 
     design: str
@@ -49,9 +50,10 @@ class CensusWorld:
     wrong_in: str
     selection: str = "srs"
     subsample: float = 1.0
+    movers: str | None = None
 
     def __str__(self):
-        return "-".join(map(str, vars(self).values()))
+        return "-".join(map(str, filter(None, vars(self).values())))
 
     @property
     def committed(self):
@@ -79,6 +81,10 @@ class CensusWorld:
             "assume_random_order": self.selection == "systematic",
             "cap_areas": self.design == "cluster" and not self.narrow,
             "area_cap": 0.8 if self.narrow else None,
+            "movers": self.movers,
+            "over_gmax": "keep" if self.movers else "refuse",
+            "unlisted_areas": "census" if self.movers else "empty",
+            "codes": {"match": {"matched": [1], "unmatched": [2]}} if self.movers else None,
             "yardstick": self.policy if dual else "count",
             "nonresponse": "zero" if dual else self.policy,
             "rows": "persons" if self.rows == "persons" else "households",
@@ -98,6 +104,7 @@ class CensusWorld:
             found=found,
             matched=found.clip(0, 3),
             erroneous=(3 - found).clip(0),
+            imputed=0,
             _side=district,
             _telling=telling if self.design == "cluster" else wrong,
         )
@@ -107,6 +114,7 @@ class CensusWorld:
         without = (
             optional(name) - {"area", "matched", "erroneous"} if self.record == "nothing" else set()
         )
+        without |= set() if self.movers else {"imputed"}
         if self.policy != "dual-system":
             without |= {"matched", "erroneous"}
         elif self.erroneous_by_area:
@@ -124,7 +132,11 @@ class CensusWorld:
 
     @property
     def erroneous_by_area(self):
-        return self.policy == "dual-system" and self.rows == "persons" and not self.committed
+        return (
+            self.policy == "dual-system"
+            and self.rows == "persons"
+            and not (self.committed or self.movers)
+        )
 
     def drawn(self):
         """Return the sample, as equal chances give it under each of the selections."""
@@ -184,7 +196,39 @@ class CensusWorld:
             rows = rows.filter(pl.col("household_id") % 5 != 1)
         within = 1 if self.rows == "totals" else self.subsample
         rows = rows.with_columns(residents="found", round=1, weight=1 / RATE / within)
-        return {"pes": self.in_form("pes", rows)}
+        return self.as_matched(rows) if self.movers else {"pes": self.in_form("pes", rows)}
+
+    def as_matched(self, homes):
+        """The first person of every fifth household has moved out, and another has moved in."""
+
+        def people(count):
+            rows = homes.filter(count > 0).with_columns(person_id=pl.int_ranges(1, count + 1))
+            return rows.explode("person_id")
+
+        number = pl.col("person_id")
+        found = people(pl.col("found")).with_columns(
+            match_status=pl.when(number <= pl.col("matched"))
+            .then(pl.lit("1"))
+            .otherwise(pl.lit("2")),
+            mover_status=pl.lit("Non-mover"),
+        )
+        moved = (number == 1) & (pl.col("household_id") % 5 == 0)
+        movers = [
+            found.filter(moved).with_columns(number + extra, mover_status=pl.lit(label))
+            for label, extra in (("Out-mover", 0), ("In-mover", 10))
+        ]
+        status = (
+            pl.when(number <= pl.col("erroneous"))
+            .then(pl.lit("Erroneous"))
+            .otherwise(pl.lit("Correct"))
+        )
+        records = people(pl.col("residents") * 0 + 3).with_columns(enumeration_status=status)
+        listed = by_area(homes).with_columns(probability=RATE, weight=1 / RATE)
+        return {
+            "pes": table("p_sample", pl.concat([found.filter(~moved), *movers])),
+            "e_sample": table("e_sample", records),
+            "sampled": table("sampled", listed),
+        }
 
     def audit(self, tables, options):
         """Return the report, and whether it confirms wrong seats."""
@@ -322,6 +366,9 @@ WORLDS = [
             ("dual-system", "persons", "nothing", "B"),
             ("dual-system", "totals", "columns", "B", "systematic"),
             ("dual-system", "totals", "commitment", "A", "pivotal"),
+            ("dual-system", "households", "commitment", "A", "pivotal", 1.0, "c"),
+            ("dual-system", "totals", "columns", "B", "pivotal", 1.0, "a"),
+            ("dual-system", "persons", "nothing", "B", "srs", 1.0, "b"),
         ]
     ),
     *(

@@ -1,17 +1,19 @@
 """The ``check`` command: every problem at once, and a profile of what was read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import polars as pl
 
 from census_rla.base.errors import InputError
 from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.settings import Inputs, PathLike, Settings
+from census_rla.census.audit.proposal import proposal
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
 from census_rla.formats.outputs import writing
-from census_rla.results import Result
+from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import Extracts, open_extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -30,19 +32,35 @@ _PROBLEMS = pl.Schema(
 
 @dataclass(frozen=True, kw_only=True)
 class CheckRequest:
-    """What ``check`` is asked. ``lacking`` names what an audit would need besides."""
+    """What ``check`` is asked. ``lacking`` names what an audit would need besides.
+
+    ``stated`` is the settings that were given, and ``configured`` whether an audit.toml was.
+    """
 
     inputs: Inputs
     settings: Settings
     lacking: tuple[str, ...]
+    stated: Mapping[str, Any]
+    configured: bool
     problems: PathLike | None = None
+
+    def as_area_survey(self, *, matched: bool) -> "CheckRequest":
+        """Let the cluster design, and if ``matched`` the dual-system estimate, stand in."""
+        likely = {"design": "cluster"} | ({"yardstick": "dual-system"} if matched else {})
+        own: dict[str, Any] = {
+            key: value for key, value in likely.items() if key not in self.stated
+        }
+        if self.stated.get("design", "cluster") != "cluster":
+            return self
+        return replace(self, settings=replace(self.settings, **own), lacking=(*self.lacking, *own))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Check(Result):
     """The problems found, each table's size, and a profile by district.
 
-    ``obstacles`` is what keeps sound tables from a risk under the declared design.
+    ``obstacles`` is what keeps sound tables from a risk under the declared design. ``proposal``
+    is an audit.toml for a P sample, an E sample or a sample list, with the open choices marked.
     """
 
     ok: bool
@@ -50,6 +68,8 @@ class Check(Result):
     problems: pl.DataFrame
     tables: pl.DataFrame
     districts: pl.DataFrame
+    proposal: str | None
+    _shows_proposal: bool = field(metadata=NOT_STORED)
 
 
 def check(request: CheckRequest) -> Check:
@@ -65,10 +85,13 @@ def check(request: CheckRequest) -> Check:
         if target and target.suffix.lower() not in writers:
             raise refusal("problems-format", file=target)
         linker = design.read(extracts, survey=True, check_gmax="gmax" not in lacking)
-        survey = None
+        hinted = any(p.finding.values.get("statuses") for p in extracts.problems.found)
+        if hinted and not {"design"} & {*request.stated, *lacking}:
+            return check(request.as_area_survey(matched=True))
+        population = survey = None
         obstacles: list[Finding] = []
         with extracts.collecting("all"):
-            survey, obstacles = _link(design, linker, lacking)
+            population, survey, obstacles = _link(design, linker, lacking)
         if target:
             writers[target.suffix.lower()](target, extracts.problems.offending_rows(), private=True)
         problems = list({(p.table, p.message): p for p in extracts.problems.found}.values())
@@ -76,6 +99,10 @@ def check(request: CheckRequest) -> Check:
         findings.append(Finding("problems-found", count=len(problems)))
         findings += [Finding("audit-also-needs", names=lacking)] if lacking else []
         findings += [Finding("risk-not-calculable", obstacle=one) for one in obstacles[:1]]
+        text, choices = None, list[str]()
+        if any(table.layout.statuses or name == "sampled" for name, table in linker.tables.items()):
+            text, choices = proposal(request.stated, linker, population, survey)
+            findings += [Finding("choices-left", count=len(choices))] if choices else []
         rows = [(p.table, p.message, p.rows, p.first_rows, p.finding.code) for p in problems]
         return Check(
             findings=findings + obstacles[1:] + of_kind(extracts.findings, "verdict", "warning"),
@@ -85,17 +112,19 @@ def check(request: CheckRequest) -> Check:
             problems=pl.DataFrame(rows, schema=_PROBLEMS, orient="row"),
             tables=_table_sizes(extracts),
             districts=_profile(linker, survey, design),
+            proposal=text,
+            _shows_proposal=bool(text and (choices or not request.configured)),
         )
 
 
 def _link(
     design: Design, linker: Linker, lacking: Sequence[str]
-) -> tuple[Survey | None, list[Finding]]:
+) -> tuple[Population | None, Survey | None, list[Finding]]:
     """Run the checks between tables that an audit would. Returns also what stops a risk."""
     extracts = linker.extracts
     unread = {problem.table for problem in linker.problems.found} - set(linker.tables)
     if "census" not in linker.tables or unread & {"frame", "areas"}:
-        return None, list(filter(None, [design.obstacle()]))
+        return None, None, list(filter(None, [design.obstacle()]))
     population = design.population(linker)
     extracts.findings += design.outside_frame(population)
     survey = design.link(linker, population, None) if "pes" in linker.tables else None
@@ -105,7 +134,7 @@ def _link(
             design.census(population)
         with extracts.collecting("all"):
             obstacles = _obstacles(design, population, survey, extracts.findings)
-    return survey, list(filter(None, obstacles))
+    return population, survey, list(filter(None, obstacles))
 
 
 def _obstacles(
@@ -132,8 +161,10 @@ def _obstacles(
 def _table_sizes(extracts: Extracts) -> pl.DataFrame:
     rows = []
     for name, table in extracts.tables.items():
-        households = table.distinct if table.has("household_id") else None
-        unit = "persons" if table.layout.persons else None
+        households = (
+            table.distinct if table.has("household_id") and not table.layout.statuses else None
+        )
+        unit = "persons" if table.layout.persons or table.layout.statuses else None
         rows.append((name, len(table.parts), table.row_count, households, unit))
     counts = dict.fromkeys(["files", "rows", "households"], pl.Int64)
     return pl.DataFrame(rows, {"table": pl.String, **counts, "row_unit": pl.String}, orient="row")
@@ -146,6 +177,7 @@ def _profile(linker: Linker, survey: Survey | None, design: Design) -> pl.DataFr
     rows = {
         name: table.summary.with_columns(linker.index.number("district", name))
         for name, table in linker.tables.items()
+        if table.has("district")
     }
     by_household = {name: rows[name] for name in rows if linker.lists_households(name)}
     if survey and "pes" in by_household and not linker.problems.found:

@@ -7,13 +7,11 @@ import numpy as np
 import polars as pl
 
 from census_rla.census.audit.estimate import LEVEL, by_district, estimated_seats
-from census_rla.census.designs.observed import Observed
-from census_rla.core.arrays import Floats
+from census_rla.census.designs.observed import COMPONENTS, Observed
+from census_rla.core.arrays import Bools, Floats, totals
 
 
-def _figures(
-    counted: Floats, estimated: Floats, error: Floats, wrong: Floats, quantile: float
-) -> pl.DataFrame:
+def _figures(counted: Floats, estimated: Floats, error: Floats, quantile: float) -> pl.DataFrame:
     """Return (estimate − census) / estimate, with its linearised error and Student interval."""
     people = np.where(estimated > 0, estimated, np.nan)
     undercount = 1 - counted / people
@@ -25,8 +23,38 @@ def _figures(
         "standard_error": spread,
         "low": undercount - half,
         "high": undercount + half,
-        "erroneous": wrong,
-        "omissions": estimated - (counted - wrong),
+    }
+    return pl.DataFrame(columns).fill_nan(None)
+
+
+def _sums(observed: Observed, unseen: Bools) -> dict[str, Floats]:
+    """Return by district the estimated ``COMPONENTS``, and the frame's ``imputed`` people."""
+    sample = observed.sample
+    units = observed.adjusted
+    size = sample.census.size
+    sums = dict.fromkeys([*COMPONENTS, "imputed"], np.full(size, np.nan))
+    if units["erroneous"].count():
+        rows = units.sort(pl.all()).with_columns(pl.col(COMPONENTS).fill_null(0))
+        for name in COMPONENTS:
+            found = totals(rows["district"].to_numpy(), rows[name].to_numpy(), size)
+            sums[name] = np.where(unseen, np.nan, found)
+    if sample.survey.enumerations is not None and sample.survey.enumerations["imputed"].count():
+        frame = sample.population.area_rows.filter("in_frame").select("area", "district")
+        rows = sample.survey.enumerations.drop_nulls("imputed").join(frame, on="area")
+        sums["imputed"] = totals(rows["district"].to_numpy(), rows["imputed"].to_numpy(), size)
+    return sums
+
+
+def _components(counted: Floats, estimated: Floats, sums: dict[str, Floats]) -> pl.DataFrame:
+    """Split the census into correct, erroneous and imputed, and give what it omits."""
+    correct = counted - sums["erroneous"] - np.nan_to_num(sums["imputed"])
+    columns = {
+        "erroneous": sums["erroneous"],
+        "omissions": estimated - correct,
+        "correct": correct,
+        "imputed": sums["imputed"],
+        "match_rate": sums["matches"] / np.where(sums["people"] > 0, sums["people"], np.nan),
+        "unresolved": sums["unresolved"] / np.where(sums["cases"] > 0, sums["cases"], np.nan),
     }
     return pl.DataFrame(columns).fill_nan(None)
 
@@ -36,21 +64,22 @@ def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
     census = observed.sample.census
     units = observed.adjusted
     found = by_district(observed.sample, units)
-    totals = found.totals
+    result = found.totals
     counted = census.residents.astype(float)
-    difference = totals.estimate + census.outside
+    difference = result.estimate + census.outside
     if observed.left_out is not None:
         counted -= observed.left_out
-        difference = totals.estimate
+        difference = result.estimate
     estimated = np.where(found.unseen, np.nan, counted - difference)
-    wrong = np.full(census.size, np.nan)
-    if units["erroneous"].count():
-        erroneous = by_district(observed.sample, units, "erroneous").totals.estimate
-        wrong = np.where(found.unseen, np.nan, erroneous)
-    quantile = totals.quantile(LEVEL)
-    districts = _figures(counted, estimated, totals.standard_error, wrong, quantile)
+    sums = _sums(observed, found.unseen)
+    quantile = result.quantile(LEVEL)
+    districts = _figures(counted, estimated, result.standard_error, quantile)
+    districts = districts.hstack(_components(counted, estimated, sums))
     seats = estimated_seats(census, difference, len(units))
-    error = np.nan if totals.undefined.any() else math.sqrt(max(totals.covariance.sum(), 0))
-    counted, estimated, wrong = (x.sum(keepdims=True) for x in (counted, estimated, wrong))
-    overall = _figures(counted, estimated, np.array([error]), wrong, quantile)
+    error = np.nan if result.undefined.any() else math.sqrt(max(result.covariance.sum(), 0))
+    counted = counted.sum(keepdims=True)
+    estimated = estimated.sum(keepdims=True)
+    sums = {name: values.sum(keepdims=True) for name, values in sums.items()}
+    overall = _figures(counted, estimated, np.array([error]), quantile)
+    overall = overall.hstack(_components(counted, estimated, sums))
     return districts.with_columns(seats=seats, note=found.notes), overall.row(0, named=True)

@@ -13,8 +13,9 @@ from census_rla.census.designs.observed import Observed, Size
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
-from census_rla.core.arrays import Ints, risk_from
+from census_rla.core.arrays import Ints, risk_from, totals
 from census_rla.core.seats.rule import SeatClaims
+from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # An estimate is clearly against an assertion where its p-value is above this.
 _CLEARLY_AGAINST = 0.95
@@ -76,6 +77,7 @@ def district_table(
         "coverage": coverage.to_struct(),
         "fixed": pl.Series([s in census.districts.fixed_seats for s in range(census.size)]),
         "refutation_risk": _refutation_risks(census, tested.refutation),
+        "statuses": _status_counts(observed),
     }
     rivals: dict[str, list[str]] = {name: [] for name in census.names}
     for donor, recipient, _ in named.rows():
@@ -97,6 +99,23 @@ def district_table(
     statuses, diagnoses = zip(*(diagnose(row, observed, sizes[0]) for row in facts.to_dicts()))
     words = pl.Series([diagnosis.text for diagnosis in diagnoses])
     return table.with_columns(status=pl.Series(statuses), diagnosis=words, **last)
+
+
+def _status_counts(observed: Observed) -> pl.Series:
+    """Count the people of a P sample and an E sample by district. One not given has no counts."""
+    sample = observed.sample
+    given = () if sample.survey.statuses is None else sample.survey.statuses.columns
+    size = sample.census.size
+
+    def counts(name: str) -> pl.Series:
+        if name not in given:
+            return pl.Series([None] * size, dtype=pl.Int64)
+        rows = sample.drawn
+        return pl.Series(
+            totals(rows["district"].to_numpy(), rows[name].to_numpy(), size), dtype=pl.Int64
+        )
+
+    return pl.DataFrame({name: counts(name) for name in (*P_COUNTS, *E_COUNTS)}).to_struct()
 
 
 def _refutation_risks(census: Census, refutation: Refutation | None) -> pl.Series:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.settings import Settings
+from census_rla.base.settings import FIELDWORK, Settings
 from census_rla.census.designs.ledger import build_ledger, with_policy
 from census_rla.census.designs.nonresponse import POLICIES, Policy
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled, Size
@@ -79,17 +79,19 @@ class Design(ABC):
     # From the tables to the evidence
 
     @abstractmethod
-    def _wishes(self) -> dict[str, Wish]:
-        """Return the tables that this design uses."""
+    def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
+        """Return the tables that this design uses, and how, if those are ``given``."""
 
     def read(self, extracts: Extracts, *, survey: bool, check_gmax: bool = True) -> Linker:
         """Read and check those tables, the PES only with ``survey``."""
-        wishes = self._wishes()
+        wishes = self._wishes(extracts.inputs.sources)
         for name in sorted(set(extracts.inputs.sources) - set(wishes)):
             design = self.settings.design
             extracts.findings.append(Finding("table-not-used", table=name, design=design))
-        extracts.read({name: wish for name, wish in wishes.items() if survey or name != "pes"})
-        gmax = self.settings.gmax if check_gmax else None
+        extracts.read(
+            {name: wish for name, wish in wishes.items() if survey or name not in FIELDWORK}
+        )
+        gmax = self.settings.gmax if check_gmax and self.settings.over_gmax != "keep" else None
         linker = Linker(extracts, gmax, cap=self.settings.over_gmax == "cap")
         extracts.stop_on_problems()
         return linker
@@ -232,6 +234,8 @@ class Design(ABC):
         sizes = Finding("gmax-holds", gmax=gmax)
         if self.settings.over_gmax == "cap":
             sizes = Finding("both-counts-cut", gmax=gmax, excess=int(sample.census.excess.sum()))
+        if self.settings.over_gmax == "keep":
+            sizes = Finding("households-count-in-full")
         return [sizes, Finding("nonresponse-policy", policy=self.policy.name)]
 
     def assumptions(self, sample: Sampled) -> list[Finding]:
@@ -256,7 +260,8 @@ class Design(ABC):
 
     def assumed_for_refutation(self) -> list[Finding]:
         """List what a refutation rests on besides."""
-        return [Finding("silence-refutes-nothing", agrees=self.policy.agrees, unit=self.unit)]
+        said = {"agrees": self.policy.agrees, "outside": self.settings.unlisted_areas == "empty"}
+        return [Finding("silence-refutes-nothing", unit=self.unit, **said)]
 
     def as_plan_would(self, observed: Observed, claims: SeatClaims) -> int | None:
         """Return the units that ``plan`` asks for without errors, if their spread is a choice."""

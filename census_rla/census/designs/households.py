@@ -9,7 +9,14 @@ import polars as pl
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.designs.design import Design, Sizes, in_all, in_rounds
-from census_rla.census.designs.observed import ADJUSTED, ESTIMATED, Observed, Sampled, Size
+from census_rla.census.designs.observed import (
+    ADJUSTED,
+    COMPONENTS,
+    ESTIMATED,
+    Observed,
+    Sampled,
+    Size,
+)
 from census_rla.census.designs.rounds import Readings, Tested, one_shot_evidence
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.evidence.evidence import WHOLE_FRAME
@@ -40,14 +47,17 @@ class HouseholdDesign(Design):
             "--cap-areas": settings.cap_areas,
             "--area-cap": settings.area_cap is not None,
             f"--yardstick {settings.yardstick}": settings.yardstick != "count",
+            "--movers": settings.movers is not None,
+            "--unlisted-areas census": settings.unlisted_areas != "empty",
+            "--over-gmax keep": settings.over_gmax == "keep",
             "--nonresponse mean": self.policy.by_area,
         }
         for flag in filter(of_areas.get, of_areas):
             raise refusal("setting-needs-areas", flag=flag)
 
-    def _wishes(self) -> dict[str, Wish]:
+    def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
         pes = Wish(skip=("matched", "erroneous"))
-        return {"census": Wish(), "pes": pes, "frame": Wish(), "districts": Wish()}
+        return {"census": Wish(skip=["imputed"]), "pes": pes, "frame": Wish(), "districts": Wish()}
 
     def population(self, linker: Linker) -> Population:
         return count_households(linker, need_strata=self._has_strata)
@@ -108,7 +118,7 @@ class HouseholdDesign(Design):
             weighted=uncut * weight / response, probability=pl.col("probability") * response
         ).filter(responded)
         units = rows.with_columns(weighted=(pl.col("census") - pl.col("counted")) * weight)
-        return declared(units, ESTIMATED), declared(adjusted, ADJUSTED, "erroneous")
+        return declared(units, ESTIMATED), declared(adjusted, ADJUSTED, *COMPONENTS)
 
     def sizes(self, sample: Sampled) -> list[Size]:
         return [Size("household", len(sample.households), sample.census.frame)]

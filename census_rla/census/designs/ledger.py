@@ -59,9 +59,10 @@ def with_policy(
     ``uncut_census`` is the census count as it was.
     """
     gmax = settings.gmax
+    kept = pl.col("census", "pes").clip(upper_bound=None if settings.over_gmax == "keep" else gmax)
     rows = households.with_columns(
-        pl.col("census", "pes").clip(upper_bound=gmax),
-        cut=(pl.col("pes") - gmax).clip(0).fill_null(0),
+        kept,
+        cut=(pl.col("pes") - gmax).clip(0).fill_null(0) * (settings.over_gmax != "keep"),
         uncut_census="census",
     )
     absent = len(rows.filter(pl.col("pes").is_null(), _UNSEEN)) if unit == "household" else None

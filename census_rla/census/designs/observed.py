@@ -23,8 +23,10 @@ ESTIMATED: Columns = {
     **dict.fromkeys(["probability", "weighted"], pl.Float64),
     "differs": pl.Boolean,
 }
-# The same for the coverage: uncapped, and adjusted for non-response. ``erroneous`` is weighted too.
-ADJUSTED: Columns = {**ESTIMATED, "erroneous": pl.Float64}
+# The same for the coverage: uncapped, and adjusted for non-response. A dual-system survey
+# has its ``COMPONENTS`` too, all weighted: P is ``people``, and ``cases`` is of both its samples.
+COMPONENTS = ("erroneous", "people", "matches", "cases", "unresolved")
+ADJUSTED: Columns = {**ESTIMATED, **dict.fromkeys(COMPONENTS, pl.Float64)}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.guard import WARN_BELOW, poisson_count
 
 # Rounding alone may put a probability or a weight off by this share.
-_ROUNDED = 0.01
+ROUNDED = 0.01
 # It may put a stratum's sum off by these: of rounded figures, and of those that must be exact.
 _ROUNDED_SUM = 0.005
 _EXACT_SUM = 0.001
@@ -123,7 +123,7 @@ def check_probabilities(sample: Sampled, table: str) -> None:
         judge(2 * min(p, each), sign, Finding("list-every-unit"), sample.findings)
         return
     # An interval that does not divide the list gives a systematic sample one of two sizes.
-    slack = _ROUNDED + _EXACT_SUM * expected
+    slack = ROUNDED + _EXACT_SUM * expected
     uneven = selection.ordered & (np.abs(expected - np.round(expected)) > slack)
     off = np.abs(drawn - expected) > np.where(uneven, 1, slack)
     if off.any():
@@ -142,9 +142,9 @@ def require_equal_weights(sample: Sampled) -> None:
 def _check_equal(sample: Sampled, expected: Floats, drawn: Ints, table: str) -> None:
     units = sample.census.units
     even = (expected / np.maximum(sample.census.frame_units, 1))[units.stratum]
-    if (np.abs(units.probability - even) > _ROUNDED * even)[units.in_frame].any():
+    if (np.abs(units.probability - even) > ROUNDED * even)[units.in_frame].any():
         raise refusal("probabilities-differ-under-srs", table=table)
-    off = int((np.abs(drawn - expected) > 0.5 + _ROUNDED * expected).sum())
+    off = int((np.abs(drawn - expected) > 0.5 + ROUNDED * expected).sum())
     if off:
         sample.findings.append(Finding("probabilities-unlike-rates", strata=off, table=table))
 
@@ -163,6 +163,6 @@ def check_weights(
     weight: pl.Series, probability: pl.Series, unit: str, findings: list[Finding]
 ) -> None:
     """Say where the PES weights are not the reciprocals of the sampling rates."""
-    off = ((weight * probability - 1).abs() > _ROUNDED) & ((weight - 1 / probability).abs() > 0.5)
+    off = ((weight * probability - 1).abs() > ROUNDED) & ((weight - 1 / probability).abs() > 0.5)
     if off.any():
         findings.append(Finding("weights-unlike-rates", count=int(off.sum()), unit=unit))

@@ -97,6 +97,8 @@ class SyntheticAreas(SyntheticSurvey):
         settings = self._settings
         if self._selection.simulate is None:
             raise refusal("selection-not-synthesized", selection=settings.selection)
+        if settings.movers and settings.yardstick != "dual-system":
+            raise refusal("synthetic-movers-need-matching")
         needed = _MATCHED_ERRORS if settings.yardstick == "dual-system" else {}
         errors = {**needed, **({"subsample": _SUBSAMPLE} if settings.subsampled else {}), **given}
         return errors if errors or settings.cap or not self._selection.equal else None

@@ -14,12 +14,13 @@ import pyarrow.parquet as pq
 from census_rla.base.checks import share
 from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.progress import announce
-from census_rla.base.settings import PathLike
+from census_rla.base.settings import FIELDWORK, PathLike
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
 from census_rla.census.planning.error_model import by_district
 from census_rla.census.planning.synthetic_areas import Fieldwork, area_survey_rows
 from census_rla.census.planning.synthetic_census import size_counts
+from census_rla.census.planning.synthetic_people import as_matched
 from census_rla.census.planning.synthetic_rows import CHUNK, SyntheticDistrict, district_rows
 from census_rla.census.planning.truths import SimulationRequest
 from census_rla.census.published import published_seats
@@ -110,7 +111,7 @@ def _refuse_real_files(folder: Path) -> None:
     """Replace an earlier synthetic set, but never a file that may be real."""
     config = folder / "audit.toml"
     ours = config.is_file() and config.read_bytes().startswith(f"# {_HEADING}".encode())
-    tables = (f"{name}.parquet" for name in ("census", "pes", "frame", "areas"))
+    tables = (f"{name}.parquet" for name in ("census", *FIELDWORK, "frame", "areas"))
     for name in (*tables, "districts.csv", "audit.toml"):
         path = folder / name
         if path.exists() and not ours:
@@ -165,7 +166,7 @@ def _write_tables(
     """Write the tables chunk by chunk, and return each one's rows by district."""
     names = ["census", "pes"]
     if plans[0].whole_areas:
-        names.append("areas")
+        names += ["areas", *(["sampled", "e_sample"] if design.settings.movers else [])]
     elif any(plan.outside or plan.counts[-1] for plan in plans):
         names.append("frame")
     counts = {name: [0] * len(plans) for name in names}
@@ -181,6 +182,8 @@ def _write_tables(
                 if fieldwork
                 else district_rows(plan, rng)
             )
+            if design.settings.movers:
+                pieces = as_matched(pieces, design.settings.movers, rng)
             for name, rows in pieces:
                 if name in counts:
                     table = rows.to_arrow(compat_level=pl.CompatLevel.oldest())
@@ -193,7 +196,8 @@ def _write_tables(
                             )
                         )
                     writers[name].write_table(table, row_group_size=CHUNK // 4)
-                    counts[name][s] += len(rows)
+                    by_person = "person_id" in rows.columns
+                    counts[name][s] += rows["household_id"].n_unique() if by_person else len(rows)
     if not writers:
         raise refusal("nobody-to-synthesize")
     return counts

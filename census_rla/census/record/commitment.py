@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from census_rla.base.checks import as_number
+from census_rla.base.codes import MEANINGS, Codes, by_value, checked
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.settings import PathLike, Reading, Settings
+from census_rla.base.settings import FIELDWORK, PathLike, Reading, Settings
 from census_rla.base.version import COMMITMENT_FORMAT, __version__
 from census_rla.core.sampling.draws import sha256
 from census_rla.formats.stored import read_json
@@ -66,16 +67,33 @@ class Commitment:
         before = {field.name: field.default for field in fields(Settings)}
         before |= {"missing": possible_counts(stored, settings)} | self.settings
         now = committed_settings(settings, reading)
+        # Codes and a procedure for movers may be added later. The verdict names them.
+        now["movers"] = now["movers"] if before["movers"] else None
+        before.pop("codes", None)
         changes = [
             Finding("setting-changed", name=name, now=_shown(now.get(name)), before=_shown(value))
             for name, value in before.items()
             if now.get(name) != value
+        ]
+        changes += [
+            Finding("code-changed", group=group, value=value, meaning=meaning)
+            for group in self._codes
+            for value, meaning in by_value(self._codes, group).items()
+            if by_value(reading.codes, group).get(value) != meaning
         ]
         if now["missing"] != before["missing"]:
             changes.append(Finding("missing-code-changed"))
         if sha256(seed) != self.seed_sha256:
             changes.append(Finding("seed-changed"))
         _refuse(path, changes)
+
+    @property
+    def _codes(self) -> Codes:
+        return checked("codes", self.settings.get("codes", {}))
+
+    def late_codes(self, codes: Codes, group: str) -> set[str]:
+        """Return a group's codes that were first given after the commitment."""
+        return by_value(codes, group).keys() - by_value(self._codes, group).keys()
 
     def require_missing_totals(
         self, path: PathLike, given: Iterable[str], stored: Iterable[str]
@@ -114,14 +132,20 @@ def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
 
 def committed_settings(settings: Settings, reading: Reading) -> dict[str, Any]:
     """Return what steers the audit. How the PES's own file is laid out does not, and stays free."""
-    columns = {role: name for role, name in reading.column.items() if not role.startswith("pes.")}
+    free = (*(f"{table}." for table in FIELDWORK), *(f"{group}_status" for group in MEANINGS))
+    columns = {role: name for role, name in reading.column.items() if not role.startswith(free)}
     missing = possible_counts(reading.missing, settings)
-    return asdict(settings) | {"rows": reading.rows, "column": columns, "missing": missing}
+    return asdict(settings) | {
+        "rows": reading.rows,
+        "column": columns,
+        "missing": missing,
+        "codes": reading.codes,
+    }
 
 
 def possible_counts(codes: Iterable[str], settings: Settings) -> list[int]:
     """Return the missing codes that could also be a household's residents."""
-    most = math.inf if settings.over_gmax == "cap" else settings.gmax
+    most = settings.gmax if settings.over_gmax == "refuse" else math.inf
     numbers = (as_number(code) for code in codes)
     return sorted({int(n) for n in numbers if n is not None and n % 1 == 0 and 0 <= n <= most})
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from census_rla.base.codes import MEANINGS
 from census_rla.base.findings import Finding
 from census_rla.census.audit.loading import Loaded, ReportRequest, load
 from census_rla.census.designs import design_for
@@ -13,6 +14,7 @@ from census_rla.formats.fingerprint import describe_file
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
+from census_rla.tables.statuses import people_with_codes
 
 
 def load_committed(request: ReportRequest) -> Loaded:
@@ -36,11 +38,19 @@ def load_committed(request: ReportRequest) -> Loaded:
                 path, request.inputs.reading.missing, request.stored_missing
             )
         _warn_of_loose_ends(extracts, commitment)
+        _name_late_codes(extracts, commitment)
         drawn = design.draw(linker, population, seed, commitment.rounds)
         commitment.require_read(path, as_read(extracts, population, drawn, seed, census=covered))
         return drawn
 
     loaded = load(request, draw)
+    statuses = loaded.survey.statuses
+    late = request.settings.movers and not commitment.settings.get("movers")
+    if late and statuses is not None and "in_movers" in statuses.columns:
+        count = int(statuses["in_movers"].sum()) + int(statuses["out_movers"].sum())
+        loaded.findings.append(
+            Finding("movers-not-committed", procedure=request.settings.movers, count=count)
+        )
     return replace(loaded, inputs=loaded.inputs | {"commitment": describe_file(path)})
 
 
@@ -51,3 +61,12 @@ def _warn_of_loose_ends(extracts: Extracts, commitment: Commitment) -> None:
     sheets = any(file.sheet for name in commitment.inputs for file in extracts.tables[name].files)
     if not commitment.read and (sheets or reading.missing or reading.decimal or reading.encoding):
         extracts.findings.append(Finding("reading-not-committed"))
+
+
+def _name_late_codes(extracts: Extracts, commitment: Commitment) -> None:
+    for group in MEANINGS:
+        late = commitment.late_codes(extracts.inputs.reading.codes, group)
+        count = sum(people_with_codes(table, group, late) for table in extracts.tables.values())
+        if count:
+            said = {"group": group, "codes": sorted(late), "count": count}
+            extracts.findings.append(Finding("codes-not-committed", **said))

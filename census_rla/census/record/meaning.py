@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.names import fold
+from census_rla.base.settings import FIELDWORK
 from census_rla.core.sampling.draws import sha256
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import AREA_FACTS
@@ -63,7 +64,7 @@ def as_read(
         (name, fold(part.sheet))
         for name, table in tables.items()
         for part in table.parts
-        if part.sheet and name != "pes" and (census or name != "census")
+        if part.sheet and name not in FIELDWORK and (census or name != "census")
     ]
     if sheets:
         read["sheets"] = _digest(pl.DataFrame(sheets, schema=["table", "sheet"], orient="row"))

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind, refusal
-from census_rla.base.settings import PathLike
+from census_rla.base.settings import FIELDWORK, PathLike
 from census_rla.census.audit.loading import ReportRequest
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design, in_all
@@ -78,7 +78,8 @@ def sample(request: SampleRequest) -> Sample:
         if not earlier:
             raise refusal("round-needs-commitment")
         more = next_sizes(replace(request, commitment=path), request.size, in_all(earlier.rounds))
-    sources = {name: source for name, source in request.inputs.sources.items() if name != "pes"}
+    given = request.inputs.sources
+    sources = {name: source for name, source in given.items() if name not in FIELDWORK}
     request = replace(request, inputs=replace(request.inputs, sources=sources))
 
     with open_extracts(request.inputs) as extracts:
@@ -177,7 +178,7 @@ def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
     config |= {"pes": "pes.csv", "commitment": _FILES["commitment"], "seed": seed}
     heading = (
         "SECRET until the fieldwork is over: the seed gives the sample away.\n"
-        "Set pes to the file that the fieldwork returns."
+        "Set pes to the file that the fieldwork returns, and add any e_sample."
     )
     return config_text(heading, config | asdict(request.settings) | asdict(request.inputs.reading))
 

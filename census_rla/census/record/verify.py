@@ -8,7 +8,7 @@ from typing import Any
 
 from census_rla.base.errors import InputError
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.settings import Source
+from census_rla.base.settings import FIELDWORK, Source
 from census_rla.base.version import __version__
 from census_rla.census.audit.report import Report
 from census_rla.census.record.corrections import corrections_for, release
@@ -22,7 +22,7 @@ Stored = dict[str, Any]
 _RESOURCES = {"disk-full", "out-of-memory", "temp-dir-unusable"}
 _WORDING = ("findings", "summary", "warnings", "assumptions", "diagnosis", "note")
 _SHORTFALLS = ("thin_margin", "disagreements", "points_elsewhere")
-_INPUTS = ("census", "pes", "frame", "areas", "districts", "commitment")
+_INPUTS = ("census", *FIELDWORK, "frame", "areas", "districts", "commitment")
 
 
 @dataclass(frozen=True)

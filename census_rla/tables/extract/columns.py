@@ -17,13 +17,19 @@ from census_rla.formats.grid import Role
 if TYPE_CHECKING:
     from pandera.polars import DataFrameSchema
 
-_TABLES = ("census", "pes", "frame", "areas", "districts", "batches", "recount", "parties")
+_CENSUS_TABLES = ("census", "pes", "frame", "areas", "districts", "e_sample", "sampled")
+_TABLES = (*_CENSUS_TABLES, "batches", "recount", "parties")
+# The schemas that a table may have besides its own.
+_OTHER_FORMS = {"batches": "batches_long", "recount": "batches_long", "pes": "p_sample"}
 # Only ever used to suggest a flag: a guessed column could be the wrong one.
 _LIKELY_NAMES = {
     "household_id": "hid hhid hh_id hh household id hhno serial serialno dwelling_id",
     "district": "region province county governorate prefecture constituency name",
     "residents": "size hhsize hh_size persons people members occupants count np",
     "area": "ea eaid ea_id psu block cluster",
+    "measure": "dwellings households size mos housing_units",
+    "match_status": "match matched status",
+    "enumeration_status": "status enumeration ce",
     "population": "pop people inhabitants residents total",
     "batch": "station precinct box id",
     "invalid": "spoiled spoilt blank void rejected",
@@ -45,12 +51,11 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
     mapped = {}
     for key, name in given.items():
         table, _, role = key.lower().rpartition(".")
+        table = table.replace("-", "_")
         role = "district" if role == "state" else role
         if table and table not in _TABLES:
             raise refusal("column-map-table-unknown", key=key, table=table, known=_TABLES)
-        tables = (
-            [table, *["batches_long"] * (table in ("batches", "recount"))] if table else _TABLES
-        )
+        tables = [table, _OTHER_FORMS.get(table, table)] if table else [*_TABLES, "p_sample"]
         known = sorted({r for t in tables for r in schema(t).columns})
         if role not in known:
             raise refusal("column-map-role-unknown", key=key, role=role, known=known)
@@ -74,13 +79,16 @@ class Wish:
     """How to read a table: the optional roles that it ``need``s, and those to ``skip``.
 
     With ``totals``, a table that has no household_id is read as a row for each area.
-    ``ignore`` names the columns of a batches table that are no parties.
+    With ``statuses``, one that has match_status is a P sample, unless it also has all the roles of
+    one of the groups in ``unless``. ``ignore`` names a batches table's columns that are no parties.
     """
 
     need: Sequence[str] = ()
     skip: Sequence[str] = ()
     totals: bool = False
     ignore: Sequence[str] = ()
+    statuses: bool = False
+    unless: Sequence[Sequence[str]] = ()
 
 
 class Layout:
@@ -92,7 +100,8 @@ class Layout:
     def __init__(self, table: str, reading: Reading, wish: Wish) -> None:
         self.table, self.reading, self._wish = table, reading, wish
         self.persons = reading.rows == "persons" and table in ("census", "pes")
-        self.skipped = (*wish.skip, *([] if self.persons else ["person_id"]))
+        self.statuses = table == "e_sample"  # whether a row is a person with statuses
+        self.skipped = (*wish.skip, *([] if self.persons or self.statuses else ["person_id"]))
         self.totals, self.header = False, list[str]()
         self.headers: dict[str, list[str]] = {}  # the names of each role's columns
         self.followed: set[str] = set()  # the roles that were found under their --column name
@@ -106,6 +115,7 @@ class Layout:
             required = column.required and not (self.persons and name == "residents")
             total = kind == "count" and (self.totals or name != "residents")
             yes_or_no = kind == "flag" or name in ("matched", "erroneous")
+            yes_or_no = yes_or_no or (name == "imputed" and self.persons)
             required = required or name in self._wish.need
             self.roles[name] = Role(name, kind, required, total, yes_or_no, column.nullable)
         self.has_votes = "party" not in self.roles and self.roles.pop("votes", None) is not None
@@ -117,6 +127,22 @@ class Layout:
     def _holds_totals(self, found: Mapping[str, list[int]]) -> bool:
         named = "household_id" in found or f"{self.table}.household_id" in self.reading.column
         return self._wish.totals and not named and "residents" in found
+
+    def holds_statuses(self, header: Sequence[str]) -> bool:
+        """Whether a header is that of a P sample."""
+        keys = set(map(header_key, header))
+        if not (
+            self._wish.statuses
+            and header_key(self._mapped("match_status") or "match_status") in keys
+        ):
+            return False
+        found = self.find(header).keys()
+        return self.statuses or not any(set(roles) <= found for roles in self._wish.unless)
+
+    def likely(self, role: str) -> str | None:
+        """Return the unused column that is most like a role. It is only ever suggested."""
+        used = {name for names in self.headers.values() for name in names}
+        return _nearest(role, [name for name in self.header if tidy(name) not in used])
 
     def _mapped(self, role: str) -> str | None:
         column = self.reading.column
@@ -140,7 +166,7 @@ class Layout:
     def complete(self, header: Sequence[str]) -> bool:
         """Whether the header has every required role."""
         found = self.find(header)
-        return not set(self._missing(found)) - (
+        return self.holds_statuses(header) or not set(self._missing(found)) - (
             {"household_id"} if self._holds_totals(found) else set()
         )
 
@@ -160,6 +186,9 @@ class Layout:
         long = {header_key(self._mapped(role) or role) for role in ("party", "votes")}
         if self.has_votes and long <= set(map(header_key, header)):
             self._use("batches_long")
+        if self.holds_statuses(header):
+            self.statuses, self.persons, self.skipped = True, False, ()
+            self._use("p_sample")
         self.header = list(header)
         found = self.find(header)
         if self.totals and any(header_key(name) == "household_id" for name in header):
@@ -174,6 +203,7 @@ class Layout:
                 "column-missing",
                 file=file,
                 table=self.table,
+                statuses="match_status" in map(header_key, header) and not self._wish.statuses,
                 roles=missing,
                 wanted=[f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing],
                 header=list(filter(None, map(tidy, header))),

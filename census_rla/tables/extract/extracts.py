@@ -9,7 +9,7 @@ from typing import Any
 from census_rla.base.errors import InputError
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.progress import announce
-from census_rla.base.settings import Inputs
+from census_rla.base.settings import FIELDWORK, Inputs
 from census_rla.formats.fingerprint import Fingerprinter
 from census_rla.formats.locate import paths_of, portable
 from census_rla.tables.extract.columns import Layout, Wish
@@ -52,7 +52,7 @@ class Extracts:
             with self.collecting(name):
                 del self.tables[name]
                 validate(self.db, table, self.problems, self.findings)
-                if not table.row_count and name not in ("pes", "recount"):
+                if not table.row_count and name not in (*FIELDWORK, "recount"):
                     raise refusal("table-without-rows", file=table.label)
                 self.tables[name] = table
         if not self.problems.found:

@@ -164,7 +164,7 @@ def _as_text(values: pl.Series, decoder: Decoder) -> pl.Series:
 
 def with_own_labels(db: Database, parts: list[Part]) -> list[Part]:
     """Put labels in the place of their codes, where the files label one code differently."""
-    for role in ("district", "stratum"):
+    for role in ("district", "stratum", "match_status", "mover_status", "enumeration_status"):
         pairs = {
             (code, fold(label))
             for part in parts

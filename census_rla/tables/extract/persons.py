@@ -14,7 +14,7 @@ from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.problems import Problems
 from census_rla.tables.extract.table import FILE_STRIDE, Table
 
-_NUMBERS = ("round", "weight", "matched", "erroneous")
+_NUMBERS = ("round", "weight", "matched", "erroneous", "imputed")
 # The households of more people than this would compete with their grouping for memory.
 _MOST_HELD = 50_000_000
 # Numbers within a household stay below this.
@@ -39,13 +39,18 @@ def refuse_repeated_people(db: Database, table: Table, problems: Problems) -> No
     """Refuse a person_id that repeats in a household.
 
     Where a PES's ids are clearly no numbers within households, they may not repeat in a place.
+    Numbers within households show nothing in a P or E sample that has no household_id.
     """
     if not table.has("person_id"):
         return
     within = ["household_id"]
-    if table.name == "pes":
+    if table.name != "census":
         distinct = table.rows.aggregate("count(DISTINCT person_id)").fetchall()[0][0]
-        if distinct > max(table.row_count / 2, _LINE_NUMBERS):
+        if table.layout.statuses:
+            within = ["area", *within * table.has("household_id")]
+            if distinct <= _LINE_NUMBERS and not table.has("household_id"):
+                return
+        elif distinct > max(table.row_count / 2, _LINE_NUMBERS):
             within = ["district", "area"] if table.has("area") else ["district"]
     parts = [call("key_part", ColumnExpression(c).cast(VARCHAR)) for c in (*within, "person_id")]
     key = reduce(lambda x, y: call("join_parts", x, y), parts)

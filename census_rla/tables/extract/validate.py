@@ -38,9 +38,15 @@ _SUMMARISED_BY = {
 }
 
 
-def _summarised(column: str) -> Expression:
+# A table of statuses is only ever counted by area, so its summary keeps all that is needed of it.
+_KEPT_WITH_STATUSES = ("area", "weight")
+
+
+def _summarised(table: Table, column: str) -> Expression:
     value = ColumnExpression(column)
-    return FunctionExpression(_SUMMARISED_BY[column], value) if column in _SUMMARISED_BY else value
+    if column not in _SUMMARISED_BY or (table.layout.statuses and column in _KEPT_WITH_STATUSES):
+        return value
+    return FunctionExpression(_SUMMARISED_BY[column], value)
 
 
 def validate(db: Database, table: Table, problems: Problems, findings: list[Finding]) -> None:
@@ -53,8 +59,10 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
         _summarise(db, table, ids)
         table.row_count = table.distinct = int(table.summary["row_count"].sum())
         _check_values(table, problems)
+        if table.layout.statuses:
+            refuse_repeated_people(db, table, problems)
         if table.layout.persons:
-            sized = check_persons(table, _summarised("matched"), problems)
+            sized = check_persons(table, _summarised(table, "matched"), problems)
             refuse_repeated_people(db, table, problems)
             findings += in_several_files(db, table)
             group_persons(db, table)
@@ -84,11 +92,14 @@ def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
         return table.is_integer(column) and not empty.limit(1).fetchall()
 
     # Ids that are all there need not be read again.
-    whole = [column for column in IDS if table.has(column) and is_whole(column)]
-    columns = [_summarised(c).alias(c) for c in table.columns.values() if c not in whole]
+    droppable = () if table.layout.statuses else IDS
+    whole = [column for column in droppable if table.has(column) and is_whole(column)]
+    columns = [_summarised(table, c).alias(c) for c in table.columns.values() if c not in whole]
     db.bind(subject=table.rows.project(*columns))
     summary = db.fetch("summary", most=_MOST_COMBINATIONS + 1)
     table.summary = summary.with_columns(pl.lit("present").alias(column) for column in whole)
+    if table.layout.statuses:
+        table.summary = table.summary.cast({"area": pl.String})
     if table.has("district"):
         names = table.summary["district"].drop_nulls().unique()
         if len(names) > MAX_DISTRICTS and (
@@ -141,7 +152,7 @@ def _check_values(table: Table, problems: Problems) -> None:
         for check, values in sorted(faults.items()):
             code, said = _fault(table, role, check, values)
             name = role.removeprefix("votes:")
-            problems.add_rows(table, _summarised(column), values, code, column=name, **said)
+            problems.add_rows(table, _summarised(table, column), values, code, column=name, **said)
 
 
 def _found_instead(table: Table, column: str) -> list[str]:

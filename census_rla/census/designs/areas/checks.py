@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
+from census_rla.census.designs.areas.yardsticks import RECORDS_AMISS, RECORDS_TO_CHECK
 from census_rla.census.designs.observed import Sampled
-from census_rla.census.designs.probabilities import check_probabilities, check_weights
+from census_rla.census.designs.probabilities import ROUNDED, check_probabilities, check_weights
 from census_rla.core.arrays import totals
 from census_rla.core.sampling.guard import WARN_BELOW
+from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # Weights this many times the areas' own show that only part of each was visited.
 _SUBSAMPLE_WEIGHT = 1.25
@@ -46,6 +48,33 @@ def against_the_census(sample: Sampled) -> Iterator[Finding]:
     excess = sums.filter(pl.col("matched") > _TOO_MANY_MATCHES * pl.col("census"))
     if len(excess):
         yield Finding("matched-above-census", districts=names[excess["district"]].to_list())
+
+
+def of_the_statuses(sample: Sampled, matching: bool) -> Iterator[Finding]:
+    """Give the unresolved share, and the areas whose E sample is not their census records."""
+    if sample.survey.statuses is None or not matching:
+        return
+    areas = sample.drawn
+    sums = areas.select(pl.sum(*P_COUNTS, *E_COUNTS)).row(0, named=True)
+    if sums["unresolved_matches"] or sums["unresolved_records"]:
+        yield Finding("cases-unresolved", **sums)
+    off = areas.filter(RECORDS_AMISS)
+    if len(off):
+        figures = off.select(
+            records=pl.sum("e_sample"), expected=RECORDS_TO_CHECK.sum().round().cast(pl.Int64)
+        )
+        yield Finding("e-sample-unlike-census", count=len(off), **figures.row(0, named=True))
+
+
+def against_the_list(sample: Sampled, areas: pl.DataFrame) -> Iterator[Finding]:
+    """Count the areas whose probability or weight in the sample list is not the frame's."""
+    if sample.survey.stated is None or areas["round"].n_unique() > 1:
+        return
+    rows = sample.survey.stated.join(areas.select(area="unit", implied="probability"), on="area")
+    ratios = pl.col("probability") / pl.col("implied"), pl.col("weight") * pl.col("implied")
+    count = len(rows.filter(pl.any_horizontal((ratio - 1).abs() > ROUNDED for ratio in ratios)))
+    if count:
+        yield Finding("sample-list-unlike-frame", count=count, of=len(rows))
 
 
 def check_chances(sample: Sampled, areas: pl.DataFrame) -> None:

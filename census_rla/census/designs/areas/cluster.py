@@ -66,14 +66,30 @@ class Cluster(Design):
             self.policy = DUAL_SYSTEM
         self._absent_as = POLICIES[self.policy.absent_area].effect
 
-    def _wishes(self) -> dict[str, Wish]:
+    def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
         unread = () if self._dual else ("matched", "erroneous")
-        counts = dict.fromkeys(["census", "pes"], Wish(["area"], unread, totals=True))
-        return {**counts, "areas": Wish(skip=unread), "districts": Wish()}
+        with_records = self._dual and "e_sample" in given
+        # A table that has all that a PES of households needs is one, whatever else it has.
+        households = [["residents"], ["household_id"]] if self.settings.movers is None else []
+        pes = Wish(
+            ["area"],
+            unread,
+            True,
+            statuses=True,
+            unless=[["matched"]] if self._dual else households,
+        )
+        return {
+            "census": Wish(["area"], [*unread, *["imputed"] * (not with_records)], totals=True),
+            "pes": pes,
+            "areas": Wish(skip=unread),
+            "districts": Wish(),
+            "sampled": Wish(),
+        } | ({"e_sample": Wish()} if self._dual else {})
 
     def population(self, linker: Linker) -> Population:
         for table in linker.tables.values():
-            if table.layout.totals and self.settings.over_gmax == "cap":
+            by_area = table.layout.totals or (table.name == "pes" and table.layout.statuses)
+            if by_area and self.settings.over_gmax == "cap":
                 linker.problems.add(table.name, Finding("totals-cannot-be-cut", file=table.label))
         return replace(count_households(linker), areas=list_areas(linker))
 
@@ -163,11 +179,13 @@ class Cluster(Design):
         if len(rows) and visited < _FEW_HOUSEHOLDS:
             sample.findings.append(Finding("pes-found-few", share=visited))
         sample.findings.extend(checks.against_the_census(sample))
+        sample.findings.extend(checks.of_the_statuses(sample, self._dual))
         estimated = whole_areas(areas, self._weight(), self.policy)
         if obstacle:
             return Observed(sample, *estimated, obstacle=obstacle)
         if rows["round"].n_unique() == 1:
             checks.check_chances(sample, areas)
+        sample.findings.extend(checks.against_the_list(sample, areas))
         warn_of_unsampled(sample, probability)
         everywhere = len(rows) == census.units.in_frame.sum()
         complete = bool(everywhere and (areas["in_pes"] | (areas["census"] == 0)).all())
@@ -206,9 +224,10 @@ class Cluster(Design):
     def outside_frame(self, population: Population) -> list[Finding]:
         areas = population.area_rows.filter(~pl.col("in_frame"))
         people = (areas["residents"] + areas["excess"]).sum()
-        return (
-            [Finding("areas-outside-frame", areas=len(areas), people=people)] if len(areas) else []
+        code = (
+            "areas-outside-frame" if self.settings.unlisted_areas == "empty" else "areas-unaudited"
         )
+        return [Finding(code, areas=len(areas), people=people)] if len(areas) else []
 
     def about(self, observed: Observed) -> Finding:
         sample = observed.sample
@@ -254,6 +273,8 @@ class Cluster(Design):
         found = [Finding("totals-from-own-data")]
         if sample.survey.totals is None:
             found = [sizes] if self._dual else [sizes, policy]
+        if sample.survey.statuses is not None and self.settings.movers:
+            found.append(Finding("movers-treated", procedure=self.settings.movers))
         if self._dual:
             found.append(Finding("counts-independent"))
         if self.settings.cap:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from census_rla.census.designs.nonresponse import DUAL_SYSTEM, Policy
-from census_rla.census.designs.observed import ADJUSTED, ESTIMATED
+from census_rla.census.designs.observed import ADJUSTED, COMPONENTS, ESTIMATED
 from census_rla.tables.frames import declared
 
 # With this share of households linked to the census, a subsample is compared one by one.
@@ -27,11 +27,19 @@ def whole_areas(
     known = pl.col("best").is_not_null()
     response = known.mean().over("stratum")
     records = census + pl.col("excess")
+    matchable = records - pl.col("imputed")
     wrong = pl.min_horizontal(pl.col("erroneous") / pl.col("share"), records)
+    wrong += matchable * (1 - pl.col("correct_rate").fill_null(1))
     own = pl.coalesce(pl.when("given").then(1 / pl.col("probability")), weight) / response
+    by_person = own / pl.col("share")
     adjusted = units.with_columns(
         weighted=(records - pl.col("best")) * own,
         erroneous=pl.when(pl.lit(policy is DUAL_SYSTEM)).then(wrong * own),
+        people=pl.when(pl.lit(policy is DUAL_SYSTEM)).then(pl.col("pes") + pl.col("cut"))
+        * by_person,
+        matches=pl.col("matched") * by_person,
+        cases=(pl.col("p_sample") + pl.col("e_sample")) * by_person,
+        unresolved=(pl.col("unresolved_matches") + pl.col("unresolved_records")) * by_person,
         probability=pl.col("probability") * response,
     )
     return declared(units, ESTIMATED), declared(adjusted.filter(known), ADJUSTED)
@@ -62,4 +70,4 @@ def subsampled_areas(
 
     units = frame(pl.col("census"), "census_part", "counted_part")
     adjusted = frame(pl.col("census") + pl.col("excess"), "uncut_census_part", "best_part")
-    return declared(units, ESTIMATED), declared(adjusted, ADJUSTED, "erroneous")
+    return declared(units, ESTIMATED), declared(adjusted, ADJUSTED, *COMPONENTS)

@@ -82,6 +82,8 @@ class ReplayedAreas(_AreaSamples):
         self._ends = areas.select("low", "high", "least", "most").fill_null(0).to_numpy().T
         low, high = self._ends[:2]
         self._true = np.where(low == high, low, areas["best"].fill_null(0).to_numpy())
+        kept = ~(census.units.in_frame | census.taken_as_empty)
+        self._true = np.where(kept, census.units.residents, self._true)
         self._truth = census.less(
             census.by_district(census.units, census.units.residents - self._true)
         )
