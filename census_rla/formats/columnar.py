@@ -1,4 +1,4 @@
-"""Sources whose columns carry types: Parquet, frames and relations."""
+"""Sources whose columns carry types: Parquet, frames, relations and Arrow streams."""
 
 import itertools
 import sys
@@ -9,6 +9,7 @@ import duckdb
 import polars as pl
 
 from census_rla.base.findings import refusal
+from census_rla.formats.databases import quoted
 from census_rla.formats.grid import ROW, Opened, Stream, Wanted
 
 _BATCH = 500_000
@@ -44,6 +45,8 @@ def open_lazy(frame: pl.LazyFrame) -> Opened:
 
 def _column(name: str, values: Any) -> pl.Series:
     """Return an Arrow column, with a UUID as its usual text."""
+    if hasattr(values.type, "index_type"):  # each batch may have a dictionary of its own
+        values = values.cast(values.type.value_type)
     if getattr(values.type, "extension_name", None) != "arrow.uuid":
         return pl.Series(name, values)
     digits = pl.Series(name, values.cast(values.type.storage_type)).bin.encode("hex")
@@ -94,22 +97,49 @@ def open_parquet(parquet: Any, layout: Wanted) -> Opened:
 
 
 def open_object(source: Any, table: str) -> Opened:
-    """Stream a polars or pandas frame, or a DuckDB relation of any connection."""
+    """Stream a polars or pandas frame, a DuckDB relation, or whatever offers an Arrow stream."""
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return open_lazy(source.lazy())
     if isinstance(source, duckdb.DuckDBPyRelation):
-        schema = source.limit(0).to_arrow_table().schema
-        return _open_arrow(
-            schema, lambda names: source.project(_quoted(names)).to_arrow_reader(_BATCH)
-        )
+        return open_relation(source)
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(source, pandas.DataFrame):
         return _open_pandas(source)
-    raise refusal("source-type-unknown", table=table, type=type(source).__name__)
+    return _open_stream(source, table)
 
 
-def _quoted(names: list[str]) -> str:
-    return ", ".join('"' + name.replace('"', '""') + '"' for name in names)
+def open_relation(rows: duckdb.DuckDBPyRelation) -> Opened:
+    """Stream a DuckDB relation of any connection."""
+    return _open_arrow(
+        rows.limit(0).to_arrow_table().schema,
+        lambda names: rows.project(", ".join(map(quoted, names))).to_arrow_reader(_BATCH),
+    )
+
+
+def _open_stream(source: Any, table: str) -> Opened:
+    """Ask for the stream only once, since it may not start again."""
+    import pyarrow as pa
+
+    try:
+        reader = pa.RecordBatchReader.from_stream(source)
+    except (TypeError, pa.ArrowInvalid):  # no stream, or that of a single column
+        raise refusal("source-type-unknown", table=table, type=type(source).__name__) from None
+
+    def batches(names: list[str]) -> Iterator[Any]:
+        held, rows, empty = [], 0, True
+        for batch in reader:
+            for start in range(0, len(batch), _BATCH):
+                held.append(batch.select(names).slice(start, _BATCH))
+                rows, empty = rows + len(held[-1]), False
+                if rows >= _BATCH:
+                    yield pa.Table.from_batches(held)
+                    held, rows = [], 0
+        if empty and isinstance(source, pa.RecordBatchReader):
+            raise refusal("stream-empty", table=table)
+        if held:
+            yield pa.Table.from_batches(held)
+
+    return _open_arrow(reader.schema, batches)
 
 
 def _open_pandas(frame: Any) -> Opened:

@@ -15,7 +15,18 @@ _FORMATS = {
     "text": (".csv", ".tsv", ".tab", ".txt", ".gz"),
     "excel": (".xlsx", ".xlsm", ".xls"),
     "statistical": (".sav", ".zsav", ".dta", ".sas7bdat", ".xpt"),
+    "r": (".rds", ".rdata", ".rda"),
 }
+# These are known by their first bytes, whatever their ending.
+_MARKS = {
+    "parquet": rb"PAR1",
+    "feather": rb"ARROW1",
+    "sqlite": rb"SQLite format 3\x00",
+    "duckdb": rb"(?s).{8}DUCK..\x00",
+}
+_WITH_TABLES = r"(?is)(.+?\.(?:duckdb|ddb|db3?|sqlite3?|gpkg|rdata|rda))#(.+)"
+# Beside the other formats these are working copies, and so are all but Feather beside Feather.
+_COPIES = ({"r", "sqlite", "duckdb"}, {"feather"})
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -31,9 +42,9 @@ class File:
 
 
 def split_sheet(source: PathLike) -> tuple[str, str | None]:
-    """Split ``book.xlsx#Sheet`` into its path and its sheet."""
+    """Split ``book.xlsx#Sheet`` into its path and its sheet, and ``file.db#table`` likewise."""
     text = os.fspath(source)
-    match = re.fullmatch(r"(?is)(.+\.xls[xm]?)#(.+)", text)
+    match = re.fullmatch(r"(?is)(.+\.xls[xm]?)#(.+)", text) or re.fullmatch(_WITH_TABLES, text)
     return (match[1], match[2]) if match and not os.path.exists(text) else (text, None)  # noqa: PTH110
 
 
@@ -66,8 +77,9 @@ def locate(source: PathLike, findings: list[Finding]) -> list[File]:
 
     found = [p for p in sorted(set(found)) if not (_is_marker(p.name) or _is_empty_part(p, root))]
     formats = {path: _format(path) for path in found}
-    if set(formats.values()) - {"feather", None}:  # beside other tables, Feather is a cached copy
-        formats |= {path: None for path, kind in formats.items() if kind == "feather"}
+    for copies in _COPIES:
+        if set(formats.values()) - {*copies, None}:
+            formats |= {path: None for path, kind in formats.items() if kind in copies}
     if any(kind and path.suffix.lower() != ".txt" for path, kind in formats.items()):
         notes = [path for path in formats if re.match(r"(?i)read_?me|notes?\b", path.name)]
         formats |= dict.fromkeys(notes)
@@ -120,9 +132,9 @@ def _walk(folder: Path) -> list[Path]:
 
 def _format(path: Path) -> str | None:
     with path.open("rb") as stream:
-        head = stream.read(6)
-    if head.startswith((b"PAR1", b"ARROW1")):
-        return "parquet" if head.startswith(b"PAR1") else "feather"
+        head = stream.read(16)
+    if marked := [kind for kind, mark in _MARKS.items() if re.match(mark, head)]:
+        return marked[0]
     return next((kind for kind, ends in _FORMATS.items() if path.suffix.lower() in ends), None)
 
 

@@ -17,12 +17,15 @@ from census_rla.base.progress import announce
 from census_rla.formats import numbers
 from census_rla.formats.columnar import open_lazy, open_object, open_parquet
 from census_rla.formats.delimited import open_delimited
+from census_rla.formats.duckdb_file import open_duckdb
 from census_rla.formats.encodings import Decoder
 from census_rla.formats.excel import open_excel
 from census_rla.formats.failures import explained
 from census_rla.formats.grid import ROW, Opened
 from census_rla.formats.keys import key_text
 from census_rla.formats.locate import File, printable
+from census_rla.formats.r_files import open_r
+from census_rla.formats.sqlite import open_sqlite
 from census_rla.formats.statistical import open_statistical
 from census_rla.tables.extract.columns import Layout, header_key
 from census_rla.tables.extract.engine import Database
@@ -82,9 +85,8 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
         decoder = Decoder(name, layout.reading.encoding, findings)
         if file.path.stat().st_size == 0:
             raise refusal("file-empty", file=name)
-        if file.format in ("parquet", "statistical") and printable(str(file.path)) != str(
-            file.path
-        ):
+        odd_name = printable(str(file.path)) != str(file.path)
+        if odd_name and file.format in ("parquet", "statistical", "duckdb"):
             raise refusal("file-name-not-utf8", file=name)
         if file.format == "parquet":
             parquet = pq.ParquetFile(stack.enter_context(file.path.open("rb")))
@@ -93,6 +95,12 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
             opened = open_excel(file.path, name, file.sheet, layout, stack, findings)
         elif file.format == "statistical":
             opened = open_statistical(file.path, decoder)
+        elif file.format == "r":
+            opened = open_r(file.path, name, file.sheet, decoder)
+        elif file.format == "sqlite":
+            opened = open_sqlite(file.path, name, file.sheet, stack)
+        elif file.format == "duckdb":
+            opened = open_duckdb(file.path, name, file.sheet, _limits(db), stack)
         elif file.format == "feather":
             opened = open_lazy(pl.scan_ipc(stack.enter_context(file.path.open("rb"))))
         else:
@@ -112,10 +120,16 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
         return _stage(db, name, opened, header, found, folders, layout, decoder)
 
 
+def _limits(db: Database) -> dict[str, Any]:
+    """Return the settings that keep a second connection within the bounds of the first."""
+    ((memory,),) = db.connection.sql("SELECT current_setting('memory_limit')").fetchall()
+    return {"memory_limit": memory, "threads": db.threads, "temp_directory": str(db.scratch(""))}
+
+
 def read_object(
     db: Database, source: Any, name: str, layout: Layout, findings: list[Finding]
 ) -> Part:
-    """Return a frame or a relation as a part."""
+    """Return a frame, a relation or an Arrow stream as a part."""
     with explained(name, _READER_ERRORS):
         opened = open_object(source, layout.table)
         found = layout.resolve(name, opened.header, findings)
@@ -236,9 +250,8 @@ def _stage(
                 ) or (values.dtype == pl.Boolean and role is not None and role.kind == "flag")
                 values = values if as_is else _as_text(values, decoder)
                 if role is None:
-                    columns.append(
-                        (values if opened.typed else key_text(values, roles[i])).alias(f"c{i}")
-                    )
+                    key = values if opened.typed or as_is else key_text(values, roles[i])
+                    columns.append(key.alias(f"c{i}"))
                     continue
                 missing = layout.reading.missing if role.name == "residents" else ()
                 point = comma = values
