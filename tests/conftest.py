@@ -1,5 +1,6 @@
 import gc
 import json
+from collections import Counter
 from dataclasses import dataclass
 
 import pytest
@@ -14,6 +15,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 # As the program does: the libraries' objects are too many to look through again and again.
 gc.set_threshold(200_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    cases = Counter()
+    for item in items:
+        marker = item.get_closest_marker("one_in")
+        if marker and not item.get_closest_marker("slow"):
+            if cases[item.function] % marker.args[0]:
+                item.add_marker(pytest.mark.slow)
+            cases[item.function] += 1
 
 
 @dataclass

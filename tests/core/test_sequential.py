@@ -30,6 +30,7 @@ def test_worked_example():
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.one_in(2)
 def test_agrees_with_the_papers_loop(seed):
     rng = np.random.default_rng(seed)
     method, states = list(DIVISORS)[seed % 7], 10 if seed % 8 == 5 else 3

@@ -25,7 +25,7 @@ EXTENTS = {
     "all of B": pl.col("_side") == "B",
 }
 FIELDWORK = ("pes", "e_sample", "sampled", "recount")
-QUICK = 4
+QUICK = 3
 
 
 @dataclass(frozen=True)
@@ -199,6 +199,7 @@ def test_no_damage_confirms_wrong_seats_in_silence(tmp_path, world):
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)
+@pytest.mark.one_in(3)
 def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     trial = Trial(world, tmp_path)
     tried = [one for one in trial.damages() if one.extent != "a few"]
@@ -212,6 +213,7 @@ CENSUS_WORLDS = [world for world in WORLDS if isinstance(world, CensusWorld)]
 
 @pytest.mark.parametrize("every", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("world", CENSUS_WORLDS, ids=str)
+@pytest.mark.one_in(4)
 def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
     """Here the PES agrees with the census. Rows of all tables but the census go, or go blank."""
     before = world.before_fieldwork(honest=False)

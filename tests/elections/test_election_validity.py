@@ -39,6 +39,7 @@ def least_wrong(contest, reported, source, target, thinly):
 @pytest.mark.parametrize(
     ("test", "delta"), [("batchcomp", 1e-10), ("batchcomp", 0), ("alpha-batch", 0), ("alpha", 0)]
 )
+@pytest.mark.one_in(3)
 def test_wrong_outcomes(test, delta, case, thinly):
     rng, runs, alpha = np.random.default_rng(6), 300, 0.2
     reported = rng.multinomial(rng.integers(5, 60, 60), [0.56, 0.27, 0.11, 0.05, 0.01])

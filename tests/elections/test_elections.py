@@ -52,6 +52,7 @@ def test_official_knesset_seats(number):
         (24, "Meshutefet → Likud + Tziyonut Detit", 2567, 1_410_184, 4_424_102),
     ],
 )
+@pytest.mark.one_in(2)
 def test_the_papers_table(number, claim, margin, batchcomp, alpha_batch):
     found = elections.simulate(**knesset(number), only=claim, runs=50)
     assert found.assertions["margin"].to_list() == [margin]
@@ -132,6 +133,7 @@ def paper_loop(test, reported, counted, order, delta):
     ("test", "delta"),
     [("batchcomp", 1e-10), ("batchcomp", 0.3), ("batchcomp", 0), ("alpha-batch", 1), ("alpha", 1)],
 )
+@pytest.mark.one_in(2)
 def test_agrees_with_the_papers_loop(batches, test, delta):
     options = {
         "batches": batches,

@@ -38,6 +38,7 @@ def browser():
 
 
 @pytest.mark.parametrize(("count", "sampled"), [(5, 300), (50, 12_500)])
+@pytest.mark.one_in(2)
 def test_the_page(browser, tmp_path, count, sampled):
     names = [
         "<script>alert(1)</script>",

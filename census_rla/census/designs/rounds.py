@@ -86,9 +86,11 @@ def one_shot_evidence(
         by_chance = (own[now] < 1) | (number > rounds[0])
         sampling = Sampling(census, probability, expected, left)
         drawn = ledger.with_columns(probability=own).filter(now)
-        for_seats.add(sampling, read(drawn, by_chance), rows[now])
-        wary = drawn.with_columns(low="least", high="most")
-        against.add(sampling, read(wary, by_chance), rows[now])
+        tested = read(drawn, by_chance)
+        for_seats.add(sampling, tested, rows[now])
+        if not (drawn["low"].equals(drawn["least"]) and drawn["high"].equals(drawn["most"])):
+            tested = read(drawn.with_columns(low="least", high="most"), by_chance)
+        against.add(sampling, tested, rows[now])
     cut = np.concatenate([np.maximum(*part.cut) for part in for_seats.parts])
     broken = sum(part.broken for part in for_seats.parts)
     if broken:

@@ -92,7 +92,7 @@ def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
         return table.is_integer(column) and not empty.limit(1).fetchall()
 
     # Ids that are all there need not be read again.
-    droppable = () if table.layout.statuses else IDS
+    droppable = () if table.layout.statuses or len(table.columns) == 1 else IDS
     whole = [column for column in droppable if table.has(column) and is_whole(column)]
     columns = [_summarised(table, c).alias(c) for c in table.columns.values() if c not in whole]
     db.bind(subject=table.rows.project(*columns))

@@ -99,6 +99,7 @@ def test_bad_caps_are_refused(options, code, said):
 
 
 @pytest.mark.parametrize("chosen", [{"area_cap": 0.25}, {"area_cap": 0.3}, {"cap_areas": True}, {}])
+@pytest.mark.one_in(2)
 def test_sensitivity_is_each_caps_own_report(chosen):
     report = run(**chosen, sensitivity=True)
     own = chosen.get("area_cap", 1.0) if chosen else None

@@ -33,6 +33,7 @@ def audit(pes, **options):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.one_in(2)
 def test_every_design_has_three_outcomes(name):
     options = DESIGNS[name]
     report = audit(sampled(TRUTH, options), **options)
@@ -72,6 +73,7 @@ def test_it_is_about_the_exact_seats_whatever_the_tolerance():
 
 @pytest.mark.parametrize("policy", ["zero", "worst", "census"])
 @pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
+@pytest.mark.one_in(2)
 def test_households_that_do_not_respond_refute_nothing(name, policy):
     """Counted as empty, the silent would give B the seat."""
     silent = CENSUS.with_columns(
@@ -125,7 +127,8 @@ def test_of_many_claims_the_doubtful_ones_are_tested(monkeypatch):
     assert some["claims"] == every["claims"] != []
 
 
-@pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
+@pytest.mark.parametrize("name", ["capped", "simple", "stratified"])
+@pytest.mark.one_in(3)
 def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     """Of the first rounds that point to other seats, most are refuted after the advised round."""
     options = DESIGNS[name]
@@ -148,7 +151,8 @@ def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     assert refuted > aimed / 2
 
 
-@pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
+@pytest.mark.parametrize("name", ["capped", "simple", "stratified"])
+@pytest.mark.one_in(3)
 def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
     options = WORLD | DESIGNS[name] | {"census": CENSUS, "runs": 100}
     points = census_rla.simulate(**options, truth=TRUTH, shares=[0.005, 0.7]).points
@@ -172,6 +176,7 @@ def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
 
 
 @pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
+@pytest.mark.one_in(2)
 def test_simulated_ties_are_seldom_refuted(name):
     """With a person fewer in 600 of A's households, both districts have 5,400."""
     fewer = (pl.col("district") == "A") & (pl.col("area") % 10 < 3)

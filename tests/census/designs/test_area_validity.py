@@ -64,8 +64,9 @@ def enumerate_audits(kind, selection, truth, spare):
         yield float(chance), risk_from(found)[0], evidence.cushions(claim, found)[0]
 
 
-@pytest.mark.parametrize("selection", ["pivotal", "sampford"])
+@pytest.mark.parametrize("selection", ["pivotal", pytest.param("sampford", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["count", "subsample", "dual", "dual subsample"])
+@pytest.mark.one_in(3)
 def test_a_claim_that_just_fails(kind, selection):
     least = 1
     for truth in TRUTHS:
@@ -77,8 +78,9 @@ def test_a_claim_that_just_fails(kind, selection):
     assert least < 0.5
 
 
-@pytest.mark.parametrize("selection", ["pivotal", "sampford"])
+@pytest.mark.parametrize("selection", ["pivotal", pytest.param("sampford", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("spare", [30, 45])
+@pytest.mark.one_in(2)
 def test_the_cushion_is_a_lower_confidence_bound(selection, spare):
     confirmed = 0
     for truth in TRUTHS:
@@ -87,6 +89,12 @@ def test_the_cushion_is_a_lower_confidence_bound(selection, spare):
         assert chance[cushion >= spare].sum() <= 0.3
         confirmed += chance[risk <= 0.3].sum()
     assert confirmed > 0
+
+
+def test_a_quick_case_of_sampfords_method():
+    chance, risk, _ = np.array(list(enumerate_audits("count", "sampford", TRUTHS[0], 0))).T
+    assert all(chance[risk <= alpha].sum() <= alpha + 1e-9 for alpha in np.unique(risk))
+    assert risk.min() < 1
 
 
 def test_a_periodic_list_defeats_the_assumption_of_random_order():

@@ -58,6 +58,7 @@ def test_cyprus_by_district(tmp_path):
     list(zip([*DIVISORS, "hamilton"], itertools.cycle(["zero", "worst", "census"]))),
 )
 @pytest.mark.parametrize("design", ["stratified", "cluster"])
+@pytest.mark.one_in(3)
 def test_every_rule_and_policy(areas, design, method, policy):
     census, _ = areas
     pes = (

@@ -56,6 +56,7 @@ CASES = itertools.product(DESIGNS, ["zero", "census", "worst"], ["households", "
         for number, (design, policy, rows) in enumerate(CASES)
     ],
 )
+@pytest.mark.one_in(2)
 def test_hiding_the_error(tmp_path, design, selection, committed, policy, rows):
     rng = np.random.default_rng([len(design), len(selection), len(policy), committed])
     # Each policy gets the error that it hides best: as empty, B's; as agreeing, either.

@@ -288,6 +288,7 @@ def test_a_pes_of_households_may_have_a_match_status_of_its_own():
 
 def test_a_sample_list_is_held_to_the_frame():
     assert "sample-list-unlike-frame" not in codes(run())
+    assert figures(run(sampled=TABLES["sampled"].select("area"))) == figures(run())
     assert (
         values(run(**changed("sampled", "weight", 2.2)), "sample-list-unlike-frame")["count"] == 1
     )
@@ -404,6 +405,7 @@ def test_check_proposes_an_audit_toml_that_runs(cli, tables):
 
 
 @pytest.mark.parametrize("movers", "abc")
+@pytest.mark.one_in(2)
 def test_synthetic_files_give_their_own_undercount(tmp_path, movers):
     totals = pl.DataFrame({"district": ["A", "B"], "population": [60_000, 35_000]})
     options = RULE | {"selection": "pivotal", "movers": movers, "subsample": 0.5, "disagreement": 0}

@@ -153,6 +153,7 @@ def test_a_pes_without_its_vacant_households(design, source):
 
 
 @pytest.mark.parametrize("selection", ["poisson", "conditional-poisson", "pivotal", "sampford"])
+@pytest.mark.one_in(2)
 def test_only_srs_has_the_sequential_test(selection):
     pes, options = HOMES.sample(300, seed=1), WORLD | {"selection": selection}
     one_stratum = run(HOMES.with_columns(stratum=0), pes, **WORLD, design="stratified")

@@ -23,7 +23,7 @@ CAP = 0.25
 FIGURES = {
     "beyond the cap": [10, 100, 90, 200, 300, 112, 30],
     "falling": [75, 60, 120, 100, 125, 90, 110],
-    "silent": [None, 60, 90, 100, 125, None, 135],
+    "silent": [None, 80, 90, 100, 100, None, 120],
 }
 
 
@@ -84,6 +84,7 @@ CASES += [("silent", policy, (2,), "srs") for policy in ("zero", "census", "wors
 
 
 @pytest.mark.parametrize(("name", "policy", "absent", "selection"), CASES)
+@pytest.mark.one_in(2)
 def test_a_false_claim_about_capped_areas_is_seldom_confirmed(name, policy, absent, selection):
     figures = FIGURES[name]
     hidden = np.where(SIGN > 0, 0, math.inf)  # what is worst for the claim
@@ -98,17 +99,15 @@ def test_a_false_claim_about_capped_areas_is_seldom_confirmed(name, policy, abse
 
 
 @pytest.mark.parametrize(("name", "policy", "absent", "selection"), CASES)
+@pytest.mark.one_in(2)
 def test_tied_seats_of_capped_areas_are_seldom_refuted(name, policy, absent, selection):
     """Silence hides what speaks most for the seats, except where the policy says what it is."""
-    figures = FIGURES[name]
+    # More errors against the claim are needed here, if district 0 is to have the census' seat.
+    figures = [None, 60, 90, 75, 125, 112, 135] if name == "silent" else FIGURES[name]
     hidden = np.where(SIGN > 0, math.inf, 0)
     blank = AREAS if policy in ("census", "mean") else hidden
     yardstick = np.array([blank[u] if t is None else t for u, t in enumerate(figures)], dtype=float)
     yardstick[list(absent)] = hidden[list(absent)]
-    # Two more errors against the claim leave district 0 with the census' seat.
-    if name == "silent":
-        figures = [None, 60, 90, 75, 125, 112, 135]
-        yardstick[[3, 5]] = 75, 112
     world = areas(figures, policy, selection, yardstick)
     assert world.census.allocation.seats == [1, 0]
     chance, (_, refuting) = outcomes(world, lambda u: figures[u] == AREAS[u], absent)
@@ -126,6 +125,7 @@ def test_tied_seats_of_capped_areas_are_seldom_refuted(name, policy, absent, sel
         ("stratified", "worst", (0,), (1,)),
     ],
 )
+@pytest.mark.one_in(2)
 def test_tied_seats_of_households_are_seldom_refuted(design, policy, silent, absent):
     census = np.array([2, 2, 2, 2, 1, 1, 1])
     truth = np.array([2, 2, 0, 1, 2, 2, 1])

@@ -147,6 +147,7 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
 @pytest.mark.parametrize(
     "design", [{"design": "stratified"}, {"design": "cluster", "cap_areas": True}]
 )
+@pytest.mark.one_in(3)
 def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     sizes = np.random.default_rng(0).integers(1_500, 4_000, 34)
     census = tables([f"D{s}" for s in range(34)], sizes)[0].with_columns(

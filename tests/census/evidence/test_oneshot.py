@@ -216,6 +216,7 @@ def stratified(rng, truth, sizes):
 
 
 @pytest.mark.parametrize("least", [0, 4], ids=["unsampled", "least sampled"])
+@pytest.mark.one_in(2)
 def test_error_hidden_in_a_neglected_stratum(least):
     rng, (census, population) = np.random.default_rng(1), build(design="stratified")
     truth, sizes = wrong_truth(range(1400, 1500), 4), {"a": 120, "b": 100, "c": 60, "d": least}

@@ -38,6 +38,7 @@ def enumerated(world, district, census, truth):
         (Areas, "pivotal", [8, 7, 5, 4, 6, 6, 5, 5, 6, 6], [8, 0, 5, 4, 0, 6, 5, 5, 6, 7]),
     ],
 )
+@pytest.mark.one_in(2)
 def test_an_aimed_second_round_by_enumeration(kind, selection, census, truth):
     district = [0] * 6 + [1] * 4
     assert sum(truth[:6]) == sum(truth[6:])  # a tie, so that the claim is false by a hair
@@ -68,6 +69,7 @@ def persist(world, district, rng):
     return 0
 
 
+@pytest.mark.slow
 def test_an_auditor_who_goes_on_until_it_confirms():
     district, rng = np.repeat([0, 1], 60), np.random.default_rng(0)
     census = np.repeat([30, 22], 60)

@@ -85,6 +85,7 @@ def exact_risks(homes, gmax, seats, rule):
 
 @pytest.mark.parametrize("hiding", ["extreme", "thin", "outside", "missed"])
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["method"])
+@pytest.mark.one_in(3)
 def test_by_exact_enumeration(rule, hiding):
     right = [(0, 3, 3)] * 4 + [(1, 1, 1), (1, 2, 2), (1, 2, 2)]
     seats = 4 + 2 * rule.get("base_seats", 0)
@@ -130,6 +131,7 @@ def larger():
 
 @pytest.mark.parametrize("hiding", ["extreme", "thin", "outside", "missed"])
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["method"])
+@pytest.mark.one_in(5)
 def test_by_simulation(rule, hiding):
     rng, runs = np.random.default_rng(11), 300
     homes = least_wrong(larger(), hiding, 5, 11, rule)
@@ -149,6 +151,7 @@ def test_by_simulation(rule, hiding):
 
 @pytest.mark.parametrize("moved", [1, 2])
 @pytest.mark.parametrize("rule", [{"method": "dhondt"}, {"method": "hamilton"}], ids=str)
+@pytest.mark.one_in(3)
 def test_each_seat_range_covers_the_truth(rule, moved):
     rng, runs, homes = np.random.default_rng(3), 200, larger()
     census = model([home[:2] for home in homes], gmax=5, seats=40, risk_limit=0.2, **rule)[0]

@@ -126,6 +126,7 @@ def test_real_audits_confirm_as_often_as_the_plan_says(tmp_path, design):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
+@pytest.mark.one_in(2)
 def test_tiny_strata_and_empty_districts(design):
     totals = pl.DataFrame(
         {
@@ -181,6 +182,7 @@ def test_us_states_confirmed_without_disagreement(size, exact):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
+@pytest.mark.one_in(2)
 def test_a_review_asks_for_the_size_that_a_plan_gives(tmp_path, design):
     options = {"design": design, "disagreement": 0}
     if design == "cluster":

@@ -16,6 +16,7 @@ def totals(households):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.one_in(3)
 def test_a_replay_confirms_right_seats_and_seldom_wrong_ones(design):
     options = WORLD | design | {"census": CENSUS, "runs": 200, "size": 1500}
     right, wrong = (plan(**options, truth=truth) for truth in (CENSUS, WRONG))

@@ -139,6 +139,7 @@ def test_a_second_round_keeps_the_first(cli, drawn, census):
 
 
 @pytest.mark.parametrize("design", ["stratified", "cluster"])
+@pytest.mark.one_in(2)
 def test_inclusion_frequencies(design):
     census = tables(sizes=(40, 30, 4), sampled=0)[0].with_columns(area=pl.col("household_id") // 2)
     sizes, seeds = {"North": 3, "South": 10, "West": 2}, 400

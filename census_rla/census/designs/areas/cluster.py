@@ -68,7 +68,7 @@ class Cluster(Design):
 
     def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
         unread = () if self._dual else ("matched", "erroneous")
-        with_records = self._dual and "e_sample" in given
+        with_records = self._dual and ("e_sample" in given or self.settings.movers)
         # A table that has all that a PES of households needs is one, whatever else it has.
         households = [["residents"], ["household_id"]] if self.settings.movers is None else []
         pes = Wish(
