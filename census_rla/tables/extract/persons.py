@@ -44,20 +44,27 @@ def refuse_repeated_people(db: Database, table: Table, problems: Problems) -> No
     if not table.has("person_id"):
         return
     within = ["household_id"]
-    if table.name != "census":
-        distinct = table.rows.aggregate("count(DISTINCT person_id)").fetchall()[0][0]
-        if table.layout.statuses:
-            within = ["area", *within * table.has("household_id")]
-            if distinct <= _LINE_NUMBERS and not table.has("household_id"):
-                return
-        elif distinct > max(table.row_count / 2, _LINE_NUMBERS):
-            within = ["district", "area"] if table.has("area") else ["district"]
+    if table.layout.statuses:
+        within = ["area", *within * table.has("household_id")]
+        if not table.has("household_id") and _distinct(table, "person_id") <= _LINE_NUMBERS:
+            return
+        # Such a table is small enough to count its keys' hashes, which is much the quickest.
+        if _distinct(table, f"hash({', '.join(within)}, person_id)") == table.row_count:
+            return
+    elif table.name == "pes" and _distinct(table, "person_id") > max(
+        table.row_count / 2, _LINE_NUMBERS
+    ):
+        within = ["district", "area"] if table.has("area") else ["district"]
     parts = [call("key_part", ColumnExpression(c).cast(VARCHAR)) for c in (*within, "person_id")]
     key = reduce(lambda x, y: call("join_parts", x, y), parts)
     step = f"Looking for repeated people in the {table.name} table"
     repeated = Ids(db, table.rows.project(key.alias("person")), "person", step).repeated()
     if repeated is not None:
         problems.add_rows(table, key, repeated.project("row_key"), "person-repeated")
+
+
+def _distinct(table: Table, expression: str) -> int:
+    return int(table.rows.aggregate(f"count(DISTINCT {expression})").fetchall()[0][0])
 
 
 def in_several_files(db: Database, table: Table) -> list[Finding]:
