@@ -1,11 +1,13 @@
 """What a million P-sample and a million E-sample rows add to a report."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import duckdb
+import numpy as np
 import polars as pl
-from mathematics import best_of_three
 from processes import Row, ratio
 
 import census_rla
@@ -29,22 +31,34 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     people = pl.read_parquet(files["pes"])
     by_area = people.group_by("area", "district").agg(residents=pl.len(), matched=pl.len() * 0.95)
     by_area.write_parquet(work / "totals.parquet")
-    common = (
-        settings | {name: files[name] for name in ("census", "areas", "sampled")} | {"gmax": 15}
+    # A census of area totals keeps the rest of the report short, and so the difference steady.
+    census = (
+        pl.read_parquet(files["census"])
+        .group_by("area", "district")
+        .agg(pl.sum("residents", "imputed"))
     )
-    without, _ = best_of_three(lambda: census_rla.report(**common, pes=work / "totals.parquet"))
+    census.write_parquet(work / "census.parquet")
+    common = settings | {name: files[name] for name in ("areas", "sampled")}
+    report = partial(census_rla.report, **common, census=work / "census.parquet", gmax=15)
     for ids in (True, False):
         paths = {name: work / f"{name}-{ids}.parquet" for name in ("pes", "e_sample")}
         for name, path in paths.items():
-            pl.read_parquet(files[name]).drop(
-                [] if ids else ["household_id", "person_id"]
-            ).write_parquet(path)
-        ours, _ = best_of_three(lambda paths=paths: census_rla.report(**common, **paths))
-        queries = list(map(str.format, PLAIN, paths.values()))
-        plain, _ = best_of_three(
-            lambda queries=queries: [duckdb.connect().sql(q).pl() for q in queries]
+            rows = pl.read_parquet(files[name])
+            rows.drop([] if ids else ["household_id", "person_id"]).write_parquet(path)
+        jobs = (
+            partial(report, **paths),
+            partial(report, pes=work / "totals.parquet"),
+            partial(group, paths.values()),
         )
-        work_done = (
+        ours, without, plain = np.median(
+            [[timeit(job, number=1) for job in jobs] for _ in range(9)], axis=0
+        )
+        name = (
             f"{len(people):,} P-sample rows and their E sample, {'with' if ids else 'without'} ids"
         )
-        yield ratio(work_done, ours - without, plain, "plain SQL", "2")
+        yield ratio(name, ours - without, plain, "plain SQL", "2")
+
+
+def group(paths):
+    for query, path in zip(PLAIN, paths):
+        duckdb.sql(query.format(path)).pl()

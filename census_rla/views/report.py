@@ -87,14 +87,14 @@ def refuted_pairs(report: Report) -> list[Block]:
     """Return the claims that are refuted on their own."""
     claims = report.refutation["claims"] if report.refutation else []
     columns = {
-        "A seat moves from → to": [f"{c['donor']} → {c['recipient']}" for c in claims],
+        "No seat moves from → to": [f"{c['donor']} → {c['recipient']}" for c in claims],
         "Risk of the\nrefutation": [cells.risk(claim["risk"]) for claim in claims],
     }
     note = (
         "A full PES would put the second district's next seat ahead of the first one's last. "
         "So at least one of the two has other seats; a third district may be the other to move."
     )
-    return [Heading("Refuted pairs"), grid(columns), Paragraph(note, "note")] if claims else []
+    return [Heading("Refuted assertions"), grid(columns), Paragraph(note, "note")] if claims else []
 
 
 def sensitivity(report: Report) -> list[Block]:
