@@ -35,6 +35,8 @@ class Result:
         Their sentences, most important first. The wording may change between releases.
     synthetic
         Whether the data is synthetic.
+    reading
+        For each table: the rows read and skipped, what was not read, its labels and its blanks.
     """
 
     format: int = FORMAT
@@ -43,6 +45,7 @@ class Result:
     summary: tuple[str, ...] = field(init=False)
     warnings: tuple[str, ...] = field(init=False)
     findings: Sequence[Finding]
+    reading: Sequence[dict[str, Any]] = ()
     _protected: tuple[str, ...] = field(default=(), metadata=NOT_STORED)
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 from census_rla.base import checks
 from census_rla.base.checks import as_list
 from census_rla.base.findings import Finding, refusal
+from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike
 from census_rla.formats.encodings import detect_encoding
 from census_rla.formats.failures import explained
@@ -58,7 +59,8 @@ def _convert(file: Path, key: str, value: Any, flag: Flag) -> Any:
             raise refusal("config-path-needed", file=file, key=key)
         if any(re.search(r"[\x00-\x1f]", path) for path in paths):
             raise refusal("config-path-has-escape", file=file, key=key)
-        paths = [str(file.parent / checks.paths(p.strip().replace("\\", "/"))) for p in paths]
+        paths = [checks.paths(p.strip().replace("\\", "/")) for p in paths]
+        paths = checks.paths([str(Path(usual(file)).parent / usual(p)) for p in paths])
         return paths if len(paths) > 1 else paths[0]
     if isinstance(value, str) and flag.kind in ("int", "float", "switch"):
         with suppress(ValueError):  # refused below

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 from census_rla.base.findings import refusal
+from census_rla.base.long_paths import extended, is_long
 from census_rla.base.names import tidy
 from census_rla.base.settings import MAX_AREA_CAP
 
@@ -81,7 +82,7 @@ def paths(value: Any) -> Any:
     """Put the home folder in the place of a leading ~, in a path or a list of them.
 
     Every path passes through here once, on entry. A name such as ~draft.csv stays as it is, and so
-    does a table in memory.
+    does a table in memory. On Windows, a long path gets the form that has no limit.
     """
     if isinstance(value, list | tuple):
         return [paths(item) for item in value]
@@ -90,7 +91,8 @@ def paths(value: Any) -> Any:
     text = os.fspath(value)
     user = re.match(r"~[^/\\]*(?=[/\\])|~$", text)
     home = os.path.expanduser(user[0]) if user else ""  # noqa: PTH111
-    return home + text[user.end() :] if user and os.path.isdir(home) else value  # noqa: PTH112
+    path = home + text[user.end() :] if user and os.path.isdir(home) else value  # noqa: PTH112
+    return extended(path) if is_long(path) else path
 
 
 def method_name(_: str, value: Any) -> str:

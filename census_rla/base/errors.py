@@ -1,5 +1,8 @@
 """What bad input or usage raises, and helpers for its messages."""
 
+import os
+import re
+import shlex
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
@@ -42,3 +45,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def flag(name: str) -> str:
     """Return the command-line spelling of a setting."""
     return "--" + name.replace("_", "-")
+
+
+def quoted(value: object, always: bool = False) -> str:
+    """Write an argument so that it can be pasted into this system's shell."""
+    text = str(value)
+    if not always and re.fullmatch(r"[\w.=+/:-]+", text):
+        return text
+    if os.name == "nt":
+        return '"' + text.replace('"', '""') + '"'
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base import wording
-from census_rla.base.errors import InputError, flag, listing, plural, suggestion
+from census_rla.base.errors import InputError, flag, listing, plural, quoted, suggestion
 
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
@@ -64,6 +64,7 @@ def environment() -> "Environment":
         "listing": lambda items, most=8: listing(map(str, items), most),
         "suggestion": suggestion,
         "flag": flag,
+        "quoted": quoted,
         "percent": wording.percent,
         "risk": wording.risk_text,
         "seats": wording.seats_text,

@@ -10,6 +10,7 @@ PathLike = str | os.PathLike[str]
 Source = Any
 
 MAX_DISTRICTS = 2_000
+MAX_PARTIES = 1_000
 MAX_SEATS = 100_000
 MAX_GMAX = 10_000
 MAX_AREA_CAP = 10

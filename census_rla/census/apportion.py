@@ -64,6 +64,7 @@ def apportion(inputs: Inputs, law: SeatLaw) -> Apportionment:
     return Apportionment(
         synthetic=synthetic,
         findings=findings + ties(allocation, districts),
+        reading=extracts.reading,
         settings=settings,
         districts=seat_table(districts, residents, allocation),
         ties=tuple(districts.names[s] for s in allocation.tied),

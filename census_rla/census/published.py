@@ -12,13 +12,18 @@ from census_rla.core.seats.rule import Allocation, SeatLaw
 from census_rla.tables.districts import Districts
 
 
+def require_population(districts: Districts, residents: Sequence[int]) -> None:
+    """Refuse a census that does not give the published populations."""
+    wrong = differences(districts.names, districts.population, residents)
+    if wrong:
+        raise refusal("population-not-published", file=districts.label, differences=wrong)
+
+
 def published_seats(
     districts: Districts, residents: Sequence[int], settings: Settings
 ) -> Allocation:
     """Apportion, and refuse a census that does not reproduce the published figures."""
-    wrong = differences(districts.names, districts.population, residents)
-    if wrong:
-        raise refusal("population-not-published", file=districts.label, differences=wrong)
+    require_population(districts, residents)
     names = {item.name for item in fields(SeatLaw)}
     law = SeatLaw(**{name: value for name, value in vars(settings).items() if name in names})
     allocation = allocate(law, districts, residents)

@@ -8,7 +8,7 @@ import sys
 from census_rla.base.errors import InputError
 from census_rla.base.findings import Finding
 from census_rla.cli import interrupt
-from census_rla.cli.messages import say
+from census_rla.cli.messages import printing, say
 from census_rla.cli.parser import parse
 
 _BROKEN_PIPE = 141
@@ -33,7 +33,17 @@ def program() -> int:
 def main(arguments: list[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     try:
-        command, options = parse(arguments)
+        return _run(arguments)
+    except BrokenPipeError:  # the reader, such as `head` or `more`, has seen enough
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return _BROKEN_PIPE
+
+
+def _run(arguments: list[str] | None) -> int:
+    try:
+        with printing():  # of --help
+            command, options = parse(arguments)
         from census_rla.cli.run import run
 
         return run(command, options)
@@ -46,6 +56,3 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(interrupt.message(), file=sys.stderr)
         return interrupt.EXIT_CODE
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE

@@ -1,12 +1,30 @@
-"""Warnings and errors, on standard error."""
+"""Warnings and errors, on standard error, and what to do when nobody reads on."""
 
+import errno
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from census_rla.base.bidi import Isolator, isolator
+
+
+@contextmanager
+def printing() -> Iterator[None]:
+    """Raise BrokenPipeError if the reader has gone. Windows calls that an invalid argument."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError from None
+        raise
 
 
 def say(message: str, isolated: Isolator | None = None) -> None:
     """Print a message. A legacy code page has no isolates."""
     if (sys.stderr.encoding or "").lower().startswith("utf"):
         message = (isolated or isolator())(message)
-    print(message, file=sys.stderr)
+    with printing():
+        print(message, file=sys.stderr)

@@ -10,7 +10,7 @@ from census_rla.base.checks import as_list, paths, share
 from census_rla.base.findings import Finding
 from census_rla.census.audit.report import Report
 from census_rla.cli.bar import progress_bar
-from census_rla.cli.messages import say
+from census_rla.cli.messages import printing, say
 from census_rla.cli.parser import view_flags
 from census_rla.formats.outputs import all_or_none
 from census_rla.options import COMMANDS, flags_of
@@ -39,14 +39,14 @@ def run(command: str, options: dict[str, Any]) -> int:
         census.save(result, *as_list(view.get("out")))
         blocks = _blocks(result, view)
     isolated = result._isolator()
-    if view.get("json"):
-        print(result.to_json())
-    else:
-        # A report that goes to a file keeps its warnings with it.
-        if result.warnings and isinstance(result, Report) and not sys.stdout.isatty():
-            blocks += [Heading("Warnings"), *(Paragraph(line, "item") for line in result.warnings)]
-        terminal.show(blocks, sys.stdout, isolated)
-    sys.stdout.flush()
+    # A report that goes to a file keeps its warnings with it.
+    if result.warnings and isinstance(result, Report) and not sys.stdout.isatty():
+        blocks += [Heading("Warnings"), *(Paragraph(line, "item") for line in result.warnings)]
+    with printing():
+        if view.get("json"):
+            print(result.to_json())
+        else:
+            terminal.show(blocks, sys.stdout, isolated)
     for warning in result.warnings:
         say(f"warning: {warning}", isolated)
     return _exit_code(result, fail_above)
@@ -67,6 +67,6 @@ def _exit_code(result: Result, fail_above: float | None) -> int:
         return 2
     risk = getattr(result, "risk", None)
     if fail_above is not None and (risk is None or risk > fail_above):
-        print(Finding("risk-fails-flag", risk=risk, limit=fail_above), file=sys.stderr)
+        say(Finding("risk-fails-flag", risk=risk, limit=fail_above).text)
         return 1
     return 0 if getattr(result, "verified", True) else 1

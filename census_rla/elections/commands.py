@@ -86,6 +86,7 @@ def _shared(
     return {
         "synthetic": request.inputs.synthetic,
         "findings": findings,
+        "reading": election.reading,
         "guarantee": election.guarantee.text,
         "settings": election.settings | settings,
         "parties": election.party_table(),

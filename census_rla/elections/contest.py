@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,26 +17,35 @@ Group = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Claim:
-    """Σ weight · votes > 0, or ≥ 0 if not ``strict``, with exact weights by party."""
+    """Σ weight · votes > 0, or ≥ 0 if not ``strict``, with exact weights.
+
+    ``terms`` has the weights of a few parties, and every other party has the weight ``rest``.
+    """
 
     name: str
     kind: str
-    weights: tuple[Fraction, ...]
+    terms: Mapping[int, Fraction]
+    rest: Fraction = Fraction(0)
     strict: bool = True
 
     def total(self, votes: Sequence[int]) -> Fraction:
         """Return M, the weighted sum of the votes."""
-        return sum((weight * count for weight, count in zip(self.weights, votes)), Fraction(0))
+        own = sum((weight - self.rest) * votes[party] for party, weight in self.terms.items())
+        return own + self.rest * (sum(votes) if self.rest else 0)
+
+    def _weights(self, votes: Sequence[int]) -> list[Fraction]:
+        """Return the weights that a ballot can have. That of an invalid one is 0."""
+        return [*self.terms.values(), self.rest * (len(self.terms) < len(votes)), Fraction(0)]
 
     def holds(self, votes: Sequence[int], missing: int = 0) -> bool:
         """Whether the claim is true of these votes, however ``missing`` more were cast."""
-        total = self.total(votes) + missing * min(*self.weights, Fraction(0))
+        total = self.total(votes) + (missing and missing * min(self._weights(votes)))
         return total > 0 or (total == 0 and not self.strict)
 
     def margin(self, votes: Sequence[int]) -> int:
         """Return the fewest ballots that, changed, would use the claim's margin up."""
-        swing = max(*self.weights, Fraction(0)) - min(*self.weights, Fraction(0))
-        return max(math.ceil(self.total(votes) / swing), 0)
+        weights = self._weights(votes)
+        return max(math.ceil(self.total(votes) / (max(weights) - min(weights))), 0)
 
 
 @dataclass(frozen=True)
@@ -81,19 +91,11 @@ class Contest:
         """Yield the claims that a party has no votes, or has the one that its only seat needs."""
         for party, name in enumerate(self.parties):
             if not votes[party]:
-                yield Claim(
-                    f"{name} has no votes",
-                    "below threshold",
-                    self._weights({party: Fraction(-1)}),
-                    False,
-                )
+                terms = {party: Fraction(-1)}
+                yield Claim(f"{name} has no votes", "below threshold", terms, strict=False)
             elif outcome.seats[party] == 1:
                 share = Fraction(votes[party], 2 * sum(votes))
-                yield Claim(
-                    f"{name} has votes",
-                    "above threshold",
-                    tuple((p == party) - share for p in range(len(votes))),
-                )
+                yield Claim(f"{name} has votes", "above threshold", {party: 1 - share}, -share)
 
     def outcome(
         self, votes: Sequence[int], official: Sequence[int | None] | None = None
@@ -152,24 +154,25 @@ class Contest:
         if self.kind == "plurality":
             for a in (p for p, won in enumerate(outcome.seats) if won):
                 for b in (p for p, won in enumerate(outcome.seats) if not won):
-                    weights = self._weights({a: Fraction(1), b: Fraction(-1)})
-                    yield Claim(f"{names[a]} beats {names[b]}", "plurality", weights)
+                    terms = {a: Fraction(1), b: Fraction(-1)}
+                    yield Claim(f"{names[a]} beats {names[b]}", "plurality", terms)
             return
         passed = self.passes(votes)
         for party, above in enumerate(passed) if self.threshold else ():
             if above or self.kind == "list" or not any(passed):
                 side, sign = ("above", 1) if above else ("below", -1)
-                weights = tuple(sign * ((p == party) - self.threshold) for p in range(len(names)))
                 yield Claim(
                     f"{names[party]} is {side} the threshold",
                     f"{side} threshold",
-                    weights,
-                    above == self._majority,
+                    {party: sign * (1 - self.threshold)},
+                    -sign * self.threshold,
+                    strict=above == self._majority,
                 )
         if self._outright and not self.threshold:
             yield from self._vote_claims(votes, outcome)
         for level, (groups, allocation) in enumerate(outcome.levels):
             rule = self._rule(sum(allocation.seats))
+            weights_of = cache(partial(_move_weights, rule))
             moves = allocation.claims(tolerance)
             if level and tolerance:  # an alliance may itself gain seats, for its partners to share
                 gains = rule.ahead_of(allocation, tolerance, np.ones(len(groups), dtype=bool))
@@ -184,12 +187,9 @@ class Contest:
                 )
                 i, j = i - relaxed, j + relaxed
                 if i > rule.outright:
-                    donor, recipient = _move_weights(rule, i, j)
+                    donor, recipient = weights_of(i, j)
                     terms = dict.fromkeys(groups[a], donor) | dict.fromkeys(groups[b], recipient)
-                    yield Claim(name, "move seat", self._weights(terms))
-
-    def _weights(self, terms: Mapping[int, Fraction]) -> tuple[Fraction, ...]:
-        return tuple(terms.get(p, Fraction(0)) for p in range(len(self.parties)))
+                    yield Claim(name, "move seat", terms)
 
 
 def _move_weights(

@@ -29,6 +29,7 @@ class Election:
     guarantee: Finding
     settings: dict[str, Any]
     findings: list[Finding]
+    reading: tuple[dict[str, Any], ...]
 
     def party_table(self) -> pl.DataFrame:
         """Return each party's reported votes and seats."""
@@ -70,7 +71,15 @@ def read_election(request: ElectionRequest) -> Election:
         "tolerance": request.tolerance,
     } | {name: list(getattr(request, name)) for name in ("only", "skip", "relax")}
     return Election(
-        tallies, contest, votes, outcome, claims, guarantee, settings, extracts.findings
+        tallies,
+        contest,
+        votes,
+        outcome,
+        claims,
+        guarantee,
+        settings,
+        extracts.findings,
+        extracts.reading,
     )
 
 
@@ -83,7 +92,8 @@ def _key(name: str) -> str:
 
 def _matching(flag: str, texts: Sequence[str], claims: list[Claim]) -> set[str]:
     """Return the claims that a flag names: by their whole name, or else by a part of it."""
-    keys, names = {claim.name: _key(claim.name) for claim in claims}, set[str]()
+    keys = {claim.name: _key(claim.name) for claim in claims if texts}
+    names: set[str] = set()
     for text in map(str, texts):
         found = [n for n, key in keys.items() if key == _key(text)] or [
             n for n, key in keys.items() if _key(text).strip() in key
@@ -105,7 +115,8 @@ def _choose(
     claims = [c for c in everything if (not only or c.name in only) and c.name not in skip]
     if everything and not claims:
         raise refusal("no-assertion-left")
-    left_out = [c.name for c in everything if c not in claims]
+    kept = {c.name for c in claims}
+    left_out = [c.name for c in everything if c.name not in kept]
     relax = _matching("relax", request.relax, [c for c in claims if c.kind == "move seat"])
     if relax:
         weaker = {c.name: c for c in contest.claims(votes, outcome, relaxed=True)}

@@ -90,7 +90,11 @@ class Order:
             batch="batch",
             ballots=pl.lit(0, dtype=pl.Int64),
         )
-        return pl.concat([drawn.filter(~pl.col("batch").is_in(list(counted.waiting))), empty])
+        rows = pl.concat([drawn.filter(~pl.col("batch").is_in(list(counted.waiting))), empty])
+        if not self._batches.labels:
+            return rows
+        box = pl.col("batch").str.replace("#[0-9]+$", "")
+        return rows.with_columns(label=box.replace_strict(self._batches.labels, default=None))
 
     def _size(self, name: str) -> int | None:
         """Return the reported ballots of a draw, or None if there is no such draw.

@@ -16,7 +16,9 @@ _BATCH = 500_000
 
 
 class Frames(Stream):
-    """A stream whose ``read`` yields frames with the named columns."""
+    """A stream whose ``read`` yields frames with the named columns. ``rows`` counts them."""
+
+    rows = 0
 
     def __init__(
         self, header: list[str], read: Callable[[list[str]], Iterable[pl.DataFrame]]
@@ -24,11 +26,12 @@ class Frames(Stream):
         self._header, self._read = header, read
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
-        names, done = [self._header[i] for i in columns], 0
-        for frame in self._read(names):
+        names = [self._header[i] for i in columns]
+        for frame in self._read(list(dict.fromkeys(names))):
             picked = pl.DataFrame([frame[name].alias(str(i)) for i, name in zip(columns, names)])
-            yield picked.with_columns(pl.int_range(done + 1, done + 1 + len(frame)).alias(ROW))
-            done += len(frame)
+            numbers = pl.int_range(self.rows + 1, self.rows + 1 + len(frame))
+            self.rows += len(frame)
+            yield picked.with_columns(numbers.alias(ROW))
 
 
 def open_lazy(frame: pl.LazyFrame) -> Opened:
@@ -152,7 +155,7 @@ def _open_pandas(frame: Any) -> Opened:
     def column(name: str) -> pl.Series:
         values = frame.iloc[:, header.index(name)]
         try:
-            return pl.Series(name, pa.array(values, from_pandas=True))
+            return _column(name, pa.array(values, from_pandas=True))
         except (pa.ArrowException, OverflowError):  # numbers and text in one column
             return pl.Series(name, pa.array(values.astype("string"), from_pandas=True))
 

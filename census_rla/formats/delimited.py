@@ -13,6 +13,7 @@ from typing import NamedTuple
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
+from census_rla.formats.account import Account
 from census_rla.formats.encodings import detect_encoding, open_bytes
 from census_rla.formats.grid import (
     HEADER_WITHIN,
@@ -24,6 +25,7 @@ from census_rla.formats.grid import (
     check_header,
     find_header,
     header_score,
+    unescaped,
 )
 from census_rla.formats.keys import NullIds
 from census_rla.formats.lines import Lines
@@ -43,8 +45,10 @@ class _Candidate(NamedTuple):
     skip: int
 
 
-def open_delimited(path: Path, file: str, layout: Wanted, findings: list[Finding]) -> Opened:
+def open_delimited(path: Path, layout: Wanted, account: Account) -> Opened:
     """Find a text file's encoding, separator and header."""
+    file = account.file
+    findings = account.findings
     encoding = detect_encoding(path, file, layout.reading.encoding, findings)
     with _open(path, encoding) as stream:
         try:
@@ -86,11 +90,11 @@ def open_delimited(path: Path, file: str, layout: Wanted, findings: list[Finding
         and all(len(row) == len(header) + 1 and row[-1] and row[0].isdigit() for row in below)
     ):
         header = ["", *header]
-    blocks = _blocks(path, file, encoding, found.separator, found.skip, findings)
-    batches = NullIds(
-        file, _ReadAhead(file, layout, header, blocks, padded=False), layout, findings
-    )
-    return Opened(header, batches, found.separator, typed=False)
+    account.skip_title(found.header_at)
+    blocks = _blocks(path, encoding, found.separator, found.skip, account)
+    cells = _ReadAhead(account, layout, header, blocks, padded=False)
+    batches = NullIds(file, cells, layout, findings)
+    return Opened(unescaped(header), batches, found.separator, typed=False)
 
 
 class _ReadAhead(CellStream):
@@ -110,8 +114,9 @@ def _open(path: Path, encoding: str) -> io.TextIOWrapper:
 
 
 def _blocks(
-    path: Path, file: str, encoding: str, separator: str, skip: int, findings: list[Finding]
+    path: Path, encoding: str, separator: str, skip: int, account: Account
 ) -> Iterator[pl.DataFrame | Block]:
+    file = account.file
     # Quotes around a field that holds nothing special can simply be dropped.
     field = f'("[^"{separator}]*"|[^"{separator}]*)'
     plain = f"^({field}[{separator}])*{field}$"
@@ -122,12 +127,14 @@ def _blocks(
                 block: pl.DataFrame | Block
                 if '"' in text and not _all_lines_match(text, plain):
                     block, done = _quoted(file, text, stream, separator, done)
+                    count = len(block)
                 else:
                     count = text.count("\n") + (not text.endswith("\n"))
                     bare = text.replace('"', "") if '"' in text else text
                     block, done = Lines(bare, separator, done + 1, count), done + count
+                account.held += count
                 if text.endswith(separator):
-                    findings.append(Finding("file-ends-abruptly", file=file))
+                    account.findings.append(Finding("file-ends-abruptly", file=file))
                 yield block
         except UnicodeError:
             raise refusal("encoding-does-not-fit", file=file, encoding=encoding) from None

@@ -61,4 +61,6 @@ def open_duckdb(
     names = [table if schema == "main" else f"{schema}.{table}" for schema, table in tables]
     name = choose_table(file, names, wanted)
     source = ".".join(map(quoted, tables[names.index(name)]))
-    return replace(open_relation(connection.sql(f"SELECT * FROM {source}")), sheet=name)
+    return replace(
+        open_relation(connection.sql(f"SELECT * FROM {source}")), sheet=name, tables=names
+    )

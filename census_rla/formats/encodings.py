@@ -22,6 +22,13 @@ _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman")
 _OTHER = ("cp1253", "cp1255", "cp1251", "cp1256", "iso8859_7", "cp932", "gbk", "cp949", "cp950")
 
 
+def require_known_packing(archive: zipfile.ZipFile, file: str) -> None:
+    """Refuse a zip that Python cannot unpack, as Windows makes of a large file."""
+    known = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+    for member in (member for member in archive.infolist() if member.compress_type not in known):
+        raise refusal("zip-method-not-read", file=file, deflate64=member.compress_type == 9)
+
+
 def open_bytes(path: Path) -> "IO[bytes] | gzip.GzipFile":
     """Open a file, through gzip or zip if it is packed."""
     with path.open("rb") as stream:
@@ -33,6 +40,7 @@ def open_bytes(path: Path) -> "IO[bytes] | gzip.GzipFile":
             ]
             if len(members) != 1 or members[0].flag_bits & 1:
                 raise refusal("zip-not-readable", file=path)
+            require_known_packing(archive, str(path))
             return archive.open(members[0])
     return gzip.open(path) if head.startswith(b"\x1f\x8b") else path.open("rb")
 

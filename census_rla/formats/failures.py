@@ -35,7 +35,8 @@ def explained(
             raise refusal("disk-full") from None
         if isinstance(error, MemoryError) or "out of memory" in text:
             raise refusal("out-of-memory") from None
-        if isinstance(error, PermissionError) and file:
+        held = "used by another process" in text or "sharing violation" in text
+        if (isinstance(error, PermissionError) or held) and file:
             raise refusal("permission-denied", file=file) from None
         if file:
             raise refusal("file-damaged", file=file) from None

@@ -3,6 +3,7 @@
 import itertools
 import re
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -12,9 +13,13 @@ import polars as pl
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
+from census_rla.formats.account import Account
 
 HEADER_WITHIN = 60
 ROW = "\x00row"
+FIGURE = r"[+-]?\d[\d\s.,]*(E[+-]\d+)?"
+# A hash and a word begin a comment, where a hash and a number may be a name.
+_COMMENT = r"^#+\s+\p{L}"
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Opened:
     """A file that is ready to stream.
 
     ``batches`` yields frames with the wanted columns, named by their position in ``header``,
-    and each row's number in the column ``ROW``.
+    and each row's number in the column ``ROW``. ``tables`` is all those of a database.
     """
 
     header: list[str]
@@ -63,6 +68,7 @@ class Opened:
     typed: bool = True
     labels: dict[int, dict[str, str]] = field(default_factory=dict)
     sheet: str | None = None
+    tables: Sequence[str] = ()
 
 
 class Stream(ABC):
@@ -80,17 +86,37 @@ def header_score(layout: Wanted, row: Sequence[str]) -> tuple[bool, int]:
 
 def find_header(layout: Wanted, rows: Sequence[Sequence[str]]) -> int:
     """Return the index of the header among a file's first rows."""
-    best = max(range(len(rows)), key=lambda i: header_score(layout, rows[i]))
-    if header_score(layout, rows[best])[1]:
+    # Data can hold a role's name, as a party called invalid does.
+    candidates = [
+        i for i, row in enumerate(rows) if layout.complete(row) or not _like_a_neighbour(rows, i)
+    ]
+    best = max(candidates, key=lambda i: header_score(layout, rows[i]), default=None)
+    if best is not None and header_score(layout, rows[best])[1]:
         return best
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     return next(i for i, count in enumerate(filled) if count >= min(2, max(filled)))
 
 
-def _looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
-    filled = [cell.strip() for cell in row if cell.strip()]
-    wide = len(filled) >= max(2, sum(bool(name.strip()) for name in header) / 2)
-    return wide and any(re.fullmatch(r"[+-]?\d[\d\s.,]*", cell) for cell in filled)
+def _figures_at(row: Sequence[str]) -> list[int]:
+    return [i for i, cell in enumerate(row) if re.fullmatch(FIGURE, cell.strip())]
+
+
+def _like_a_neighbour(rows: Sequence[Sequence[str]], index: int) -> bool:
+    """Whether a row has figures, and the one before it has them in the same columns."""
+    own = _figures_at(rows[index])
+    return bool(own and index) and own == _figures_at(rows[index - 1])
+
+
+def looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row has a figure, and at least half as many cells as the header."""
+    filled = sum(bool(cell.strip()) for cell in row)
+    wide = filled >= max(2, sum(bool(name.strip()) for name in header) / 2)
+    return wide and bool(_figures_at(row))
+
+
+def unescaped(header: Sequence[str]) -> list[str]:
+    """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return [re.sub("^'(?=[=+@-])", "", name) for name in header]
 
 
 def check_header(
@@ -99,7 +125,7 @@ def check_header(
     """Make sure that ``rows[index]`` is the whole header, and that no data lie above it."""
     header, below = rows[index], [*rows[index + 1 :], []][0]
     _refuse_headless(file, layout, [header, below])
-    data = [i for i in range(index) if _looks_like_data(rows[i], header)]
+    data = [i for i in range(index) if looks_like_data(rows[i], header)]
     # Totals above a table are its summary, even under a header of their own.
     last = max((i for i in data if not any(map(is_total, rows[i]))), default=0)
     if any(layout.complete(row) and len(layout.find(row)) > 1 for row in rows[:last]):
@@ -161,52 +187,95 @@ class Block(ABC):
 
 
 class CellStream(Stream):
-    """The rows below a header. Blank rows and comment lines go; a misshapen row is refused."""
+    """The rows below a header. What is no data is counted, and a misshapen row is refused.
+
+    Rows of a sheet are ``padded``: any length will do.
+    """
 
     def __init__(
         self,
-        file: str,
+        account: Account,
         layout: Wanted,
         header: list[str],
         blocks: Iterable[pl.DataFrame | Block],
         *,
         padded: bool,
     ) -> None:
-        self._file, self._header, self._blocks, self._padded = file, header, blocks, padded
+        self._account = account
         self._layout = layout
-
-    def _starts_another_table(self, row: list[str], width: int) -> bool:
-        """Whether a repeated header has more columns. In a sheet, only roles and parties count."""
-        if self._layout.has_votes or not self._padded:
-            return row != self._header[: len(row)] and any(map(str.strip, row[width:]))
-        return any(i >= width for at in self._layout.find(row).values() for i in at)
+        self._header = header
+        self._blocks = blocks
+        self._padded = padded
+        self._width = max(i + 1 for i, name in enumerate(header) if name.strip())
+        self._plain_rows = False  # whether some row does not begin with a hash
+        self._noted: dict[str, list[int]] = defaultdict(list)
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
-        width = max(i + 1 for i, name in enumerate(self._header) if name.strip())
-        cells, count = pl.col("cells"), pl.col("cells").list.len()
-        empty = cell_frame([], [])
-        misshapen, first = 0, list[int]()
-        for block in itertools.chain([empty], self._blocks):
+        for block in itertools.chain([cell_frame([], [])], self._blocks):
             if isinstance(block, Block):
                 if (batch := block.regular(self._header, columns)) is not None:
+                    self._plain_rows = True
                     yield batch
                     continue
                 block = block.cells()
-            comment = (count == 1) & (width > 1) & cells.list.first().str.starts_with("#")
-            block = block.filter(cells.list.join("").str.contains(r"[^\s\x1a]") & ~comment)
-            spills = cells.list.slice(width).list.join("").str.contains(r"\S")
-            long = spills | (count > len(self._header) + 1)
-            bad = block.filter(long | (count < width)) if not self._padded else empty
-            misshapen, first = misshapen + len(bad), (first + bad[ROW].head(5).to_list())[:5]
-            picked = {str(i): cells.list.get(i, null_on_oob=True) for i in columns}
-            batch = block.select(ROW, **picked)
-            repeats = (pl.col(str(i)) == self._header[i] for i in columns)
-            again = batch.select(pl.all_horizontal(repeats).fill_null(False)).to_series()
-            headers = block["cells"].filter(again).to_list()
-            if any(self._starts_another_table(row, width) for row in headers):
-                raise refusal("two-tables-in-file", file=self._file)
-            yield batch.filter(~again)
-        if misshapen:
-            raise refusal(
-                "rows-misshapen", file=self._file, count=misshapen, width=width, rows=first
-            )
+            block = self._without_comments(self._without(block, ~_has_text(_CELLS), "blank"))
+            self._note_misshapen(block)
+            block = self._without_headers(block, columns)
+            yield block.select(ROW, **{str(i): _cell(i) for i in columns})
+        for code, rows in self._noted.items():
+            said = {"file": self._account.file, "count": len(rows), "rows": rows[:5]}
+            if rows and code == "rows-misshapen":
+                raise refusal(code, **said, width=self._width)
+            self._account.findings += [Finding(code, **said)] if rows else []
+
+    def _without(self, block: pl.DataFrame, rows: pl.Expr, why: str) -> pl.DataFrame:
+        kept = block.filter(~rows)
+        self._account.skipped[why] += len(block) - len(kept)
+        return kept
+
+    def _without_comments(self, block: pl.DataFrame) -> pl.DataFrame:
+        hashed = _cell(0).str.starts_with("#")
+        self._plain_rows = self._plain_rows or not block.select(hashed.all()).item()
+        alone = hashed & (_CELLS.list.len() == 1) & (self._width > 1)
+        worded = _cell(0).str.contains(_COMMENT) & self._plain_rows
+        with_figures = block.filter(worded, _has_figure(_CELLS.list.slice(1)))
+        self._noted["comments-hold-figures"] += with_figures[ROW].to_list()
+        return self._without(block, alone | worded, "comment")
+
+    def _note_misshapen(self, block: pl.DataFrame) -> None:
+        count = _CELLS.list.len()
+        if self._padded:
+            beside = block.filter(_has_figure(_CELLS.list.slice(len(self._header))))
+            self._noted["figures-beside-table"] += beside[ROW].to_list()
+        else:
+            long = _has_text(_CELLS.list.slice(self._width)) | (count > len(self._header) + 1)
+            misshapen = block.filter(long | (count < self._width))
+            self._noted["rows-misshapen"] += misshapen[ROW].to_list()
+
+    def _without_headers(self, block: pl.DataFrame, columns: list[int]) -> pl.DataFrame:
+        read = [i for i in columns if i not in self._account.aside]
+        again = pl.all_horizontal(_cell(i) == self._header[i] for i in read).fill_null(False)
+        if any(map(self._starts_another_table, block.filter(again)["cells"].to_list())):
+            raise refusal("two-tables-in-file", file=self._account.file)
+        return self._without(block, again, "repeated_header")
+
+    def _starts_another_table(self, row: list[str]) -> bool:
+        """Whether a repeated header has more columns. In a sheet, only roles and parties count."""
+        if self._layout.has_votes or not self._padded:
+            return row != self._header[: len(row)] and any(map(str.strip, row[self._width :]))
+        return any(i >= self._width for at in self._layout.find(row).values() for i in at)
+
+
+_CELLS = pl.col("cells")
+
+
+def _cell(column: int) -> pl.Expr:
+    return _CELLS.list.get(column, null_on_oob=True)
+
+
+def _has_text(cells: pl.Expr) -> pl.Expr:
+    return cells.list.join("").str.contains(r"[^\s\x1a]")
+
+
+def _has_figure(cells: pl.Expr) -> pl.Expr:
+    return cells.list.join("|").str.contains(rf"(^|\|)\s*{FIGURE}(\||$)")

@@ -29,6 +29,8 @@ class Lines(Block):
         # Arrow would drop a byte-order mark, and could not tell a comment in a single column.
         if self.text.startswith("\ufeff") or len(header) < 2 or not header[-1].strip():
             return None
+        if "#" in self.text and (self.text.startswith("#") or "\n#" in self.text):
+            return None
         data, names = self.text.encode(), list(map(str, columns))
         try:
             table = pyarrow.csv.read_csv(

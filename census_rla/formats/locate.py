@@ -8,7 +8,9 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from census_rla.base.findings import Finding, refusal
+from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike, Source
+from census_rla.formats.held import patiently
 
 _FORMATS = {
     "parquet": (".parquet", ".parq", ".pq"),
@@ -24,7 +26,7 @@ _MARKS = {
     "sqlite": rb"SQLite format 3\x00",
     "duckdb": rb"(?s).{8}DUCK..\x00",
 }
-_WITH_TABLES = r"(?is)(.+?\.(?:duckdb|ddb|db3?|sqlite3?|gpkg|rdata|rda))#(.+)"
+_WITH_TABLES = r"(?is)(.+?\.(?:duckdb|ddb|db3?|sqlite3?|gpkg|rdata|rda|xpt))#(.+)"
 # Beside the other formats these are working copies, and so are all but Feather beside Feather.
 _COPIES = ({"r", "sqlite", "duckdb"}, {"feather"})
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -51,9 +53,9 @@ def split_sheet(source: PathLike) -> tuple[str, str | None]:
 def portable(path: PathLike, start: PathLike = ".") -> str:
     """Return a path relative to ``start`` where it can be, with forward slashes."""
     try:
-        return Path(os.path.relpath(path, start)).as_posix()
+        return Path(os.path.relpath(usual(path), usual(start))).as_posix()
     except ValueError:  # on another drive
-        return Path(path).absolute().as_posix()
+        return Path(usual(path)).absolute().as_posix()
 
 
 def locate(source: PathLike, findings: list[Finding]) -> list[File]:
@@ -131,7 +133,7 @@ def _walk(folder: Path) -> list[Path]:
 
 
 def _format(path: Path) -> str | None:
-    with path.open("rb") as stream:
+    with patiently(lambda: path.open("rb")) as stream:
         head = stream.read(16)
     if marked := [kind for kind, mark in _MARKS.items() if re.match(mark, head)]:
         return marked[0]

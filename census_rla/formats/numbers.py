@@ -12,6 +12,7 @@ import polars as pl
 
 from census_rla.base.findings import refusal
 from census_rla.base.names import NULL_WORDS
+from census_rla.formats.account import Account
 from census_rla.formats.grid import Role
 
 _YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y"), "1") | dict.fromkeys(
@@ -105,7 +106,7 @@ def parse(
     return both["point"], both["comma"]
 
 
-def decimal_mark(file: str, columns: Mapping[Role, Marks], separator: str) -> str:
+def decimal_mark(account: Account, columns: Mapping[Role, Marks], separator: str) -> str:
     """Return "point" or "comma", or refuse a file that leaves a value in doubt."""
     doubtful = {role: found for role, found in columns.items() if found.first_doubt}
     if not doubtful:
@@ -119,8 +120,13 @@ def decimal_mark(file: str, columns: Mapping[Role, Marks], separator: str) -> st
         comma = any(found.fraction_if_point for found in sums)
     if not (point or comma):
         point = separator == "," and not any(found.doubtful_points for found in sums)
+        account.doubtful = {
+            role.name: found.first_doubt or 0
+            for role, found in doubtful.items()
+            if found.doubtful_points
+        }
     if point != comma:
         return "point" if point else "comma"
     role, found = next(iter(doubtful.items()))
     column = role.name.removeprefix("votes:")
-    raise refusal("decimal-mark-unclear", file=file, column=column, row=found.first_doubt)
+    raise refusal("decimal-mark-unclear", file=account.file, column=column, row=found.first_doubt)

@@ -13,9 +13,13 @@ import polars as pl
 import pyarrow.parquet as pq
 
 from census_rla.base.findings import refusal
+from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike, Source
 from census_rla.base.undo import undone_by
+from census_rla.formats.held import patiently
 from census_rla.formats.locate import paths_of, split_sheet
+
+_SHARING_VIOLATION = 32
 
 
 class Outputs:
@@ -23,7 +27,7 @@ class Outputs:
 
     def __init__(self, inputs: Iterable[Source]) -> None:
         paths = (split_sheet(path)[0] for source in inputs for path in paths_of(source))
-        self._inputs = [Path(os.path.realpath(path)) for path in paths]
+        self._inputs = [Path(usual(os.path.realpath(path))) for path in paths]
         self.pending: dict[Path, Path] = {}
         self.folders: list[Path] = []
         self.placed: dict[Path, Path | None] = {}  # each with the file that it replaced, set aside
@@ -31,7 +35,7 @@ class Outputs:
     def check(self, target: PathLike) -> Path:
         """Refuse a path that is an input, or would become part of one."""
         path = Path(target)
-        real = Path(os.path.realpath(path))
+        real = Path(usual(os.path.realpath(path)))
         for given in self._inputs:
             matches = any(
                 len(place.parts) == len(given.parts) and place.match(str(given))
@@ -61,8 +65,8 @@ class Outputs:
         for path in filter(Path.is_dir, self.pending):
             raise refusal("output-is-folder", file=path)
         for path, partial in self.pending.items():
-            self.placed[path] = path.replace(_beside(path, "old")) if path.exists() else None
-            partial.replace(path)
+            self.placed[path] = _move(path, _beside(path, "old")) if path.exists() else None
+            _move(partial, path)
 
     def keep(self) -> None:
         """Let the new files stand."""
@@ -71,19 +75,20 @@ class Outputs:
         self.folders.clear()
         for old in replaced:
             with suppress(OSError):
-                old.unlink()
+                patiently(old.unlink)
 
     def discard(self) -> None:
         """Put back what was there before, and remove the folders that were made."""
         for path, old in list(self.placed.items()):
             with suppress(OSError):
                 if old:
-                    old.replace(path)
+                    _move(old, path)
                 else:
-                    path.unlink()
+                    patiently(path.unlink)
         self.placed.clear()
         for partial in list(self.pending.values()):
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                patiently(partial.unlink)
         for folder in reversed(self.folders):
             with suppress(OSError):
                 folder.rmdir()
@@ -119,7 +124,21 @@ class Outputs:
 
 
 def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{ending}")
+    """Return a temporary name, which is short, as the file's own may be as long as names can be."""
+    return path.with_name(f".{secrets.token_hex(4)}.{ending}")
+
+
+def _move(source: Path, target: Path) -> Path:
+    return patiently(lambda: source.replace(target))
+
+
+def require_not_open(path: Path) -> None:
+    """Refuse a file that another program, such as Excel, keeps to itself."""
+    if os.path.isfile(path) and os.access(path, os.W_OK):  # noqa: PTH113
+        try:
+            patiently(lambda: path.open("r+b").close())
+        except PermissionError:
+            raise refusal("output-in-use", file=path) from None
 
 
 _written: ContextVar[list[Outputs] | None] = ContextVar("written", default=None)
@@ -164,4 +183,6 @@ def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
             target = next(reversed(named or outputs.pending), None) or error.filename
             if target is None:
                 raise
+            if getattr(error, "winerror", None) == _SHARING_VIOLATION:
+                raise refusal("output-in-use", file=target) from None
             raise refusal("output-not-writable", file=target, reason=error.strerror) from None

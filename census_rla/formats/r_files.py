@@ -54,6 +54,7 @@ def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opene
     def is_frame(item: Any) -> bool:
         return "data.frame" in vectors.names(attributes(item).get(b"class"))
 
+    frames = {}
     if data.startswith(b"RD"):
         frames = {str(vectors.text([n])[0]): item for n, item in pairs(frame) if is_frame(item)}
         table = choose_table(file, list(frames), wanted)
@@ -62,22 +63,26 @@ def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opene
         raise refusal("r-file-without-frame", file=file)
     header = vectors.names(attributes(frame).get(b"names"))
 
-    def column(name: str) -> pl.Series:
+    def column(name: str) -> pl.Series | None:
         vector = unwrapped(frame).value[header.index(name)]
         values, shape = vectors.column(vector), vectors.names(attributes(vector).get(b"dim"))
         if values is None or set(shape[1:]) - {"1"}:
-            raise refusal("column-nested", file=file, column=name)
+            return None
         if labels := vectors.labels(vector):
             opened.labels[header.index(name)] = labels
         return values.alias(name)
 
     def read(names: list[str]) -> Iterator[pl.DataFrame]:
-        columns = list(map(column, names))
-        if len(set(map(len, columns))) > 1:
+        columns = {name: column(name) for name in names}
+        plain = [values for values in columns.values() if values is not None]
+        if len(set(map(len, plain))) > 1:
             raise EOFError
-        rows = pl.DataFrame(columns)
+        nested = pl.lit(None, dtype=pl.List(pl.Null))
+        rows = pl.DataFrame(plain).with_columns(
+            nested.alias(name) for name, values in columns.items() if values is None
+        )
         yield rows.clear()
         yield from rows.iter_slices(_BATCH)
 
-    opened = Opened(header, Frames(header, read), sheet=table)
+    opened = Opened(header, Frames(header, read), sheet=table, tables=list(frames))
     return opened

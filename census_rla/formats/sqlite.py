@@ -72,7 +72,8 @@ def open_sqlite(path: Path, file: str, wanted: str | None, stack: ExitStack) -> 
     path = path.resolve()
     stack.enter_context(at_rest(path, "-wal", file))
     connection = stack.enter_context(_connected(path, file))
-    table = choose_table(file, [name.decode() for (name,) in connection.execute(_TABLES)], wanted)
+    tables = [name.decode() for (name,) in connection.execute(_TABLES)]
+    table = choose_table(file, tables, wanted)
 
     def select(columns: list[str]) -> sqlite3.Cursor:
         # An index would give the rows in another order.
@@ -93,4 +94,4 @@ def open_sqlite(path: Path, file: str, wanted: str | None, stack: ExitStack) -> 
 
     with closing(select(["*"])) as everything:
         header = [column[0] for column in everything.description]
-    return Opened(header, Frames(header, read), typed=False, sheet=table)
+    return Opened(header, Frames(header, read), typed=False, sheet=table, tables=tables)

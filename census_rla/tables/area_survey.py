@@ -24,6 +24,8 @@ from census_rla.tables.survey import Survey, fetch_sample
 
 # A PES with less than this share of its areas' households may have visited only part of each.
 WHOLE_AREAS = 0.8
+# A census count of this many times a PES figure is nearer to it with the point left out.
+_THOUSANDS = 200
 
 
 def _refuse(linker: Linker, rows: pl.DataFrame, code: str, **values: Any) -> None:
@@ -102,6 +104,7 @@ def link_areas(
     if committed is not None:
         rows = _in_committed_rounds(linker, rows, committed)
     _check_places(linker, rows)
+    _check_decimal_mark(linker, rows, found)
     stated = sample_list(linker, areas, committed)
     sampled, marked = _sampled_areas(linker, areas, rows, committed, stated)
     if not (listed and listed.has("sampled")):
@@ -152,6 +155,21 @@ def _check_places(linker: Linker, rows: pl.DataFrame) -> None:
     _refuse(linker, moved, "district-differs-from-area")
     later = rows.filter(pl.col("round") > pl.col("round").min().over("pes_area"))
     _refuse(linker, later, "area-in-several-rounds")
+
+
+def _check_decimal_mark(linker: Linker, rows: pl.DataFrame, areas: pl.DataFrame) -> None:
+    """Refuse area totals such as 1.234, where the census has about a thousand times as many."""
+    pes = linker.tables["pes"]
+    doubtful = [part for part in pes.parts if "residents" in part.account.doubtful]
+    if doubtful and pes.layout.totals:
+        counts = rows.join(areas.select(pes_area="area", counted="residents"), on="pes_area")
+        fractions = counts.filter(pl.col("pes") % 1 != 0, pl.col("pes") < 1000)
+        few = counts.filter(pl.col("pes") >= 1) if fractions.is_empty() else fractions
+        if (few["counted"] > _THOUSANDS * few["pes"]).any():
+            said = {"column": "residents", "row": doubtful[0].account.doubtful["residents"]}
+            linker.problems.add(
+                "pes", Finding("decimal-mark-unclear", file=doubtful[0].file, **said)
+            )
 
 
 def _in_committed_rounds(

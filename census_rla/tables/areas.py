@@ -3,7 +3,7 @@
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.names import is_total
+from census_rla.tables.area_rows import check_area_rows
 from census_rla.tables.extract.table import Table
 from census_rla.tables.frames import AREA_FACTS, AREA_TOTALS, AREAS, declared
 from census_rla.tables.linker import Linker
@@ -66,10 +66,9 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 
 def list_areas(linker: Linker) -> pl.DataFrame:
     """Return the ``AREAS`` of the census and of --areas, in the order of their codes as text."""
-    census, listed = linker.tables["census"], linker.tables.get("areas")
+    listed = linker.tables.get("areas")
     counted = _census_parts(linker)
-    if census.layout.totals and counted["area"].dtype == pl.String:
-        refuse_total_areas(linker, census, counted["area"])
+    check_area_rows(linker)
     if listed is None:
         counted = _merged(linker, _in_order(counted))
         return _as_declared(counted.with_columns(in_frame=True), *AREA_FACTS)
@@ -150,10 +149,3 @@ def _check_list(linker: Linker, listed: Table, rows: pl.DataFrame) -> None:
         )
     elif empty and census.has("stratum") and not listed.has("stratum"):
         problems.add("areas", Finding("areas-lack-strata", file=listed.label))
-
-
-def refuse_total_areas(linker: Linker, table: Table, codes: pl.Series) -> None:
-    """Refuse a row of area totals that is named as the total of others."""
-    worded = codes.filter(~codes.str.contains("[0-9]"))
-    named = pl.Series([code for code in worded if is_total(code)], dtype=pl.String)
-    linker.problems.add_rows(table, "area", named, "row-named-total")

@@ -1,9 +1,7 @@
 """The tables of an election: reported batches, parties, and hand counts."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-from difflib import SequenceMatcher
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import polars as pl
@@ -12,13 +10,14 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import NULL_WORDS, fold, tidy
 from census_rla.core.arrays import Ints
 from census_rla.tables.blanks import fill_blanks
-from census_rla.tables.extract.columns import Wish, among
+from census_rla.tables.extract.columns import Wish, among, column_name
 from census_rla.tables.extract.extracts import Extracts
-from census_rla.tables.extract.table import Table
-from census_rla.tables.named_rows import refuse_respelled, refuse_totals
-from census_rla.tables.party_columns import odd_figures, refuse_suspects, suspects
+from census_rla.tables.extract.table import FILE_STRIDE, Table
+from census_rla.tables.extract.unread import figures_aside
+from census_rla.tables.long_form import widened
+from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_of_names
+from census_rla.tables.party_columns import is_like_votes, odd_figures, refuse_suspects, suspects
 
-_ALIKE = 0.85
 _OWN = ("batch", "position", "invalid", "ballots")
 
 
@@ -29,6 +28,7 @@ class Batches:
     label: str
     names: list[str]
     counts: Ints
+    labels: Mapping[str, str] = field(default_factory=dict)  # of names that are codes
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,9 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
             extracts.findings.append(Finding("columns-without-numbers", names=empty))
     for name in textual:
         del table.columns[f"votes:{name}"], columns[name]
+        table.parts[0].account.unread_columns.append(name)
     known = [
-        *table.layout.header,
+        *(column_name(table.layout.header, i) for i in range(len(table.layout.header))),
         *(rows["party"].drop_nulls().unique() if table.has("party") else []),
     ]
     pieces = [piece for name in known for piece in name.split(",")]
@@ -102,54 +103,45 @@ def _sheet(extracts: Extracts, table: Table, ignore: Sequence[str], keep: set[st
         names = dict.fromkeys(tidy(name) for name in known if among(name, ignore))
         extracts.findings.append(Finding("columns-ignored", names=list(names)))
     if table.has("party"):
-        rows, columns = _widened(extracts, table, rows.drop_nulls(["batch", "party"]), ignore)
+        rows, columns = widened(extracts, table, rows.drop_nulls(["batch", "party"]), ignore)
     if not columns and (table.name == "batches" or len(rows)):
         if table.has("party"):
             extracts.validate()  # empty names are the likelier cause
         raise refusal("vote-columns-missing", file=table.label)
     if table.name == "recount":  # a row without any count is a batch that has yet to be counted
-        rows = rows.filter(
-            pl.any_horizontal(pl.col("invalid", "ballots", *columns.values()).is_not_null())
-        )
-    return _Sheet(table, rows, columns)
+        counted = pl.any_horizontal(pl.col("invalid", "ballots", *columns.values()).is_not_null())
+        table.left_out["not_counted"] = 0 if table.has("party") else len(rows.filter(~counted))
+        rows = rows.filter(counted)
+    sheet = _Sheet(table, rows, columns)
+    if not table.has("party"):
+        _refuse_nameless(sheet)
+    return sheet
 
 
-def _widened(
-    extracts: Extracts, table: Table, rows: pl.DataFrame, ignore: Sequence[str]
-) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Turn the long form into a row for each batch. A party may be invalid or ballots, too."""
-    spellings = [
-        name for name in rows["party"].unique(maintain_order=True) if not among(name, ignore)
-    ]
-    names = {fold(name): tidy(name) for name in reversed(spellings)}
-    mapped = {
-        fold(table.layout.reading.column.get(role, role)): role for role in ("invalid", "ballots")
-    }
-    parties = [key for key in dict.fromkeys(map(fold, spellings)) if key not in mapped]
-    place = mapped | {key: f"votes_{i}" for i, key in enumerate(parties)}
-    rows = rows.with_columns(
-        column=pl.col("party").replace_strict(
-            {name: place[fold(name)] for name in spellings}, default=None, return_dtype=pl.String
-        )
-    ).drop_nulls("column")
-    repeated = rows.filter(pl.len().over("batch", "column") > 1)["position"]
-    extracts.problems.add_rows(table, "position", repeated, "batch-party-repeated")
-    own = {
-        column: pl.col("votes").filter(pl.col("column") == column).first()
-        for column in place.values()
-    }
-    for role in filter(table.has, ("invalid", "ballots")):
-        varying = rows.filter(pl.col(role).drop_nulls().n_unique().over("batch") > 1)["position"]
-        extracts.problems.add_rows(table, "position", varying, "batch-figure-varies", column=role)
-        own[role] = pl.coalesce(pl.col(role).max(), own[role])
-    wide = rows.group_by("batch", maintain_order=True).agg(pl.min("position"), **own)
-    # A slip in a name would split a party's votes, and the two spellings never share a batch.
-    seen = {key: set(rows.filter(column=place[key])["batch"]) for key in parties}
-    for a, b in itertools.combinations(parties, 2):
-        if seen[a].isdisjoint(seen[b]) and SequenceMatcher(None, a, b).ratio() > _ALIKE:
-            slip = Finding("party-may-be-misspelled", file=table.label, names=[names[a], names[b]])
-            extracts.findings.append(slip)
-    return wide, {names[key]: place[key] for key in parties}
+def _refuse_nameless(sheet: _Sheet) -> None:
+    """Refuse a column without a name that stands among the parties, and has figures like theirs."""
+    table = sheet.table
+    own = [*sheet.columns.values(), "invalid"]
+    for number, part in enumerate(table.parts):
+        for i in part.account.aside:
+            name = column_name(part.header, i)
+            # In the first place, it is the numbers that R and pandas give to rows.
+            if not i or part.header[i].strip() or table.layout.ignores(name):
+                continue
+            figures = figures_aside(part.account, i)
+            figures = figures.select("value", position=pl.col("row") + number * FILE_STRIDE)
+            rows = sheet.rows.filter(pl.col("position") // FILE_STRIDE == number)
+            rows = rows.join(figures, on="position", how="left", maintain_order="left")
+            complete = rows.select(
+                (pl.sum_horizontal(own) == pl.col("ballots")).all(ignore_nulls=False)
+            )
+            if 2 * rows["value"].count() <= len(rows) or complete.item():
+                continue
+            counts = rows.select("value", *own).fill_nan(0).fill_null(0).to_numpy()
+            place = sum(tidy(header) in sheet.columns for header in part.header[:i])
+            if is_like_votes(counts[:, 0], counts[:, 1:-1], counts[:, -1], place):
+                ignore = [*table.layout.ignored, name]
+                raise refusal("party-without-name", file=part.file, column=name, ignore=ignore)
 
 
 def _check_parties(
@@ -178,7 +170,8 @@ def _batches(
 ) -> Batches:
     table, own = sheet.table, {fold(name): column for name, column in sheet.columns.items()}
     lacking = [] if table.has("party") else [p for p in parties if fold(p) not in own]
-    if differing := lacking + [p for p in sheet.columns if fold(p) not in map(fold, parties)]:
+    known = set(map(fold, parties))
+    if differing := lacking + [p for p in sheet.columns if fold(p) not in known]:
         raise refusal("recount-parties-differ", file=table.label, names=differing)
     votes = {
         f"party_{i}": pl.col(own[fold(p)]) if fold(p) in own else pl.lit(None, dtype=pl.Float64)
@@ -197,6 +190,7 @@ def _batches(
     if reported is None:
         refuse(rows.filter(pl.all_horizontal(pl.col(columns).is_null())), "batch-without-figures")
         refuse_totals(extracts, table, rows.fill_null(0), "batch", columns)
+        warn_of_names(extracts, table, rows, "batch")
     else:
         refuse(rows.filter(_lost_counts(table, rows, columns, reported)), "recount-figure-missing")
     rows = rows.sort("batch")
@@ -207,7 +201,7 @@ def _batches(
         cells, 0, "recount-blank" if reported else "reported-blank", extracts.findings
     )
     by_batch = cells.cast(pl.Int64).to_numpy().reshape(len(columns), -1).T.copy()
-    return Batches(table.label, rows["batch"].to_list(), by_batch)
+    return Batches(table.label, rows["batch"].to_list(), by_batch, table.labels("batch"))
 
 
 def _lost_counts(

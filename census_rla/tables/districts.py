@@ -14,7 +14,7 @@ from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
-from census_rla.tables.named_rows import refuse_respelled, refuse_totals
+from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_of_names
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class DistrictIndex:
                 ["population"] if listed.has("population") else [],
             )
             refuse_respelled(extracts, listed, rows, "district")
+            warn_of_names(extracts, listed, rows, "district")
 
         # A name is shown as the districts table spells it, or else as the census mostly does.
         names = {
@@ -111,11 +112,7 @@ class DistrictIndex:
     def _spellings(self, table: Table) -> dict[str, str]:
         """Return the name for each spelling, which for a labelled code may be its label."""
         spellings = table.summary["district"].drop_nulls().unique().to_list()
-        labels = {
-            code: text
-            for part in table.parts
-            for code, text in part.labels.get("district", {}).items()
-        }
+        labels = table.labels("district")
         plain = {
             fold(name)
             for other in self._extracts.tables.values()
@@ -125,6 +122,8 @@ class DistrictIndex:
         used = [fold(labels[code]) for code in spellings if code in labels]
         if plain & set(labels) or len(set(used)) < len(used):
             labels = {}
+        for part in table.parts if labels else ():
+            part.account.labels.add("district")
         return {spelling: tidy(labels.get(spelling, spelling)) for spelling in spellings}
 
     def numbers(self, *tables: str) -> dict[str, int]:

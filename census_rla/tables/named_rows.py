@@ -1,4 +1,4 @@
-"""Checks on small tables of named rows: totals, and names that repeat."""
+"""Checks on tables of named rows: totals, and names that repeat."""
 
 import math
 from collections import Counter
@@ -28,7 +28,7 @@ def refuse_totals(
         return
     halves = pl.all_horizontal(2 * pl.col(c) == pl.col(c).sum() for c in counts)
     exact = rows.select(halves).to_series().arg_true().to_list() if (sizes > 0).sum() > 2 else []
-    _refuse_subtotals(extracts, table, rows, counts, exact)
+    refuse_subtotals(extracts, table, rows, counts, exact)
     for index in exact:
         # Made-up figures such as 500, 300, 150 and 50 add up this way too.
         telling = len(counts) > 2 or (
@@ -42,7 +42,7 @@ def refuse_totals(
             extracts.findings.append(Finding("row-may-be-total", file=table.label, where=where))
 
 
-def _refuse_subtotals(
+def refuse_subtotals(
     extracts: Extracts, table: Table, rows: pl.DataFrame, counts: list[str], known: list[int]
 ) -> None:
     """Refuse sums of neighbouring rows that are beyond chance, and warn of the unlikely ones."""
@@ -81,3 +81,20 @@ def refuse_respelled(extracts: Extracts, table: Table, rows: pl.DataFrame, key: 
     times = Counter(map(fold, names))
     repeated = pl.Series([name for name in names if times[fold(name)] > 1], dtype=pl.String)
     extracts.problems.add_rows(table, key, repeated, "name-respelled", column=key)
+
+
+def warn_of_names(extracts: Extracts, table: Table, rows: pl.DataFrame, key: str) -> None:
+    """Point out names that differ only in case, spacing or leading zeros, and any like comments."""
+    name = pl.col(key).cast(pl.String)
+    tokens = name.str.to_lowercase().str.extract_all(r"\d+|\p{L}+").list.join(" ")
+    loose = tokens.str.replace_all(r"\b0+(\d)", "$1")
+    hashed = name.str.starts_with("#")
+    suspects = {
+        "names-alike": (name.n_unique().over(loose) > 1) & (loose != ""),
+        "names-like-comments": hashed & ~hashed.all(),
+    }
+    for code, odd in suspects.items():
+        positions = rows.filter(odd)["position"].sort().to_list()
+        if positions:
+            said = {"column": key, "count": len(positions), "where": table.where(positions[:6])}
+            extracts.findings.append(Finding(code, file=table.label, **said))

@@ -10,30 +10,66 @@ from census_rla.base.findings import refusal
 from census_rla.base.names import fold, is_total
 from census_rla.core.arrays import Floats
 
-_NAMES = {
-    "invalid": r"(invalid|spoil(ed|t)|rejected|void|informal|null)( votes| ballots)?"
-    r"|ungültige?|nuls|nulos|פסולים",
-    "undervotes": r"(under|over) ?votes?|blanks?( votes| ballots)?|blancs|abstentions?",
-    "electorate": r"(.* )?(registered|eligible|electorate|electors|registration)( .*)?"
-    r"|wahlberechtigte|inscrits|בזב",
-    "total": r"(total )?(valid( votes| ballots)?|ballots( cast)?|votes cast|voters)"
-    r"|total votes|turnout.*|wähler|gültige?|votants|exprimés|מצביעים|כשרים",
-    "code": r"(.* )?(code|id|serial|number|nr|year)|serial .*"
-    r"|(precinct|ward|station|county|district|town|box)( no)?|סמל .*|מספר .*|ברזל|קלפי|ריכוז",
+# The word for votes or ballots, which may stand before or after what kind they are.
+_VOTES = (
+    "(votes?|ballots?|ballot papers|stimmen|stimmzettel|votos|bulletins|suffrages|voti|schede"
+    "|stemmen|głosy|ψηφοδελτια|бюллетени|oy(lar)?|קולות)"
+)
+_KINDS = {
+    "invalid": r"invalid|spoil(ed|t)|rejected|void|informal|null[ei]?|ungültige?|(blancs et )?nuls"
+    r"|nulos|inválidos|anulados|ongeldige?|nieważne|neplatné|ogiltiga|ακυρα|недействительные"
+    r"|geçersiz|פסולים",
+    "undervotes": r"(under|over) ?votes?|blanks?|blancs|abstentions?|(en )?blancos?|(em )?brancos?"
+    r"|bianche|leere?|λευκα",
+    "total": r"(total )?valid|gültige?|exprimés|válidos|valid[ei]|geldige?|ważne|εγκυρα|כשרים",
 }
+_NAMES = {kind: f"({_VOTES} )?({words})( {_VOTES})?" for kind, words in _KINDS.items()}
+_NAMES["total"] += (
+    r"|(total )?(ballots( cast)?|votes cast|voters)|total votes|turnout.*|wähler|votants|מצביעים"
+)
+_NAMES["electorate"] = (
+    r"(.* )?(registered|eligible|electorate|electors|registration)( .*)?"
+    r"|wahlberechtigte|inscrits|בזב"
+)
+_NAMES["code"] = (
+    r"(.* )?(code|id|serial|number|nr|year)|serial .*|index|level 0"
+    r"|(precinct|ward|station|county|district|town|box|region|province|municipality"
+    r"|constituency|wahlkreis|gemeinde)( no)?|סמל .*|מספר .*|ברזל|קלפי|ריכוז"
+)
+_PERCENT = re.compile(r"%|\b(pct|percent(age)?|per cent|share|prozent)\b")
 # Fewer rows than this show no pattern of codes. A sum may be off in this share of rows.
 _MANY_ROWS, _SLIPS = 30, 0.01
 # Chance does not number so many rows in order, nor so many in any order.
 _NUMBERED_ROWS, _SHUFFLED_ROWS = 5, 15
 
 
-def _by_name(name: str, column: Floats, largest: Floats) -> str | None:
-    words = " ".join(
-        re.findall(r"[^\W_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).replace('"', ""))
-    )
-    if is_total(name) and (column >= largest).all():
-        return "total"
+def _words(name: str) -> str:
+    spaced = fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).replace('"', "")
+    return " ".join(re.findall(r"[^\W_]+|%", spaced))
+
+
+def kind_by_name(name: str) -> str | None:
+    """Return what a column is that its name alone shows to be no party."""
+    words = _words(name)
     return next((kind for kind, form in _NAMES.items() if re.fullmatch(form, words)), None)
+
+
+def _percentages(names: Sequence[str]) -> list[int]:
+    """Return the columns that are named as a percentage, of another column or of nothing."""
+    known = {"", *map(_words, names)}
+    bare = [" ".join(_PERCENT.sub(" ", _words(name)).split()) for name in names]
+    return [i for i, name in enumerate(names) if bare[i] != _words(name) and bare[i] in known]
+
+
+def _is_share(column: Floats, votes: Floats, counts: Floats) -> bool:
+    """Whether a column is about the percentage that ``votes`` are of their row."""
+    if column.max() > 100 or len(np.unique(column)) < 4 or (column == votes).all():
+        return False
+    rows = counts.sum(axis=1) - column
+    # Other columns of percentages add up to 100 at most.
+    others = (0, 100 - column)
+    shares = (100 * votes / np.maximum(rows - extra, 1) for extra in others)
+    return any((np.abs(share - column) <= 1).all() for share in shares)
 
 
 def _is_code(column: Floats) -> bool:
@@ -45,15 +81,19 @@ def _is_code(column: Floats) -> bool:
 
 
 def odd_figures(names: Sequence[str], counts: Floats) -> list[str]:
-    """Return the columns that are like serial numbers, or like the code of a place."""
-    if len(counts) < _MANY_ROWS:
+    """Return the columns that are like serial numbers, the code of a place, or percentages."""
+    if len(counts) < _NUMBERED_ROWS:
         return []
+    many = len(counts) >= _MANY_ROWS
     stays = _stays(counts)
+    varied = np.ptp(counts, axis=0) > 0
     return [
-        name
-        for name, column, share in zip(names, counts.T, stays)
-        if (len(np.unique(column)) == len(column) and np.ptp(column) < 1.1 * len(column))
-        or share > 0.5 > 5 * np.median(stays)
+        names[i]
+        for i, column in enumerate(counts.T)
+        if (many and len(np.unique(column)) == len(column) and np.ptp(column) < 1.1 * len(column))
+        or (many and stays[i] > 0.5 > 5 * np.median(stays))
+        or (not varied[i] and column[0] > 0 and varied.mean() > 0.5)
+        or (i and _is_share(column, counts[:, i - 1], counts))
     ]
 
 
@@ -65,24 +105,19 @@ def _stays(counts: Floats) -> Floats:
 def _sums(counts: Floats, invalid: Floats) -> list[tuple[int, range]]:
     """Return each column that adds up the columns next to it, with or without the invalid."""
     running = np.hstack([np.zeros((len(counts), 1)), counts.cumsum(axis=1)])
-    sums, width, found = running.sum(axis=0), counts.shape[1], []
+    sums = running.sum(axis=0)
+    extras = [(0 * invalid, 0), (invalid, invalid.sum())]
+    found = []
     for total, column in enumerate(counts.T):
-        runs = [range(total + 1, stop) for stop in range(width, total + 2, -1)] + [
-            range(start, total) for start in range(total - 1)
-        ]
-        for run, extra in itertools.product(
-            runs if len(np.unique(column)) > 3 else [], (0 * invalid, invalid)
-        ):
-            near = (
-                abs(sums[run.stop] - sums[run.start] + extra.sum() - column.sum())
-                <= _SLIPS * column.sum()
-            )
-            if (
-                near
-                and (running[:, run.stop] - running[:, run.start] + extra != column).mean()
-                <= _SLIPS
-                and counts[:, run].any(axis=0).sum() > 1
-            ):
+        after = [range(total + 1, stop) for stop in range(counts.shape[1], total + 2, -1)]
+        before = [range(start, total) for start in range(total - 1)]
+        runs = after + before if len(np.unique(column)) > 3 else []
+        size = column.sum()
+        for run, (extra, more) in itertools.product(runs, extras):
+            if abs(sums[run.stop] - sums[run.start] + more - size) > _SLIPS * size:
+                continue
+            slips = running[:, run.stop] - running[:, run.start] + extra != column
+            if slips.mean() <= _SLIPS and counts[:, run].any(axis=0).sum() > 1:
                 found.append((total, run))
                 break
     return found
@@ -90,21 +125,25 @@ def _sums(counts: Floats, invalid: Floats) -> list[tuple[int, range]]:
 
 def suspects(names: Sequence[str], counts: Floats, invalid: Floats) -> dict[str, str]:
     """Return what each column is that its header, a sum or its numbering shows to be no party."""
-    kinds = {}
+    kinds = dict.fromkeys(_percentages(names), "percentage")
+    largest = counts.max(axis=1)
     for i, name in enumerate(names):
-        if kind := _by_name(name, counts[:, i], counts.max(axis=1)):
-            kinds[i] = kind
+        if is_total(name) and (counts[:, i] >= largest).all():
+            kinds.setdefault(i, "total")
+        elif kind := kind_by_name(name):
+            kinds.setdefault(i, kind)
         elif _is_code(counts[:, i]):
-            kinds[i] = "code"
+            kinds.setdefault(i, "code")
     for total, run in _sums(counts.round(), invalid):
         kinds.setdefault(total, "total")
         if len(run) > 2 * (len(names) - len(run) - 1):  # the parties, so the rest are none
             kinds = {i: "code" for i in range(len(names)) if i not in run} | kinds
     rest = [i for i in range(len(names)) if i not in kinds]
-    for i in rest:
-        column, others = counts[:, i], counts[:, rest].sum(axis=1) - counts[:, i]
-        telling = counts[:, rest].any(axis=0).sum() > 2 and len(np.unique(column)) > 3
-        if telling and any((column == others + extra).all() for extra in (0, invalid)):
+    everyone = counts[:, rest].sum(axis=1)
+    for i in rest if counts[:, rest].any(axis=0).sum() > 2 else ():
+        column = counts[:, i]
+        adds_up = any((2 * column == everyone + extra).all() for extra in (0, invalid))
+        if adds_up and len(np.unique(column)) > 3:
             kinds[i] = "total"
     return {names[i]: kinds[i] for i in sorted(kinds)}
 
@@ -119,3 +158,16 @@ def refuse_suspects(
     left_out = [*ignored, *(name for name in found if name not in invalid)]
     kinds = {kind: [name for name in found if found[name] == kind] for kind in found.values()}
     raise refusal("columns-not-parties", file=label, kinds=kinds, ignore=left_out, invalid=invalid)
+
+
+def is_like_votes(column: Floats, counts: Floats, invalid: Floats, place: int) -> bool:
+    """Whether a nameless column, which stands at ``place`` among the ``counts``, is like them."""
+    both = np.insert(counts, place, column, axis=1)
+    names = [f"party {i}" for i in range(both.shape[1])]
+    valid = counts.sum(axis=1)
+    sums = any((column == valid + extra).all() for extra in (0, invalid))
+    # An electorate is never below the votes. At the edge of the table, it may be one.
+    electorate = place in (0, counts.shape[1]) and (column >= 2 * valid + invalid).all()
+    if sums or electorate or (column < 0).any() or not column.any():
+        return False
+    return names[place] not in [*suspects(names, both, invalid), *odd_figures(names, both)]

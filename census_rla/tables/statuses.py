@@ -13,14 +13,15 @@ _MOST_SHOWN = 25
 
 def _labels(table: Table, group: str) -> dict[str, str]:
     """Return the value labels of a Stata or SPSS file."""
-    labelled = (part.labels.get(f"{group}_status", {}) for part in table.parts)
-    return {code_key(code): label for labels in labelled for code, label in labels.items()}
+    return {code_key(code): label for code, label in table.labels(f"{group}_status").items()}
 
 
 def meanings(linker: Linker, table: Table, group: str) -> pl.Series:
     """Return the meaning of each row of the table's summary, which is empty where it has none."""
     codes = by_value(table.layout.reading.codes, group)
     labels = _labels(table, group)
+    for part in table.parts if labels else ():
+        part.account.labels.add(f"{group}_status")
     values = table.summary[f"{group}_status"].cast(pl.String).fill_null("")
     found = {}
     for value in values.unique():

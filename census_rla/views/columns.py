@@ -11,6 +11,7 @@ SHEETS = {
     "sensitivity": "The outcome under other area caps",
     "settings": "Settings and totals",
     "inputs": "The tables that were read",
+    "reading": "What became of each table's rows, sheets and columns",
 }
 _COVERAGE = {
     "population": "Estimated population",

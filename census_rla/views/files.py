@@ -11,7 +11,7 @@ from census_rla.base.settings import PathLike
 from census_rla.census.audit.report import Report
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionDraw, ElectionSimulation
-from census_rla.formats.outputs import Outputs
+from census_rla.formats.outputs import Outputs, require_not_open
 from census_rla.results import Result
 from census_rla.views.page import report_page, simulation_page
 from census_rla.views.plots import plot
@@ -39,7 +39,7 @@ def check_targets(
     """Refuse, before any work is done, a file that could not or must not be written."""
     known = [".json", ".xlsx", *(end for end, kinds in _FORMATS.items() if issubclass(kind, kinds))]
     for target in targets:
-        Outputs(protected).check(target)
+        require_not_open(Outputs(protected).check(target))
         if _extension(target) not in (*known, _FOLDER):
             raise refusal("out-format", file=target, endings=known)
 
@@ -73,4 +73,6 @@ def _write_recount_sheet(result: ElectionDraw, target: PathLike, outputs: Output
     blanks = (
         pl.lit(None, dtype=pl.Int64).alias(name) for name in ["invalid", *result.parties["party"]]
     )
-    outputs.csv(target, [result.fetch.select("batch").with_columns(blanks)])
+    # A label that is a number would be read back as a party's votes.
+    labels = [pl.format("({})", "label").alias("batch label")] * ("label" in result.fetch.columns)
+    outputs.csv(target, [result.fetch.select("batch", *labels).with_columns(blanks)])

@@ -16,6 +16,7 @@ from census_rla.views.assertions import margin_note, p_note, weakest_first
 from census_rla.views.blocks import paragraphs, published
 from census_rla.views.columns import titles_of
 from census_rla.views.plots import plot
+from census_rla.views.reading import account
 from census_rla.views.review import review
 from census_rla.views.sheets import public_settings
 from census_rla.views.tables import blocks_of
@@ -40,6 +41,7 @@ def _render(template: str, result: Result, **values: Any) -> str:
     warnings = paragraphs(result.findings, "warning", tone="item")
     title, subtitle = titles_of(result)
     page = environment.get_template(template)
+    values["accounts"] = list(map(account, result.reading))
     return page.render(result=result, title=title, subtitle=subtitle, warnings=warnings, **values)
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
 from census_rla.results import Result
+from census_rla.views.reading import reading_sheet
 
 
 def public_settings(settings: dict[str, Any]) -> dict[str, str]:
@@ -23,7 +24,7 @@ def public_settings(settings: dict[str, Any]) -> dict[str, str]:
 
 
 def sheets_of(result: Result) -> dict[str, pl.DataFrame]:
-    """Return the summary, each table, the settings and the inputs."""
+    """Return the summary, each table, the settings, the inputs and their account."""
     lines = [("summary", line) for line in result.summary]
     lines += [("assumption", line) for line in getattr(result, "assumptions", ())]
     lines += [("warning", line) for line in result.warnings]
@@ -51,4 +52,6 @@ def sheets_of(result: Result) -> dict[str, pl.DataFrame]:
     if inputs := getattr(result, "inputs", None):
         rows = [(name, entry["rows"], entry["sha256"]) for name, entry in inputs.items()]
         sheets["inputs"] = pl.DataFrame(rows, schema=["table", "rows", "sha256"], orient="row")
+    if result.reading:
+        sheets["reading"] = reading_sheet(result.reading)
     return sheets

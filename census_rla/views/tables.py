@@ -26,6 +26,7 @@ from census_rla.results import Result
 from census_rla.views import cells
 from census_rla.views.assertions import claim_title
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, paragraphs
+from census_rla.views.reading import details
 
 _LONG_LIST = 20
 _FORMATS: dict[str, Callable[[Any], str]] = {
@@ -115,10 +116,12 @@ def _(result: Apportionment, most: int | None) -> list[Block]:
 @_body.register
 def _(result: Check, most: int | None) -> list[Block]:
     sizes = []
-    for name, files, rows, households, persons in result.tables.rows():
+    for (name, files, rows, households, persons), entry in zip(
+        result.tables.rows(), result.reading
+    ):
         size = plural(rows, "person", "people") if persons else plural(rows, "row")
         size += "" if households is None else f", {plural(households, 'household')}"
-        sizes.append(f"{name}: {size}, from {plural(files, 'file')}")
+        sizes.append(f"{name}: {size}, from {plural(files, 'file')}. {details(entry)}")
     proposed: list[Block] = [
         Heading("A proposed audit.toml"),
         Paragraph(result.proposal or "", "code"),
@@ -270,7 +273,7 @@ def _(result: ElectionSimulation, most: int | None) -> list[Block]:
 
 @_body.register
 def _(result: ElectionDraw, most: int | None) -> list[Block]:
-    if blocks := _section("To fetch", result.fetch, "order batch ballots", _LONG_LIST):
+    if blocks := _section("To fetch", result.fetch, "order batch label ballots", _LONG_LIST):
         blocks.append(
             advised("", "--out FILE.csv writes them all, as a sheet for the hand counts.")
         )

@@ -35,7 +35,11 @@ def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
     unicode = console.encoding.lower().startswith("utf")
 
     def text(words: str, style: str = "") -> Text:
-        return Text(isolated(words) if unicode else words.translate(_ASCII), style=style)
+        if unicode:
+            return Text(isolated(words), style=style)
+        # Escaped here, a letter that the code page lacks gets its room in a table.
+        encoded = words.translate(_ASCII).encode(console.encoding, "backslashreplace")
+        return Text(encoded.decode(console.encoding), style=style)
 
     def wrapped(words: str, style: str = "", first: str = "") -> None:
         # A command or a hash stays on one line, so that it can be copied.

@@ -44,10 +44,11 @@ _HEAD = {"bold": True, "bottom": 1, "bg_color": "#EEF1F4", "text_wrap": True, "v
 
 
 def workbook(result: Result) -> bytes:
-    """Return the file. The sheets of data come first, since scripts may count them."""
+    """Return the file. A new sheet goes last, since scripts may count them."""
     from xlsxwriter import Workbook
 
     buffer, data = io.BytesIO(), sheets_of(result)
+    account = data.pop("reading", None)
     with Workbook(buffer, {"in_memory": True}) as book:
         writer = _Writer(book, result)
         for name, frame in data.items():
@@ -56,6 +57,8 @@ def workbook(result: Result) -> bytes:
         writer.reading("Report", *titles_of(result), _blocks(result)).activate()
         if isinstance(result, Report):
             writer.notes()
+        if account is not None:
+            writer.data("reading", account, "")
     return buffer.getvalue()
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from census_rla import InputError
 from census_rla.base.settings import Reading
+from census_rla.formats.account import Account
 from census_rla.formats.grid import CellStream
 from census_rla.formats.lines import Lines
 from census_rla.tables.extract.columns import Layout, Wish
@@ -26,7 +27,7 @@ ODD = st.lists(
 def read(block, columns):
     try:
         return pl.concat(
-            CellStream("a.csv", LAYOUT, HEADER, [block], padded=False).read(columns)
+            CellStream(Account("a.csv", []), LAYOUT, HEADER, [block], padded=False).read(columns)
         ).rows()
     except InputError as error:
         return error.code, error.findings[0].values

@@ -163,7 +163,7 @@ def test_the_workbook_is_for_reading_and_for_scripts(cli):
     report = census_rla.report(out="r.xlsx")
     book = openpyxl.load_workbook("r.xlsx")
     released = ["Summary", "Districts", "Assertions", "Sizes", "Curves", "Settings", "Inputs"]
-    assert book.sheetnames == [*released, "Report", "Notes"]
+    assert book.sheetnames == [*released, "Report", "Notes", "Reading"]
     for name, table in report.to_tables().items():
         header, *rows = book[name.capitalize()].values
         assert list(header) == table.columns == list(REPORT_COLUMNS.get(name, table.columns))

@@ -12,6 +12,7 @@ from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.audit.proposal import proposal
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
+from census_rla.census.published import require_population
 from census_rla.formats.outputs import writing
 from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import Extracts, open_extracts
@@ -108,6 +109,7 @@ def check(request: CheckRequest) -> Check:
             findings=findings + obstacles[1:] + of_kind(extracts.findings, "verdict", "warning"),
             obstacles=tuple(map(str, obstacles)),
             synthetic=extracts.synthetic,
+            reading=extracts.reading,
             ok=not problems,
             problems=pl.DataFrame(rows, schema=_PROBLEMS, orient="row"),
             tables=_table_sizes(extracts),
@@ -129,9 +131,15 @@ def _link(
     extracts.findings += design.outside_frame(population)
     survey = design.link(linker, population, None) if "pes" in linker.tables else None
     obstacles = [design.obstacle(population)]
-    if survey and linker.sound and not lacking:
+    if linker.sound and not set(lacking) - {"pes"}:
         with extracts.collecting("all"):
             design.census(population)
+    elif linker.sound and population.districts.names:
+        with extracts.collecting("all"):
+            require_population(
+                population.districts, _profile(linker, None, design)["residents"].to_list()
+            )
+    if survey and linker.sound and not lacking:
         with extracts.collecting("all"):
             obstacles = _obstacles(design, population, survey, extracts.findings)
     return population, survey, list(filter(None, obstacles))

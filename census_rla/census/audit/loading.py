@@ -43,6 +43,7 @@ class Loaded:
     inputs: dict[str, dict[str, Any]]
     synthetic: bool
     findings: list[Finding]
+    reading: tuple[dict[str, Any], ...]
 
 
 def load(
@@ -59,4 +60,11 @@ def load(
         extracts.stop_on_problems()
         survey = design.link(linker, population, drawn)
         extracts.stop_on_problems()
-        return Loaded(population, survey, extracts.described, extracts.synthetic, extracts.findings)
+        return Loaded(
+            population,
+            survey,
+            extracts.described,
+            extracts.synthetic,
+            extracts.findings,
+            extracts.reading,
+        )

@@ -135,6 +135,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     report = Report(
         synthetic=loaded.synthetic,
         findings=findings,
+        reading=loaded.reading,
         risk=risk,
         confirmed=confirmed,
         outcome=outcome(confirmed, refuted),

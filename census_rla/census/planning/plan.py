@@ -59,7 +59,7 @@ def plan(request: PlanRequest) -> Plan:
     """Find the smallest PES with the wanted power, or what a given size can confirm."""
     settings, changed = design_for(request.settings).as_planned()
     request = replace(request, settings=settings)
-    population, synthetic, warnings = read_population(request)
+    population, synthetic, warnings, reading = read_population(request)
     planner = Planner(request, population)
     sized = request.size is not None
     found = planner.find(request.settings)
@@ -119,6 +119,7 @@ def plan(request: PlanRequest) -> Plan:
     }
     return Plan(
         synthetic=synthetic,
+        reading=reading,
         findings=findings,
         settings=asdict(census.settings),
         assumed=asdict(request.model) | assumed | {"truth": request.replays},

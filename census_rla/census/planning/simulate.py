@@ -57,7 +57,7 @@ def simulate(request: SimulateRequest) -> Simulation:
     settings = request.settings
     runs = request.runs or RUNS
     design = design_for(settings)
-    population, synthetic, warnings = read_population(request)
+    population, synthetic, warnings, reading = read_population(request)
     simulator = simulator_for(population, design, request)
     shares = request.shares or design.shares
     census = simulator.census
@@ -99,6 +99,7 @@ def simulate(request: SimulateRequest) -> Simulation:
         )
     return Simulation(
         synthetic=synthetic,
+        reading=reading,
         findings=findings,
         settings=asdict(settings)
         | asdict(request.model)

@@ -95,6 +95,7 @@ def synthesize(request: SynthesizeRequest) -> Synthesis:
     sums = {name: sum(counts[name]) for name in ("census", "pes")}
     return Synthesis(
         synthetic=True,
+        reading=extracts.reading,
         findings=[
             Finding("synthetic-written", **sums, design=settings.design, errors=errors),
             Finding("audit-them-with", config=folder / "audit.toml"),

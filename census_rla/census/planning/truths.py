@@ -1,6 +1,7 @@
 """The census to simulate on, and the truths that an error model lets it hide."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -52,21 +53,34 @@ def describe_census(census: Census, *, synthetic: bool) -> Finding:
     return Finding("census-of-size", count=count, unit=unit, synthetic=synthetic)
 
 
-def read_population(request: SimulationRequest) -> tuple[Population, bool, list[Finding]]:
-    """Return the census or its synthetic stand-in, whether it is synthetic, and any warnings."""
+class Read(NamedTuple):
+    """The census or its synthetic stand-in, and what reading its tables showed."""
+
+    population: Population
+    synthetic: bool
+    warnings: list[Finding]
+    reading: list[dict[str, Any]]
+
+
+def read_population(request: SimulationRequest) -> Read:
+    """Read the census, or make one from the districts' totals."""
     design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
         if "census" not in request.inputs.sources:
             area_size = design.synthetic.area_size(request.area_size)
             districts = read_districts(extracts)
             population = population_from_totals(districts, request.settings.gmax, area_size)
-            return population, True, of_kind(extracts.findings, "warning")
-        linker = design.read(extracts, survey=True)
-        population = design.population(linker)
-        extracts.stop_on_problems()
-        if request.replays:
-            population = design.second_count(linker, population)
-        return population, extracts.synthetic, of_kind(extracts.findings, "warning")
+        else:
+            linker = design.read(extracts, survey=True)
+            population = design.population(linker)
+            extracts.stop_on_problems()
+            if request.replays:
+                population = design.second_count(linker, population)
+    synthetic = extracts.synthetic or "census" not in request.inputs.sources
+    reading = [
+        one | {"table": "truth"} if one["table"] == "pes" else one for one in extracts.reading
+    ]
+    return Read(population, synthetic, of_kind(extracts.findings, "warning"), reading)
 
 
 def _with_missed(population: Population, missed: float) -> Population:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from census_rla.census.audit.report import Report
 from census_rla.core.seats.hamilton import FEW_MEMBERS
 
+_NOW_READ = {"comments-hold-figures", "sheets-unread", "cells-merged"}
+
 
 class Correction(NamedTuple):
     """A fault of the releases up to ``last``, and whether it ``applies`` to a fresh report.
@@ -36,6 +38,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
     absent = settings["nonresponse"] == "worst" and "areas-absent" in found
     many = settings["method"] == "hamilton" and len(report.districts) > FEW_MEMBERS
     ordered = settings["selection"] == "systematic" and settings["assume_random_order"]
+    labelled = any(set(table["labels"]) - {"district"} for table in report.reading)
     needed = ("households_needed", "further_households", "shortfall")
     corrections = [
         Correction((0, 1, 0), "corrected-size-needed", outside, needed),
@@ -49,6 +52,8 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
         Correction((0, 3, 0), "corrected-undercount-frame", "areas-outside-frame" in found),
         Correction((0, 3, 0), "corrected-blank-totals", "areas-blank" in found),
         Correction((0, 3, 0), "corrected-pes-of-nobody", "areas-without-figure" in found),
+        Correction((0, 3, 0), "corrected-labels", labelled),
+        Correction((0, 3, 0), "corrected-reading", bool(found & _NOW_READ)),
         Correction((0, 3, 0), "corrected-selection", "one-shot-for-selection" in found),
         Correction((0, 3, 0), "corrected-weights", ordered),
         Correction((0, 3, 0), "corrected-size-rounded", simple, needed[:1]),

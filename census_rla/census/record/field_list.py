@@ -24,7 +24,17 @@ def field_list(
     if drawn["probability"].count():
         rows = rows.with_columns(weight=1 / pl.col("probability"))
         columns = [*columns, "probability", "weight"]
-    return _with_key_columns(rows.select(columns), linker)
+    return _with_key_columns(_with_labels(rows.select(columns), linker), linker)
+
+
+def _with_labels(rows: pl.DataFrame, linker: Linker) -> pl.DataFrame:
+    """Add the value labels of the ids, by which the field staff may know them."""
+    for role in (role for role in IDS if role in rows.columns):
+        labels = next((found for t in linker.tables.values() if (found := t.labels(role))), {})
+        if labels:
+            named = pl.col(role).replace_strict(labels, default=None)
+            rows = rows.with_columns(named.alias(f"{role}_label"))
+    return rows
 
 
 def _with_key_columns(rows: pl.DataFrame, linker: Linker) -> pl.DataFrame:

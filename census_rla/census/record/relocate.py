@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from census_rla.base import checks
 from census_rla.base.checks import as_list
 from census_rla.base.findings import Finding, refusal
+from census_rla.base.long_paths import usual
 from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
 from census_rla.formats.fingerprint import fingerprint
@@ -29,7 +31,7 @@ def _relocate(recorded: list[str], folder: Path) -> dict[str, str] | None:
     moves = [(folder, tail) for tail in inside] + [(Path(), parts), (folder, parts)]
     moves += [(parent, tail) for parent in list(folder.absolute().parents)[:2] for tail in inside]
     for start, tail in moves:
-        paths = [str(start.joinpath(*path)) for path in tail]
+        paths = checks.paths([str(Path(usual(start)).joinpath(*path)) for path in tail])
         if all(map(found_at, paths)):
             return dict(zip(recorded, paths))
     return None

@@ -121,6 +121,7 @@ def sample(request: SampleRequest) -> Sample:
         "drawn": [in_all(rounds).get(name, 0) for name in listed],
     }
     return Sample(
+        reading=extracts.reading,
         synthetic=extracts.synthetic,
         findings=[
             Finding(

@@ -1,7 +1,7 @@
 """The ``verify`` command: rerun a stored report, and name whatever differs."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ _TOLERANCE = 1e-9
 Stored = dict[str, Any]
 _RESOURCES = {"disk-full", "out-of-memory", "temp-dir-unusable"}
 _WORDING = ("findings", "summary", "warnings", "assumptions", "diagnosis", "note")
+_LAYOUT = ("skipped", "unread_sheets", "unread_columns", "labels")
 _SHORTFALLS = ("thin_margin", "disagreements", "points_elsewhere")
 _INPUTS = ("census", *FIELDWORK, "frame", "areas", "districts", "commitment")
 
@@ -66,6 +67,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
     differences = list(changed_files(sources, inputs))
     corrections = []
     findings = []
+    reading: Sequence[dict[str, Any]] = ()
     version = stored.get("version")
     if not differences:
         try:
@@ -79,6 +81,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
         else:
             differences, corrections = _differences(stored, fresh)
             differences += fresh._against_formula
+            reading = fresh.reading
             said = (
                 stored.get(key) == list(getattr(fresh, key)) for key in ("summary", "assumptions")
             )
@@ -97,6 +100,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
     return Verification(
         synthetic=bool(stored.get("synthetic")),
         findings=findings,
+        reading=reading,
         verified=not differences,
         differences=tuple(map(str, differences)),
         corrections=tuple(map(str, corrections)),
@@ -106,7 +110,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
 def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], list[Finding]]:
     """Return the figures that differ, and the corrections that account for some of them."""
     # Wording and the next round's spread may change between releases, and paths when files move.
-    ignored = {"version", "path", "next_round", *_WORDING}
+    ignored = {"version", "path", "next_round", *_WORDING, *_LAYOUT}
     rerun = fresh.to_dict()
     found = list(_compare(stored, rerun, "", ignored))
     reasons = []

@@ -1,6 +1,7 @@
 """Which of a file's columns plays which role."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -8,17 +9,18 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base.checks import as_list
+from census_rla.base.errors import InputError, quoted
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold, tidy
 from census_rla.base.resources import resource
-from census_rla.base.settings import Reading
+from census_rla.base.settings import MAX_PARTIES, Reading
 from census_rla.formats.grid import Role
 
 if TYPE_CHECKING:
     from pandera.polars import DataFrameSchema
 
 _CENSUS_TABLES = ("census", "pes", "frame", "areas", "districts", "e_sample", "sampled")
-_TABLES = (*_CENSUS_TABLES, "batches", "recount", "parties")
+TABLES = (*_CENSUS_TABLES, "batches", "recount", "parties")
 # The schemas that a table may have besides its own.
 _OTHER_FORMS = {"batches": "batches_long", "recount": "batches_long", "pes": "p_sample"}
 # Only ever used to suggest a flag: a guessed column could be the wrong one.
@@ -34,6 +36,7 @@ _LIKELY_NAMES = {
     "batch": "station precinct box id",
     "invalid": "spoiled spoilt blank void rejected",
     "party": "list candidate name",
+    "votes": "count total n stimmen voix votos",
 }
 
 
@@ -53,9 +56,9 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
         table, _, role = key.lower().rpartition(".")
         table = table.replace("-", "_")
         role = "district" if role == "state" else role
-        if table and table not in _TABLES:
-            raise refusal("column-map-table-unknown", key=key, table=table, known=_TABLES)
-        tables = [table, _OTHER_FORMS.get(table, table)] if table else [*_TABLES, "p_sample"]
+        if table and table not in TABLES:
+            raise refusal("column-map-table-unknown", key=key, table=table, known=TABLES)
+        tables = [table, _OTHER_FORMS.get(table, table)] if table else [*TABLES, "p_sample"]
         known = sorted({r for t in tables for r in schema(t).columns})
         if role not in known:
             raise refusal("column-map-role-unknown", key=key, role=role, known=known)
@@ -66,6 +69,16 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
 def header_key(name: str) -> str:
     """Return a header without its case and spacing."""
     return re.sub(r"[\s_-]+", "_", fold(name)).strip("_")
+
+
+def is_nameless(name: str) -> bool:
+    """Whether a header is empty, or is what pandas calls a row index."""
+    return bool(re.fullmatch(r"\s*|Unnamed: 0(\.\d+)?|__index_level_\d+__", name))
+
+
+def column_name(header: Sequence[str], position: int) -> str:
+    """Return what a column is called. One without a name is called by its number."""
+    return tidy(header[position]) or f"column {position + 1}"
 
 
 def among(name: str, listed: Sequence[str]) -> bool:
@@ -99,6 +112,7 @@ class Layout:
 
     def __init__(self, table: str, reading: Reading, wish: Wish) -> None:
         self.table, self.reading, self._wish = table, reading, wish
+        self.ignored = wish.ignore
         self.persons = reading.rows == "persons" and table in ("census", "pes")
         self.statuses = table == "e_sample"  # whether a row is a person with statuses
         self.skipped = (*wish.skip, *([] if self.persons or self.statuses else ["person_id"]))
@@ -139,6 +153,15 @@ class Layout:
         found = self.find(header).keys()
         return self.statuses or not any(set(roles) <= found for roles in self._wish.unless)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether its rows are named things, and few enough to look at one by one."""
+        return self.table in ("districts", "batches", "recount", "parties")
+
+    def ignores(self, name: str) -> bool:
+        """Whether --ignore names this column."""
+        return among(name, self.ignored)
+
     def likely(self, role: str) -> str | None:
         """Return the unused column that is most like a role. It is only ever suggested."""
         used = {name for names in self.headers.values() for name in names}
@@ -151,6 +174,8 @@ class Layout:
     def find(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Return the positions of the columns of each role that the header has."""
         keys = [header_key(name) for name in header]
+        if self.reading.column and 2 * sum(map(bool, keys)) >= len(keys):
+            keys = [key or f"column_{number}" for number, key in enumerate(keys, 1)]
         found = {}
         for role in self.roles:
             mapped = self._mapped(role)
@@ -197,32 +222,23 @@ class Layout:
             self.totals, self.persons = True, False
             self._use(f"{self.table}_totals")
         used = {i for positions in found.values() for i in positions}
-        spare = [name for i, name in enumerate(header) if i not in used and name.strip()]
+        spare = [name for i, name in enumerate(header) if i not in used and not is_nameless(name)]
         if missing := self._missing(found):
-            raise refusal(
-                "column-missing",
-                file=file,
-                table=self.table,
-                statuses="match_status" in map(header_key, header) and not self._wish.statuses,
-                roles=missing,
-                wanted=[f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing],
-                header=list(filter(None, map(tidy, header))),
-                flags=[self._flag(role, _nearest(role, spare) or "NAME") for role in missing],
-            )
+            raise self._refusal_of(file, missing, spare)
         if self.has_votes:
-            found |= {
-                f"votes:{tidy(name)}": [header.index(name)]
-                for name in spare
-                if not among(name, self._wish.ignore)
-            }
+            parties = [name for name in spare if not self.ignores(name)]
+            if len(parties) > MAX_PARTIES:
+                raise refusal("too-many-parties", file=file, count=len(parties), most=MAX_PARTIES)
+            found |= {f"votes:{tidy(name)}": [header.index(name)] for name in parties}
             spare = []
-        keys = [header_key(name) for name in header]
+        keys = [header_key(column_name(header, i)) for i in range(len(header))]
+        times = Counter(keys)
         for role, positions in found.items():
-            self.headers[role] = [tidy(header[i]) for i in positions]
+            self.headers[role] = [column_name(header, i) for i in positions]
             spelled = header_key("+".join(keys[i] for i in positions))
             if spelled == re.sub(r"_?\+_?", "+", header_key(self._mapped(role) or "")):
                 self.followed.add(role)
-            if any(keys.count(keys[i]) > 1 for i in positions):
+            if any(times[keys[i]] > 1 for i in positions):
                 raise refusal("column-named-twice", file=file, column=self.headers[role][0])
             if len(positions) > 1 and self.role(role).kind != "text":
                 raise refusal("column-map-joins-numbers", role=role)
@@ -233,10 +249,34 @@ class Layout:
                     findings.append(Finding("column-resembles-role", file=file, **said))
         return found
 
+    def _refusal_of(self, file: str, missing: list[str], spare: list[str]) -> InputError:
+        """Refuse a header that lacks roles, with the flags that would most likely mend it."""
+        header = self.header
+        last = max((i for i, name in enumerate(header) if name.strip()), default=0)
+        nameless = [column_name(header, i) for i in range(last + 1) if is_nameless(header[i])]
+        guesses: dict[str, str] = {}
+        for role in missing:
+            left = [name for name in spare if name not in guesses.values()]
+            unnamed = [name for name in nameless if name not in guesses.values()]
+            guesses[role] = _nearest(role, left) or [*unnamed, "NAME"][0]
+        left = [name for name in spare if name not in guesses.values()]
+        long = {role: _nearest(role, left) or "" for role in ("party", "votes")}
+        if self.has_votes and all(long.values()) and long["party"] != long["votes"]:
+            guesses |= {role: name for role, name in long.items() if header_key(name) != role}
+        return refusal(
+            "column-missing",
+            file=file,
+            table=self.table,
+            statuses="match_status" in map(header_key, header) and not self._wish.statuses,
+            roles=missing,
+            wanted=[f"{r} ({m})" if (m := self._mapped(r)) else r for r in missing],
+            header=[tidy(header[i]) or f"column {i + 1} (no name)" for i in range(last + 1)],
+            flags=[self._flag(role, name) for role, name in guesses.items()],
+        )
+
     def _flag(self, role: str, name: str) -> str:
-        mapping = f"{self.table}.{role}={tidy(name)}"
-        shared = mapping.removeprefix(f"{self.table}.") if not self._mapped(role) else mapping
-        return f"--column {shared}" if re.fullmatch(r"[\w.=]+", shared) else f'--column "{shared}"'
+        table = f"{self.table}." if self._mapped(role) else ""
+        return f"--column {quoted(f'{table}{role}={tidy(name)}')}"
 
 
 def _resembles(name: str, role: str) -> bool:

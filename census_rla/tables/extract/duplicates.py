@@ -6,6 +6,7 @@ Quicker still is to find that integer ids were exported in order, as they often 
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import polars as pl
@@ -100,5 +101,6 @@ class Ids:
 
         with ThreadPoolExecutor(min(self._db.threads, 4)) as pool:
             found = np.concatenate(list(pool.map(repeats, range(0, _BUCKETS, step))))
-        path.unlink()
+        with suppress(PermissionError):  # it then goes with the folder
+            path.unlink()
         return found

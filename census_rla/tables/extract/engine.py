@@ -11,6 +11,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from census_rla.base.long_paths import usual
 from census_rla.base.progress import announce
 from census_rla.base.resources import query
 from census_rla.base.settings import Resources
@@ -64,13 +65,13 @@ class Database:
     def scan(self, paths: list[Path]) -> Relation:
         """Return Parquet files as they are, with each row's file and row number."""
         # DuckDB would expand wildcards in a file's own name.
-        literal = ["".join(f"[{c}]" if c in "[*?" else c for c in str(path)) for path in paths]
+        literal = ["".join(f"[{c}]" if c in "[*?" else c for c in usual(path)) for path in paths]
         return self.connection.read_parquet(literal, hive_partitioning=False, binary_as_string=True)
 
     def keep(self, relation: Relation) -> Relation:
         """Run a relation once, into the private folder, and return the stored rows."""
         path = self.scratch(".parquet")
-        relation.write_parquet(str(path))
+        relation.write_parquet(usual(path))
         return self.scan([path])
 
     def hold(self, relation: Relation) -> Relation:
@@ -105,7 +106,7 @@ def open_database(resources: Resources) -> Iterator[Database]:
             "enable_external_file_cache": False,
             "preserve_insertion_order": False,
             "python_enable_replacements": False,
-            "temp_directory": str(folder / "spill"),
+            "temp_directory": usual(folder / "spill"),
         }
         limits = {"memory_limit": resources.memory_limit, "threads": resources.threads}
         config |= {name: value for name, value in limits.items() if value is not None}

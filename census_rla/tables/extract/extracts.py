@@ -14,8 +14,11 @@ from census_rla.formats.fingerprint import Fingerprinter
 from census_rla.formats.locate import paths_of, portable
 from census_rla.tables.extract.columns import Layout, Wish
 from census_rla.tables.extract.engine import Database, open_database
+from census_rla.tables.extract.labelled_figures import with_labelled_figures
+from census_rla.tables.extract.labelled_keys import join_on_labels
 from census_rla.tables.extract.problems import Problems
-from census_rla.tables.extract.table import Table, open_table
+from census_rla.tables.extract.reading import doubts, reading_of
+from census_rla.tables.extract.table import Table, open_table, read_files
 from census_rla.tables.extract.validate import validate
 
 
@@ -38,12 +41,19 @@ class Extracts:
 
     def open(self, wanted: Mapping[str, Wish]) -> None:
         """Find the columns of those wanted tables that were given."""
+        read = []
         for name, wish in wanted.items():
             if name in self.inputs.sources:
-                source = self.inputs.sources[name]
                 layout = Layout(name, self.inputs.reading, wish)
                 with self.collecting(name):
-                    self.tables[name] = open_table(self.db, source, layout, self.findings)
+                    files = read_files(self.db, self.inputs.sources[name], layout, self.findings)
+                    with_labelled_figures(self.db, files)
+                    read.append(files)
+        join_on_labels(self.db, read)
+        for files in read:
+            with self.collecting(files.layout.table):
+                self.tables[files.layout.table] = open_table(self.db, files, self.findings)
+        self.findings += doubts(self.tables)
         self.stop_on_problems()
 
     def validate(self) -> None:
@@ -92,6 +102,11 @@ class Extracts:
         """Whether the user says so, or a file carries the mark that ``synthesize`` gives."""
         parts = (part for table in self.tables.values() for part in table.parts)
         return self.inputs.synthetic or any(part.synthetic for part in parts)
+
+    @property
+    def reading(self) -> tuple[dict[str, Any], ...]:
+        """The account of each table."""
+        return tuple(map(reading_of, self.tables.values()))
 
     def start_fingerprints(self) -> None:
         """Begin on the open tables' fingerprints, to have them ready when they are asked for."""

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.names import fold
+from census_rla.base.long_paths import is_long
 from census_rla.base.progress import announce
 from census_rla.formats import numbers
-from census_rla.formats.columnar import open_lazy, open_object, open_parquet
+from census_rla.formats.account import Account
+from census_rla.formats.columnar import Frames, open_lazy, open_object, open_parquet
 from census_rla.formats.delimited import open_delimited
 from census_rla.formats.duckdb_file import open_duckdb
 from census_rla.formats.encodings import Decoder
@@ -27,8 +29,10 @@ from census_rla.formats.locate import File, printable
 from census_rla.formats.r_files import open_r
 from census_rla.formats.sqlite import open_sqlite
 from census_rla.formats.statistical import open_statistical
+from census_rla.formats.transport import one_member
 from census_rla.tables.extract.columns import Layout, header_key
 from census_rla.tables.extract.engine import Database
+from census_rla.tables.extract.unread import note_unread, warn_of_nameless
 
 SYNTHETIC_MARK = b"census_rla.synthetic"
 _READER_ERRORS = (Exception, pl.exceptions.PanicException)
@@ -38,27 +42,42 @@ _RESERVED = {"file_row_number", "file_index"}
 
 @dataclass(frozen=True)
 class Piece:
-    """Where one column of a role comes from: the Parquet file, its folder's name, or both."""
+    """Where one column of a role comes from: the Parquet file, its folder's name, or both.
+
+    ``labels`` has the value label of each code.
+    """
 
     column: str | None
     kind: str
     folder: str | None = None
+    labels: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
 class Part:
     """One Parquet file of a table, and what its columns are."""
 
-    file: str
+    account: Account
     path: Path
     pieces: dict[str, tuple[Piece, ...]]
     folders: dict[str, str | None]
     staged: bool
     types: tuple[str, ...]
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    header: Sequence[str]
     digest: str | None = None
     synthetic: bool = False
     sheet: str | None = None
+
+    @property
+    def file(self) -> str:
+        """How messages call it."""
+        return self.account.file
+
+    @property
+    def labels(self) -> dict[str, dict[str, str]]:
+        """The value labels of each role that is a single column, and has any."""
+        single = {role: pieces[0] for role, pieces in self.pieces.items() if len(pieces) == 1}
+        return {role: piece.labels for role, piece in single.items() if piece.labels}
 
 
 def _kind(arrow_type: Any) -> str:
@@ -88,36 +107,65 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
         odd_name = printable(str(file.path)) != str(file.path)
         if odd_name and file.format in ("parquet", "statistical", "duckdb"):
             raise refusal("file-name-not-utf8", file=name)
+        account = Account(name, findings)
+        parquet = None
         if file.format == "parquet":
             parquet = pq.ParquetFile(stack.enter_context(file.path.open("rb")))
             opened = open_parquet(parquet, layout)
-        elif file.format == "excel":
-            opened = open_excel(file.path, name, file.sheet, layout, stack, findings)
-        elif file.format == "statistical":
-            opened = open_statistical(file.path, decoder)
-        elif file.format == "r":
-            opened = open_r(file.path, name, file.sheet, decoder)
-        elif file.format == "sqlite":
-            opened = open_sqlite(file.path, name, file.sheet, stack)
-        elif file.format == "duckdb":
-            opened = open_duckdb(file.path, name, file.sheet, _limits(db), stack)
-        elif file.format == "feather":
-            opened = open_lazy(pl.scan_ipc(stack.enter_context(file.path.open("rb"))))
         else:
-            opened = open_delimited(file.path, name, layout, findings)
+            opened = _open(db, file, layout, stack, account, decoder)
+        account.sheets |= {other: False for other in opened.tables if other != opened.sheet}
         own = {header_key(column) for column in opened.header}
         header = opened.header + [key for key in file.folders if header_key(key) not in own]
         found = layout.resolve(name, header, findings)
+        note_unread(account, opened.header, found, layout)
         folders = {header_key(key): value for key, value in file.folders.items()}
-        if file.format == "parquet" and not own & _RESERVED:
+        synthetic = bool(parquet and SYNTHETIC_MARK in (parquet.metadata.metadata or {}))
+        if parquet and not (own & _RESERVED or layout.is_small or is_long(file.path)):
             kinds = [_kind(column.type) for column in parquet.schema_arrow]
             kinds += ["index"] * (len(opened.header) - len(kinds))
             pieces = _pieces(found, header, dict(enumerate(zip(opened.header, kinds))), folders)
             if _scannable(pieces, layout):
+                account.held = parquet.metadata.num_rows
+                for batch in islice(
+                    opened.batches.read(list(account.aside)), 2 * bool(account.aside)
+                ):
+                    _set_aside(account, batch)
+                warn_of_nameless(account, header, layout)
                 types = tuple(f"{c.name} {c.type}" for c in parquet.schema_arrow)
-                synthetic = SYNTHETIC_MARK in (parquet.metadata.metadata or {})
-                return Part(name, file.path, pieces, folders, False, types, synthetic=synthetic)
-        return _stage(db, name, opened, header, found, folders, layout, decoder)
+                return Part(
+                    account, file.path, pieces, folders, False, types, header, None, synthetic
+                )
+        part = _stage(db, account, opened, header, found, folders, layout, decoder)
+        return replace(part, synthetic=synthetic)
+
+
+def _open(
+    db: Database, file: File, layout: Layout, stack: ExitStack, account: Account, decoder: Decoder
+) -> Opened:
+    """Open a file of any format but Parquet."""
+    name = account.file
+    if file.format == "excel":
+        return open_excel(file.path, file.sheet, layout, stack, account)
+    if file.format == "statistical" and file.path.suffix.lower() == ".xpt":
+        path, member, members = one_member(file.path, name, file.sheet, db.scratch(".xpt"))
+        return replace(open_statistical(path, decoder), sheet=member, tables=members)
+    if file.format == "statistical":
+        return open_statistical(file.path, decoder)
+    if file.format == "r":
+        return open_r(file.path, name, file.sheet, decoder)
+    if file.format == "sqlite":
+        return open_sqlite(file.path, name, file.sheet, stack)
+    if file.format == "duckdb":
+        return open_duckdb(file.path, name, file.sheet, _limits(db), stack)
+    if file.format == "feather":
+        return open_lazy(pl.scan_ipc(stack.enter_context(file.path.open("rb"))))
+    return open_delimited(file.path, layout, account)
+
+
+def _set_aside(account: Account, batch: pl.DataFrame) -> None:
+    for column in account.aside:
+        account.set_aside(column, batch[ROW], batch[str(column)])
 
 
 def _limits(db: Database) -> dict[str, Any]:
@@ -134,7 +182,10 @@ def read_object(
         opened = open_object(source, layout.table)
         found = layout.resolve(name, opened.header, findings)
         decoder = Decoder(name, layout.reading.encoding, findings)
-        return _stage(db, name, opened, opened.header, found, {}, layout, decoder, hashlib.sha256())
+        account = Account(name, findings)
+        note_unread(account, opened.header, found, layout)
+        digest = hashlib.sha256()
+        return _stage(db, account, opened, opened.header, found, {}, layout, decoder, digest)
 
 
 def _pieces(
@@ -142,11 +193,12 @@ def _pieces(
     header: Sequence[str],
     stored: dict[int, tuple[str, str]],
     folders: dict[str, str | None],
+    labels: dict[int, dict[str, str]] | None = None,
 ) -> dict[str, tuple[Piece, ...]]:
     def piece(i: int) -> Piece:
         column, kind = stored.get(i, (None, "text"))
         key = header_key(header[i])
-        return Piece(column, kind, key if key in folders else None)
+        return Piece(column, kind, key if key in folders else None, (labels or {}).get(i, {}))
 
     return {role: tuple(map(piece, positions)) for role, positions in found.items()}
 
@@ -176,33 +228,6 @@ def _as_text(values: pl.Series, decoder: Decoder) -> pl.Series:
     )
 
 
-def with_own_labels(db: Database, parts: list[Part]) -> list[Part]:
-    """Put labels in the place of their codes, where the files label one code differently."""
-    for role in ("district", "stratum", "match_status", "mover_status", "enumeration_status"):
-        pairs = {
-            (code, fold(label))
-            for part in parts
-            for code, label in part.labels.get(role, {}).items()
-        }
-        if len(pairs) > len(dict(pairs)):
-            parts = [_labelled(db, part, role) if role in part.labels else part for part in parts]
-    return parts
-
-
-def _labelled(db: Database, part: Part, role: str) -> Part:
-    (piece,), path = part.pieces[role], db.scratch(".parquet")
-    code = pl.col(piece.column or "").cast(pl.String).str.strip_suffix(".0")
-    pl.scan_parquet(part.path, glob=False).with_columns(
-        code.replace(part.labels[role])
-    ).sink_parquet(path)
-    return replace(
-        part,
-        path=path,
-        pieces=part.pieces | {role: (replace(piece, kind="text"),)},
-        labels={other: labels for other, labels in part.labels.items() if other != role},
-    )
-
-
 def _writer(path: Path, schema: Any, roles: dict[int, str]) -> Any:
     """Open a staged file. Packing only the values that repeat makes it quick, and no larger."""
     ids = {f"c{i}" for i, role in roles.items() if role in ("household_id", "person_id")}
@@ -218,7 +243,7 @@ def _writer(path: Path, schema: Any, roles: dict[int, str]) -> Any:
 
 def _stage(
     db: Database,
-    name: str,
+    account: Account,
     opened: Opened,
     header: list[str],
     found: dict[str, list[int]],
@@ -228,6 +253,7 @@ def _stage(
     digest: "hashlib._Hash | None" = None,
 ) -> Part:
     """Copy the wanted columns to the private folder, batch by batch."""
+    name = account.file
     wanted = sorted(
         {i for positions in found.values() for i in positions if i < len(opened.header)}
     )
@@ -238,7 +264,8 @@ def _stage(
     path, rows = db.scratch(".parquet"), 0
     with ExitStack() as stack:
         writer = None
-        for batch in opened.batches.read(wanted):
+        for batch in opened.batches.read([*wanted, *account.aside]):
+            _set_aside(account, batch)
             columns = [batch[ROW].alias("row_number")]
             unreadable = pl.repeat(None, len(batch), dtype=pl.String, eager=True)
             for i in wanted:
@@ -269,21 +296,20 @@ def _stage(
             writer.write_table(table, row_group_size=250_000)
             rows += len(batch)
             announce(f"Reading {name}: {rows:,} rows")
-    mark = layout.reading.decimal or numbers.decimal_mark(name, evidence, opened.separator)
+    if isinstance(opened.batches, Frames):
+        account.held = opened.batches.rows
+    warn_of_nameless(account, header, layout)
+    mark = layout.reading.decimal or numbers.decimal_mark(account, evidence, opened.separator)
     names = {i: f"c{i}{mark if i in numeric else ''}" for i in wanted}
     stored = {i: (column, _kind(table.schema.field(column).type)) for i, column in names.items()}
     return Part(
-        name,
+        account,
         path,
-        _pieces(found, header, stored, folders),
+        _pieces(found, header, stored, folders, opened.labels),
         folders,
         staged=True,
         types=tuple(f"{column.name} {column.type}" for column in table.schema),
-        labels={
-            role: opened.labels[at[0]]
-            for role, at in found.items()
-            if len(at) == 1 and at[0] in opened.labels
-        },
+        header=header,
         digest=digest.hexdigest() if digest else None,
         sheet=opened.sheet,
     )

@@ -1,5 +1,6 @@
 """One input table as a DuckDB relation with standard columns, whatever its files look like."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -25,7 +26,7 @@ from census_rla.formats.grid import Role
 from census_rla.formats.locate import File, locate, paths_of, printable
 from census_rla.tables.extract.columns import Layout
 from census_rla.tables.extract.engine import Database, Relation
-from census_rla.tables.extract.parts import Part, Piece, read_file, read_object, with_own_labels
+from census_rla.tables.extract.parts import Part, Piece, read_file, read_object
 
 # A row's position is its file's number times this, plus its row number.
 FILE_STRIDE = 2**40
@@ -53,6 +54,8 @@ class Table:
     row_count: int = 0
     distinct: int = 0
     unit: str = "row"  # what one of ``rows`` is called in a message
+    blanks: dict[str, int] = field(default_factory=dict)
+    left_out: Counter[str] = field(default_factory=Counter)  # rows that were read, but are no data
 
     @property
     def name(self) -> str:
@@ -62,6 +65,12 @@ class Table:
     def has(self, role: str) -> bool:
         """Whether the files have a column for this role."""
         return role in self.columns
+
+    def labels(self, role: str) -> dict[str, str]:
+        """Return the value label of each of a role's codes."""
+        return {
+            code: text for part in self.parts for code, text in part.labels.get(role, {}).items()
+        }
 
     def where(self, positions: list[int]) -> Finding:
         """Describe positions by file and row number."""
@@ -80,8 +89,18 @@ class Table:
         return any(p.kind in kinds for part in self.parts for p in part.pieces["household_id"])
 
 
-def open_table(db: Database, source: Source, layout: Layout, findings: list[Finding]) -> Table:
-    """Read a table's files far enough to know their columns."""
+@dataclass
+class Files:
+    """A table's files, read far enough to know their columns and labels."""
+
+    layout: Layout
+    label: str
+    parts: list[Part]
+    files: list[File]
+
+
+def read_files(db: Database, source: Source, layout: Layout, findings: list[Finding]) -> Files:
+    """Find a table's files, and make each a part."""
     announce(f"Reading the {layout.table} table")
     paths = paths_of(source)
     label = printable(", ".join(paths)) or Finding("table-without-file", table=layout.table).text
@@ -93,8 +112,14 @@ def open_table(db: Database, source: Source, layout: Layout, findings: list[Find
         for file in found:
             name = printable(str(file.path)) + (f"#{file.sheet}" if file.sheet else "")
             parts.append(read_file(db, file, name, layout, findings))
-    parts = with_own_labels(db, parts) or [read_object(db, source, label, layout, findings)]
+    return Files(layout, label, parts or [read_object(db, source, label, layout, findings)], files)
 
+
+def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
+    """Join the parts into one relation."""
+    layout = read.layout
+    label = read.label
+    parts = read.parts
     if len({"person_id" in part.pieces for part in parts}) > 1:
         findings.append(Finding("person-id-not-in-all-files", file=label))
         for part in parts:
@@ -122,7 +147,7 @@ def open_table(db: Database, source: Source, layout: Layout, findings: list[Find
             layout,
             label,
             parts,
-            files,
+            read.files,
             _union([scan.rows(columns, integers) for scan in scans]),
             columns,
         )

@@ -25,6 +25,7 @@ from census_rla.tables.extract.persons import (
     refuse_repeated_people,
 )
 from census_rla.tables.extract.problems import Problems
+from census_rla.tables.extract.reading import blanks_of, require_balance
 from census_rla.tables.extract.table import IDS, Table
 
 _MOST_COMBINATIONS, _MOST_TEXTS = 5_000_000, 10_000
@@ -58,6 +59,8 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
             table.layout.persons = ids["household_id"].any_repeats()
         _summarise(db, table, ids)
         table.row_count = table.distinct = int(table.summary["row_count"].sum())
+        require_balance(table)
+        table.blanks = blanks_of(table)
         _check_values(table, problems)
         if table.layout.statuses:
             refuse_repeated_people(db, table, problems)

@@ -98,9 +98,7 @@ def test_real_audits_confirm_as_often_as_the_plan_says(tmp_path, design):
     """Draw and audit fresh synthetic surveys. Those of half the size must fail the same bound."""
     test = {"design": design} | ({"max_area_error": 0.6} if design == "cluster" else {})
     errors = {"disagreement": 0.15} | ({"area_size": 30} if design == "cluster" else {})
-    plan = census_rla.plan(
-        **SMALL, **test, **errors, power=0.9, runs=400, out=tmp_path / "plan.json"
-    )
+    census_rla.plan(**SMALL, **test, **errors, power=0.9, runs=400, out=tmp_path / "plan.json")
     runs, confirmed, by_half = 30, 0, 0
     for seed in range(runs):
         world = census_rla.synthesize(

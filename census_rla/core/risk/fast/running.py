@@ -26,7 +26,7 @@ class RunningTest:
         self, total: int, eta: Floats, U: Floats, *, adaptive: bool, all_in: bool = False
     ) -> None:
         self._total = total
-        self._left = float(total)
+        self._left = np.full(len(eta), float(total))
         self._eta = eta
         self._U = U.copy()
         self._adaptive = adaptive
@@ -43,7 +43,7 @@ class RunningTest:
         """
         after = self._sum[rows, None] + np.cumsum(A * sizes, axis=1)
         before = np.column_stack([self._sum[rows], after[:, :-1]])
-        left = self._left - (np.cumsum(sizes) - sizes)
+        left = self._left[rows, None] - (np.cumsum(sizes) - sizes)
         mu = (self._total / 2 - before) / left
         eta = self._eta[rows, None]
         if self._adaptive:
@@ -58,7 +58,7 @@ class RunningTest:
         best = np.maximum(np.maximum.accumulate(log_T, axis=1), self._best[rows, None])
         best[after > self._total / 2 * (1 + SAFETY)] = np.inf
 
-        self._left -= sizes.sum()
+        self._left[rows] -= sizes.sum()
         self._sum[rows] = after[:, -1]
         self._U[rows] = U[:, -1]
         self._log_T[rows] = log_T[:, -1]
