@@ -22,3 +22,11 @@ def usual(path: str | os.PathLike[str]) -> str:
     """Return a path without that form's prefix."""
     text = os.fspath(path)
     return "\\\\" + text[len(_SHARE) :] if text.startswith(_SHARE) else text.removeprefix(_DRIVE)
+
+
+def real(path: str | os.PathLike[str]) -> str:
+    """Return a path with its links followed, where the disk can tell them."""
+    try:
+        return usual(os.path.realpath(path))
+    except OSError:
+        return usual(os.path.abspath(path))  # noqa: PTH100

@@ -12,8 +12,8 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 
+from census_rla.base import long_paths
 from census_rla.base.findings import refusal
-from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike, Source
 from census_rla.base.undo import undone_by
 from census_rla.formats.held import patiently
@@ -27,7 +27,7 @@ class Outputs:
 
     def __init__(self, inputs: Iterable[Source]) -> None:
         paths = (split_sheet(path)[0] for source in inputs for path in paths_of(source))
-        self._inputs = [Path(usual(os.path.realpath(path))) for path in paths]
+        self._inputs = [Path(long_paths.real(path)) for path in paths]
         self.pending: dict[Path, Path] = {}
         self.folders: list[Path] = []
         self.placed: dict[Path, Path | None] = {}  # each with the file that it replaced, set aside
@@ -35,7 +35,7 @@ class Outputs:
     def check(self, target: PathLike) -> Path:
         """Refuse a path that is an input, or would become part of one."""
         path = Path(target)
-        real = Path(usual(os.path.realpath(path)))
+        real = Path(long_paths.real(path))
         for given in self._inputs:
             matches = any(
                 len(place.parts) == len(given.parts) and place.match(str(given))

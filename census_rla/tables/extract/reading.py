@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
+from census_rla.base.long_paths import real
 from census_rla.base.names import fold
 from census_rla.tables.extract.columns import TABLES, header_key
 from census_rla.tables.extract.table import Table
@@ -35,14 +36,14 @@ def blanks_of(table: Table) -> dict[str, int]:
 def doubts(tables: Mapping[str, Table]) -> Iterator[Finding]:
     """Name the sheets with figures that no table reads, and the decimal marks that are a guess."""
     files = [pair for table in tables.values() for pair in zip(table.files, table.parts)]
-    read = {(file.path.resolve(), part.sheet) for file, part in files if part.sheet}
+    read = {(real(file.path), part.sheet) for file, part in files if part.sheet}
     for table in tables.values():
         for file, part in zip(table.files, table.parts):
             others = set(TABLES) - {table.name}
             unread = [
                 name
                 for name, alike in part.account.sheets.items()
-                if alike and (file.path.resolve(), name) not in read
+                if alike and (real(file.path), name) not in read
                 if header_key(name) not in others
             ]
             if unread:
