@@ -10,7 +10,7 @@ from processes import Row, command, in_turn, ratio, timed
 from census_rla.base.settings import MAX_DISTRICTS
 
 
-def make(work: Path, districts: int, design: str = "simple") -> Path:
+def make(work: Path, districts: int, design: str = "simple", rule: str | None = None) -> Path:
     """Write a synthetic census with about 10,000 people and three seats to a district."""
     people = np.random.default_rng(districts).lognormal(0, 0.6, districts)
     totals = {
@@ -20,7 +20,7 @@ def make(work: Path, districts: int, design: str = "simple") -> Path:
     pl.DataFrame(totals).write_csv(work / "totals.csv")
     name = f"{design}-{districts}-districts"
     survey = f"--design {design} --share {0.1 if design == 'cluster' else 0.01}"
-    rule = f"--seats {3 * districts} --method sainte-lague"
+    rule = rule or f"--seats {3 * districts} --method sainte-lague"
     timed(work, *command(f"synthesize --districts totals.csv {rule} {survey} --out {name}"))
     return work / name
 
@@ -41,3 +41,13 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
             seconds, memory = timed(make(work, count, design), *job)
             name = f"{count:,} districts, {design}, {rule} ({memory:.2f} GB)"
             yield ratio(name, seconds, cyprus, "`report` on Cyprus", "120 s, and 3 GB")
+
+
+def laws(work: Path, *, full: bool) -> Iterator[Row]:
+    """Time a country's municipalities in bands, with the same people to each as above."""
+    bands = "--method bands --bands 0:7,2000:9,5000:13,10000:17,20000:21,50000:27"
+    for design in ("simple", "stratified", "cluster") if full else ("simple",):
+        folders = make(work, 10_000, design, bands), make(work, 1_000, design)
+        (many, _), (base, _) = in_turn(3, *((folder, command("report")) for folder in folders))
+        name = f"10,000 municipalities in bands, {design}"
+        yield ratio(name, many, base, "1,000 districts by Sainte-Laguë", "1")

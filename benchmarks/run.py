@@ -24,6 +24,7 @@ SIZED = {
     "matched": matched.run,
     "layouts": layouts.run,
     "districts": districts.run,
+    "laws": districts.laws,
     "interrupts": interrupts.run,
 }
 FULL_ONLY = {"mathematics": mathematics.run, "large": processes.large, "blocks": blocks.run}

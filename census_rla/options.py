@@ -133,11 +133,38 @@ class Files(Machine, total=False):
 class Seats(TypedDict, total=False):
     """The seat rule"""
 
-    districts: Annotated[Any, _table("district, [population, constant, seats, fixed_seats]")]
-    seats: Annotated[int, _whole("the seats of the whole house", 1, MAX_SEATS)]
+    districts: Annotated[
+        Any,
+        _table(
+            "district, [population, constant, seats, fixed_seats, min_seats, max_seats, in_quota]"
+        ),
+    ]
+    seats: Annotated[
+        int,
+        _whole("the seats of the whole house; only checked under quota and bands", 1, MAX_SEATS),
+    ]
     method: Annotated[str | Sequence[float], Flag("list", "RULE", _RULES, check=checks.method_name)]
     min_seats: Annotated[int, _whole("seats won outright, on top of base seats (0)")]
     base_seats: Annotated[int, _whole("seats given to all before the rule runs (0)")]
+    max_seats: Annotated[
+        int, _whole("the most seats of a district, on top of base seats", 0, MAX_SEATS)
+    ]
+    minimum_rule: Annotated[
+        str,
+        _choice("NAME", "who pays for a minimum under hamilton: {}", "once", "repeated", "swiss"),
+    ]
+    quota: Annotated[float, Flag("float", "N", "the people to a seat", check=checks.quota)]
+    quota_seats: Annotated[
+        int, _whole("or: the quota is the people of the in_quota districts over N", 1, MAX_SEATS)
+    ]
+    rounding: Annotated[
+        str,
+        _choice("HOW", "how people over quota is rounded: {} (nearest)", "nearest", "up", "down"),
+    ]
+    bands: Annotated[
+        str | Mapping[int, int],
+        Flag("list", "FROM:SEATS,...", "seats by population, as 0:7,100:11", check=checks.bands),
+    ]
 
 
 class Census(TypedDict, total=False):

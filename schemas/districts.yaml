@@ -29,6 +29,25 @@ columns:
     required: false
     nullable: true
     greater_than_or_equal_to: 0
+  min_seats:
+    description: The district's own minimum; empty for that of all
+    dtype: Int64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0
+  max_seats:
+    description: The district's own maximum; empty for that of all
+    dtype: Int64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 100000
+  in_quota:
+    description: Whether its people count towards a pooled quota
+    dtype: Int64
+    required: false
+    nullable: true
+    isin: [0, 1]
   households:
     description: The number of households, for synthetic data
     dtype: Int64

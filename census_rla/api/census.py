@@ -40,7 +40,6 @@ from census_rla.census.record import sample as _sample
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.verify import VerifyRequest
-from census_rla.core.seats.rule import SeatLaw
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.results import Result
 from census_rla.views.files import check_targets, write
@@ -106,8 +105,8 @@ def apportion(**options: Unpack[flags.ApportionOptions]) -> _apportion.Apportion
     [21, 45]
     """
     given = Given(flags.ApportionOptions, options)
-    given.require("apportion", "districts", "seats", "method")
-    return _apportion.apportion(given.inputs, given.build(SeatLaw))
+    given.require("apportion", "districts", *given.of_rule)
+    return _apportion.apportion(given.inputs, given.law())
 
 
 @keywords_of(flags.SynthesizeOptions)

@@ -8,6 +8,8 @@ from census_rla.api.given import Given
 from census_rla.api.signatures import keywords_of
 from census_rla.base.checks import as_list, choice, method_name
 from census_rla.base.findings import Finding, refusal
+from census_rla.core.seats import kind_of
+from census_rla.core.seats.divisor import DivisorRule
 from census_rla.elections import commands
 from census_rla.elections.commands import (
     ElectionAudit,
@@ -31,8 +33,8 @@ def _request(given: Given, command: str) -> ElectionRequest:
         testing=given.build(BallotSettings),
         compare=[choice("test", name, flags.BALLOT_TESTS) for name in others],
     )
-    if request.method == "hamilton":
-        raise refusal("election-needs-divisors")
+    if kind_of(request.method) is not DivisorRule:
+        raise refusal("election-needs-divisors", method=request.method)
     if request.contest == "list":
         given.require(command, "seats")
     elif request.tolerance or request.relax:

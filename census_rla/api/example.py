@@ -39,7 +39,8 @@ def use_example(given: Given) -> bool:
     if given.tables or {"config", "commitment"} & given.values.keys():
         return False
     totals = resource("examples", "cyprus", "districts.csv")
-    given.values = _SETTINGS | {"districts": totals} | given.values
+    own = {name: _SETTINGS[name] for name in ("gmax", *given.of_rule)}
+    given.values = own | {"districts": totals} | given.values
     return True
 
 

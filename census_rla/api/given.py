@@ -11,6 +11,9 @@ from census_rla.base.codes import combined
 from census_rla.base.errors import suggestion
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Inputs, Reading, Resources
+from census_rla.core.seats import kind_of, rule_for
+from census_rla.core.seats.law import SeatLaw
+from census_rla.core.seats.rule import SeatRule
 from census_rla.formats.locate import paths_of
 from census_rla.options import flags_of
 from census_rla.tables.extract.columns import column_map
@@ -69,4 +72,20 @@ class Given:
             self.build(Resources),
             bool(self.values.get("synthetic")),
             tuple(str(Path(p).absolute()) for s in sources for p in paths_of(s)),
+            self._kind_of_rule.most_districts,
         )
+
+    @property
+    def _kind_of_rule(self) -> type[SeatRule]:
+        return kind_of(str(self.values.get("method")))
+
+    @property
+    def of_rule(self) -> tuple[str, ...]:
+        """The settings that the seat rule needs."""
+        return ("seats", "method") if self._kind_of_rule.fixed_house else ("method",)
+
+    def law(self) -> SeatLaw:
+        """Return the seat law, and refuse its settings if they do not go together."""
+        if "rounding" in self._kind_of_rule.own_settings:
+            self.values.setdefault("rounding", "nearest")
+        return rule_for(self.build(SeatLaw)).law

@@ -24,12 +24,12 @@ from census_rla.census.record.sizes import read_plan
 from census_rla.formats.locate import found_at, paths_of
 from census_rla.options import Machine, SampleOptions, flags_of
 
-_RULE = ("gmax", "seats", "method")
 _R = TypeVar("_R", bound=SimulationRequest)
 
 
 def _settings(given: Given, command: str) -> Settings:
-    given.require(command, *_RULE)
+    given.require(command, "gmax", *given.of_rule)
+    given.law()
     given.values.setdefault("expected_area_error", usual_area_error(given.values.get("area_cap")))
     return design_for(given.build(Settings)).settings
 
@@ -40,7 +40,7 @@ def _stored_missing(given: Given) -> tuple[str, ...]:
 
 def report_request(given: Given) -> ReportRequest:
     """Return what ``report`` is asked."""
-    given.require("report", "census", "pes", *_RULE)
+    given.require("report", "census", "pes", "gmax", *given.of_rule)
     if "commitment" in given.values:
         given.require("--commitment", "seed")
     settings, missing = _settings(given, "report"), _stored_missing(given)
@@ -55,14 +55,15 @@ def check_request(given: Given) -> CheckRequest:
     """Return what ``check`` is asked. Stand-ins fill in for the settings that were not given."""
     if not given.tables:
         raise refusal("check-needs-table")
-    lacking = tuple(name for name in ("census", "pes", *_RULE) if name not in given.values)
+    needed = ("census", "pes", "gmax", *given.of_rule)
+    lacking = tuple(name for name in needed if name not in given.values)
     unstored = ("config", "problems", *flags_of(Machine))
     stated = {name: value for name, value in given.values.items() if name not in unstored}
     matched = bool({"e_sample", "movers", "codes"} & stated.keys())
     by_area = matched or "sampled" in stated
-    stand_ins = {"gmax": 1, "seats": 1, "method": "dhondt"} | (
-        {"design": "cluster"} if by_area else {}
-    )
+    stand_ins = {"gmax": 1, "seats": 1, "method": "dhondt"}
+    stand_ins = {name: value for name, value in stand_ins.items() if name in lacking}
+    stand_ins |= {"design": "cluster"} if by_area else {}
     given.values = stand_ins | given.values
     request = given.build(
         CheckRequest,
@@ -110,7 +111,7 @@ def _truth_as_pes(given: Given) -> Inputs:
 
 def synthesize_request(given: Given) -> SynthesizeRequest:
     """Return what ``synthesize`` is asked."""
-    given.require("synthesize", "districts", "seats", "method", "out")
+    given.require("synthesize", "districts", *given.of_rule, "out")
     given.values.setdefault("gmax", SYNTHETIC_GMAX)
     stated = frozenset(given.values)
     synthetic = design_for(_settings(given, "synthesize")).synthetic

@@ -17,7 +17,7 @@ from census_rla.base.settings import MAX_AREA_CAP
 
 METHODS = (
     *("dhondt", "sainte-lague", "modified-sainte-lague", "huntington-hill"),
-    *("adams", "dean", "danish", "hamilton"),
+    *("adams", "dean", "danish", "hamilton", "quota", "bands"),
 )
 _OTHER_NAMES = {
     "d'hondt": "dhondt",
@@ -110,6 +110,30 @@ def method_name(_: str, value: Any) -> str:
     if divisors[0] < 0 or any(b <= a for a, b in pairwise(divisors)):
         raise refusal("divisors-not-increasing")
     return ",".join(parts)
+
+
+def quota(name: str, value: Any) -> float:
+    """Return a number of people above 0."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value < 2**53):
+        raise refusal("quota-not-positive", value=value)
+    return int(value) if value == int(value) else float(value)
+
+
+def bands(name: str, value: Any) -> str:
+    """Return bands in the form 0:7,100:11. They may also come as a mapping, or as pairs."""
+    listed = list(value.items()) if isinstance(value, Mapping) else as_list(value)
+    texts = [":".join(map(str, one)) if isinstance(one, list | tuple) else one for one in listed]
+    found = [re.fullmatch(r"([0-9]{1,15}) *: *([0-9]{1,5})", one) for one in items(name, texts)]
+    pairs = [(int(one[1]), int(one[2])) for one in found if one]
+    if not pairs or len(pairs) < len(found):
+        raise refusal("bands-malformed")
+    if pairs[0][0]:
+        raise refusal("bands-not-from-zero", start=pairs[0][0])
+    for before, after in pairwise(pairs):
+        if after[0] <= before[0] or after[1] <= before[1]:
+            raise refusal("bands-not-rising", before=before, after=after)
+    return ",".join(f"{start}:{seats}" for start, seats in pairs)
 
 
 def as_number(code: str) -> float | None:

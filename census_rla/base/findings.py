@@ -69,6 +69,7 @@ def environment() -> "Environment":
         "risk": wording.risk_text,
         "seats": wording.seats_text,
         "extent": wording.extent,
+        "ordinal": wording.ordinal,
     }
     return jinja
 

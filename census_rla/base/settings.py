@@ -28,7 +28,7 @@ class Settings:
     """The settings that steer the test. ``options.py`` describes each."""
 
     gmax: int
-    seats: int
+    seats: int | None = field(default=None, kw_only=True)
     method: str
     min_seats: int = 0
     base_seats: int = 0
@@ -49,6 +49,12 @@ class Settings:
     area_cap: float | None = None
     movers: str | None = None
     unlisted_areas: str = "empty"
+    max_seats: int | None = None
+    minimum_rule: str | None = None
+    quota: float | None = None
+    quota_seats: int | None = None
+    rounding: str | None = None
+    bands: str | None = None
 
     @property
     def cap(self) -> float | None:
@@ -109,3 +115,4 @@ class Inputs:
     resources: Resources = field(default_factory=Resources)
     synthetic: bool = False
     protected: tuple[str, ...] = ()
+    most_districts: int = MAX_DISTRICTS

@@ -49,3 +49,12 @@ def seats_text(count: int) -> str:
 def extent(tolerance: int) -> str:
     """Write how closely seats are confirmed: "exactly" or "within one seat"."""
     return f"within {seats_text(tolerance)}" if tolerance else "exactly"
+
+
+def ordinal(number: int) -> str:
+    """Write "second" or "21st"."""
+    words = "first second third fourth fifth sixth seventh eighth ninth tenth"
+    if 1 <= number <= 10:
+        return words.split()[number - 1]
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(0 if number // 10 % 10 == 1 else number % 10, "th")
+    return f"{number:,}{ending}"

@@ -9,8 +9,9 @@ import polars as pl
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs
 from census_rla.base.wording import differences
-from census_rla.census.published import allocate, ties
-from census_rla.core.seats.rule import Allocation, SeatLaw
+from census_rla.census.published import allocate, stated_law, ties
+from census_rla.core.seats.law import BY_DISTRICT, SeatLaw
+from census_rla.core.seats.rule import Allocation
 from census_rla.results import Result
 from census_rla.tables.districts import Districts, read_districts
 from census_rla.tables.extract.extracts import open_extracts
@@ -40,7 +41,8 @@ def seat_table(districts: Districts, residents: list[int], allocation: Allocatio
         ("to_lose", "lose_to", allocation.rule.to_lose(allocation, removable)),
     ):
         table[people] = pl.Series([one and one.people for one in distances], dtype=pl.Int64)
-        table[rival] = pl.Series([one and names[one.rival] for one in distances], dtype=pl.String)
+        rivals = pl.Series([one and one.rival for one in distances], dtype=pl.Int64)
+        table[rival] = table["district"].gather(rivals)
     return pl.DataFrame(table)
 
 
@@ -50,10 +52,12 @@ def apportion(inputs: Inputs, law: SeatLaw) -> Apportionment:
         districts = read_districts(extracts, listed_order=True)
     residents = [count or 0 for count in districts.population]
     allocation = allocate(law, districts, residents)
-    settings = {name: value for name, value in asdict(law).items() if name != "fixed_seats"}
+    settings = {name: value for name, value in asdict(law).items() if name not in BY_DISTRICT}
     synthetic = extracts.synthetic
+    said = {"method": law.method, "seats": sum(allocation.seats)}
     findings = [
-        Finding("seats-apportioned", **settings, districts=len(residents), synthetic=synthetic),
+        Finding("seats-apportioned", **said, districts=len(residents), synthetic=synthetic),
+        *stated_law(allocation, districts),
         *extracts.findings,
     ]
     wrong = differences(districts.names, districts.seats, allocation.seats)

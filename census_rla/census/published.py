@@ -8,7 +8,8 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.base.wording import differences
 from census_rla.core.seats import rule_for
-from census_rla.core.seats.rule import Allocation, SeatLaw
+from census_rla.core.seats.law import BY_DISTRICT, UNLIMITED, SeatLaw
+from census_rla.core.seats.rule import Allocation
 from census_rla.tables.districts import Districts
 
 
@@ -40,8 +41,34 @@ def allocate(law: SeatLaw, districts: Districts, residents: Sequence[int]) -> Al
     negative = [name for name, count in zip(districts.names, people) if count < 0]
     if negative:
         raise refusal("population-negative", file=districts.label, districts=negative)
-    rule = rule_for(replace(law, fixed_seats=districts.fixed_seats))
-    return rule.allocate(people, districts.seats)
+    law = replace(law, **{name: getattr(districts, name) for name in BY_DISTRICT})
+    crossed = [s for s in law.members(len(people)) if law.minimum(s) > law.maximum(s)]
+    if crossed:
+        bounds = {"least": law.minimum(crossed[0]), "most": law.maximum(crossed[0])}
+        raise refusal(
+            "minimum-above-maximum", **bounds, names=[districts.names[s] for s in crossed]
+        )
+    allocation = rule_for(law).allocate(people, districts.seats)
+    if law.seats not in (None, sum(allocation.seats)):
+        raise refusal("house-not-as-stated", seats=law.seats, found=sum(allocation.seats))
+    return allocation
+
+
+def stated_law(allocation: Allocation, districts: Districts) -> list[Finding]:
+    """Say what bounds the seats, and whose people make a quota."""
+    law = allocation.rule.law
+    found = []
+    bounds: dict[tuple[int, int | None], list[str]] = {}
+    for s in allocation.won:
+        most = None if law.maximum(s) == UNLIMITED else law.maximum(s) + law.base_seats
+        bounds.setdefault((law.minimum(s) + law.base_seats, most), []).append(districts.names[s])
+    if law.minimums or law.maximums or law.max_seats is not None:
+        groups = [(*pair, names) for pair, names in sorted(bounds.items(), key=lambda b: len(b[1]))]
+        found.append(Finding("seats-within-bounds", groups=groups))
+    if law.quota_seats is not None and law.in_quota is not None:
+        others = [name for s, name in enumerate(districts.names) if s not in law.in_quota]
+        found += [Finding("outside-the-quota", names=others)] if others else []
+    return found
 
 
 def ties(allocation: Allocation, districts: Districts) -> list[Finding]:
@@ -49,6 +76,8 @@ def ties(allocation: Allocation, districts: Districts) -> list[Finding]:
     if not allocation.tied:
         return []
     tied = [districts.names[s] for s in allocation.tied]
+    if not allocation.rule.fixed_house:
+        return [Finding("districts-on-boundary", districts=tied)]
     winners = [districts.names[s] for s in allocation.tied_winners]
     official = all(districts.seats[s] is not None for s in allocation.tied)
     return [Finding("districts-tie", districts=tied, winners=winners, official=official)]

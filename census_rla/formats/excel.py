@@ -29,6 +29,7 @@ from census_rla.formats.worksheets import DOUBTFUL_ZERO, UNCALCULATED, Sheet, wo
 
 # A merged cell of these holds for each of its rows, as a name does. A count would be shared.
 _FOR_EACH_ROW = {"subsample", "probability", "weight", "sampled", "responded", "round"}
+_FOR_EACH_ROW |= {"min_seats", "max_seats", "in_quota"}
 
 
 def open_excel(

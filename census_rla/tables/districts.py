@@ -1,7 +1,7 @@
 """The districts of a run: one index for every spelling, and the published figures."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from fractions import Fraction
 
@@ -28,6 +28,9 @@ class Districts:
     fixed_seats: dict[int, int]
     households: tuple[int | None, ...]
     label: str
+    minimums: dict[int, int] = field(default_factory=dict)
+    maximums: dict[int, int] = field(default_factory=dict)
+    in_quota: frozenset[int] | None = None
 
 
 class DistrictIndex:
@@ -65,10 +68,9 @@ class DistrictIndex:
                     names.setdefault(fold(self._shown[name][spelling]), self._shown[name][spelling])
         ordered = list(names.values()) if listed_order else sorted(names.values(), key=natural)
         self._numbers = {fold(name): number for number, name in enumerate(ordered)}
-        if len(ordered) > MAX_DISTRICTS:
-            extracts.problems.add(
-                "census", Finding("tables-name-too-many-districts", most=MAX_DISTRICTS)
-            )
+        most = extracts.inputs.most_districts
+        if len(ordered) > most:
+            extracts.problems.add("census", Finding("tables-name-too-many-districts", most=most))
         for table in tables.values():
             self._refuse_unknown(table, listed, ordered)
         self.districts = self._published(ordered, rows, listed)
@@ -99,7 +101,8 @@ class DistrictIndex:
         )
         unit = "resident" if census.layout.totals else "household"
         sizes = {self.districts.names[s]: n for s, n in counts.drop_nulls().sort("district").rows()}
-        for name, size in sizes.items():
+        # Among thousands of municipalities, a village is often named like a town.
+        for name, size in sizes.items() if len(sizes) <= MAX_DISTRICTS else ():
             larger = [other for other, n in sizes.items() if n > 100 * size and not other.isdigit()]
             near = [other for other in larger if fold(other) in fold(name)] or get_close_matches(
                 name, larger, cutoff=0.8
@@ -165,6 +168,14 @@ class DistrictIndex:
         def counts(column: str) -> tuple[int | None, ...]:
             return tuple(None if value is None else int(value) for value in figures(column))
 
+        def stated(column: str) -> dict[int, int]:
+            return {s: n for s, n in enumerate(counts(column)) if n is not None}
+
+        marks = pl.Series(counts("in_quota"), dtype=pl.Int64)
+        pool = None
+        if marks.count():
+            marks = fill_blanks(marks, 0, "in-quota-blank", self._extracts.findings)
+            pool = frozenset((marks == 1).arg_true())
         constants = pl.Series(figures("constant"), dtype=pl.Float64)
         # A column without any figure is as none.
         said = self._extracts.findings if constants.count() else []
@@ -174,9 +185,12 @@ class DistrictIndex:
             population=counts("population"),
             constant=tuple(Fraction(repr(value)) for value in constants),
             seats=counts("seats"),
-            fixed_seats={s: n for s, n in enumerate(counts("fixed_seats")) if n is not None},
+            fixed_seats=stated("fixed_seats"),
             households=counts("households"),
             label=table.label if table else "the census",
+            minimums=stated("min_seats"),
+            maximums=stated("max_seats"),
+            in_quota=pool,
         )
 
 

@@ -28,10 +28,10 @@ def weakest_first(assertions: pl.DataFrame, most: int | None = None) -> pl.DataF
     return assertions[assertions.select(order).to_series()[:most]]
 
 
-def assertion_grid(assertions: pl.DataFrame, tolerance: int, *, with_p: bool = False) -> Grid:
+def assertion_grid(report: Report, assertions: pl.DataFrame, *, with_p: bool = False) -> Grid:
     """Return assertions as a table."""
     columns = {
-        claim_title(tolerance): assertions["name"].to_list(),
+        claim_title(report.settings["tolerance"], report._in_pairs): assertions["name"].to_list(),
         "Margin,\nin people": list(map(cells.whole, assertions["people"])),
         "Risk": list(map(cells.risk, assertions["risk"])),
         "Cushion,\nin people": list(map(cells.whole, assertions["cushion"])),
@@ -42,8 +42,10 @@ def assertion_grid(assertions: pl.DataFrame, tolerance: int, *, with_p: bool = F
     return grid(columns)
 
 
-def claim_title(tolerance: int) -> str:
+def claim_title(tolerance: int, in_pairs: bool) -> str:
     """Head a column of assertions' names."""
+    if not in_pairs:
+        return "Assertion"
     return "This seat stays ahead of → that one" if tolerance else "No seat moves from → to"
 
 
@@ -51,6 +53,10 @@ def margin_note(report: Report) -> str:
     """Explain assertions and their margins."""
     tolerance = report.settings["tolerance"]
     claim = "An assertion says that no seat moves from one district to another."
+    if not report._in_pairs:
+        claim = "Together, the assertions give every district its seats."
+        if report.house is None:
+            claim += " A → B says that no seat moves from A to B."
     if tolerance:
         claim = f"Together, the assertions keep every district within {seats_text(tolerance)}."
     note = f"{claim} The margin is the fewest miscounted people who could overturn the assertion."

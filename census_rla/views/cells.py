@@ -16,10 +16,10 @@ _STATUS = {
 }
 
 
-def status(row: Row, tolerance: int, refuted: Collection[str]) -> str:
+def status(row: Row, tolerance: int, refuted: Collection[str], in_pairs: bool) -> str:
     """Label a district's result. ``refuted`` is the districts of the refuted pairs."""
     if row["district"] in refuted and row["status"] != "confirmed":
-        return "In a refuted pair"
+        return "In a refuted pair" if in_pairs else "Refuted"
     if row["fixed"]:
         return "Fixed, not audited"
     return _STATUS.get(row["status"], f"Confirmed {extent(tolerance)}")
@@ -30,6 +30,8 @@ def seat_range(row: Row) -> str:
     low, high = row["seats_low"], row["seats_high"]
     if row["fixed"]:
         return "fixed"
+    if low is not None and high is None:
+        return f"{low} or more"
     return "" if low is None else f"{low}" if low == high else f"{low} to {high}"
 
 

@@ -38,7 +38,11 @@ def risks(by_risk: list[Row], scale: RiskScale) -> list[Row] | None:
 def ranges(districts: list[Row]) -> Chart:
     """Place each open range on a scale of seats lost and gained, with the census in the middle."""
     moves = [
-        (row, row["seats_low"] - row["seats"], row["seats_high"] - row["seats"])
+        (
+            row,
+            row["seats_low"] - row["seats"],
+            (row["seats_high"] or row["seats"] + 1) - row["seats"],
+        )
         for row in districts
         if row["seats_low"] != row["seats_high"]
     ]
@@ -69,7 +73,7 @@ def curves(report: Report, scale: RiskScale) -> Chart:
 
 def pairs(report: Report, by_risk: list[Row]) -> Chart:
     """Grade each pair of districts by the risk that a seat moves between them."""
-    if report.risk is None or not len(report.assertions):
+    if report.risk is None or not (len(report.assertions) and report._in_pairs):
         return None
     names = [row["district"] for row in by_risk[:_MAP_DISTRICTS]]
     shown = report.assertions.filter(pl.col("donor").is_in(names), pl.col("recipient").is_in(names))

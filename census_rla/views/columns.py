@@ -48,7 +48,7 @@ REPORT_COLUMNS = {
         "lose_to": "The district that would gain that seat",
         "risk": "Highest risk of its assertions; empty if it cannot be calculated",
         "seats_low": "Fewest seats that a full PES could give it",
-        "seats_high": "Most seats that a full PES could give it",
+        "seats_high": "Most seats that a full PES could give it; empty if nothing limits them",
         "weakest": "The assertion with that risk",
         "households": "Households in the census",
         "surveyed": "Households in the PES",
@@ -73,7 +73,7 @@ REPORT_COLUMNS = {
         "statuses_unresolved_records": "Those of them that are unresolved",
     },
     "assertions": {
-        "name": "The claim that the donor's seat stays ahead of the recipient's",
+        "name": "The claim: mostly, that the donor's seat stays ahead of the recipient's",
         "donor": "The district that holds the seat",
         "recipient": "The district that could take it",
         "donor_seat": "The number of the donor's seat",

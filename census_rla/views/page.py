@@ -65,7 +65,8 @@ def report_page(report: Report) -> str:
         ranked.group_by(side).head(_OWN_ASSERTIONS).select(ranked.columns)
         for side in ("donor", "recipient")
     ]
-    nearest = pl.concat(own).unique("name").sort("name")
+    deciding = ranked.filter(pl.col("name").is_in(report.districts["weakest"].implode()))
+    nearest = pl.concat([*own, deciding]).unique("name").sort("name")
     districts: list[cells.Row] = [
         row
         | {

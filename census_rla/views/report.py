@@ -1,13 +1,23 @@
 """A census report as blocks: the verdict and the seats first, then the risks behind them."""
 
+import polars as pl
+
 from census_rla.base.errors import plural
 from census_rla.base.wording import seats_text
 from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
 from census_rla.views import cells
-from census_rla.views.assertions import WEAKEST, assertion_grid, margin_note, p_note, weakest_first
+from census_rla.views.assertions import (
+    WEAKEST,
+    assertion_grid,
+    claim_title,
+    margin_note,
+    p_note,
+    weakest_first,
+)
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, grid, paragraphs
 
+_MOST_LISTED = 60
 ESTIMATE_NOTE = (
     "The net undercount is the share of the estimated population that the census lacks, so a "
     "negative one is an overcount. It is adjusted for non-response. Intervals rest on a normal "
@@ -80,20 +90,24 @@ def labels(report: Report) -> list[str]:
     claims = report.refutation["claims"] if report.refutation else []
     refuted = {claim[side] for claim in claims for side in ("donor", "recipient")}
     rows = report.districts.to_dicts()
-    return [cells.status(row, report.settings["tolerance"], refuted) for row in rows]
+    return [
+        cells.status(row, report.settings["tolerance"], refuted, report._in_pairs) for row in rows
+    ]
 
 
 def refuted_pairs(report: Report) -> list[Block]:
     """Return the claims that are refuted on their own."""
     claims = report.refutation["claims"] if report.refutation else []
     columns = {
-        "No seat moves from → to": [f"{c['donor']} → {c['recipient']}" for c in claims],
+        claim_title(0, report._in_pairs): [claim["name"] for claim in claims],
         "Risk of the\nrefutation": [cells.risk(claim["risk"]) for claim in claims],
     }
     note = (
         "A full PES would put the second district's next seat ahead of the first one's last. "
         "So at least one of the two has other seats; a third district may be the other to move."
     )
+    if not report._in_pairs:
+        note = "A full PES would give each of these districts other seats."
     return [Heading("Refuted assertions"), grid(columns), Paragraph(note, "note")] if claims else []
 
 
@@ -141,7 +155,17 @@ def weakest(report: Report) -> Grid:
         shown = report.assertions.sort("people", maintain_order=True).head(WEAKEST)
     else:
         shown = weakest_first(report.assertions, WEAKEST)
-    return assertion_grid(shown, report.settings["tolerance"])
+    return assertion_grid(report, shown)
+
+
+def open_assertions(report: Report) -> list[Block]:
+    """Return what is not confirmed as a list, where it cannot be shown as a matrix of pairs."""
+    open_ = report.assertions.filter(pl.col("risk") > report.settings["risk_limit"])
+    if report._in_pairs or len(open_) <= WEAKEST:
+        return []
+    shown = weakest_first(open_, _MOST_LISTED)
+    more = f": the first {len(shown)} of {len(open_):,}" if len(shown) < len(open_) else ""
+    return [Heading(f"Assertions that are not confirmed{more}"), assertion_grid(report, shown)]
 
 
 def assertions(report: Report, *, everything: bool) -> list[Block]:
@@ -150,8 +174,7 @@ def assertions(report: Report, *, everything: bool) -> list[Block]:
     if not count:
         return []
     if everything:
-        ranked, tolerance = weakest_first(report.assertions), report.settings["tolerance"]
-        table = assertion_grid(ranked, tolerance, with_p=True)
+        table = assertion_grid(report, weakest_first(report.assertions), with_p=True)
         footnote = Paragraph(f"{note} {p_note(report)}", "note")
     else:
         table = weakest(report)
@@ -228,7 +251,8 @@ def footing(report: Report) -> list[Block]:
 def _survey_text(report: Report) -> str:
     """Describe the households of census, frame and sample."""
     count, settings = report.households, report.settings
-    text = f"{settings['seats']:,} seats by {settings['method']}; {settings['design']} design."
+    house = plural(int(report.districts["seats"].sum()), "seat")
+    text = f"{house} by {settings['method']}; {settings['design']} design."
     if count["census"] is not None:
         text += f" The census has {plural(count['census'], 'household')}."
     if report._unit == "area":

@@ -30,13 +30,12 @@ def reviews(report: Report, names: Sequence[str]) -> list[Block]:
 def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None) -> list[Block]:
     """Return all that the report says of one district, with its ``most`` weakest assertions."""
     name, tolerance = row["district"], report.settings["tolerance"]
-    own = weakest_first(
-        assertions.filter((pl.col("donor") == name) | (pl.col("recipient") == name)), most
-    )
+    named = (pl.col("donor") == name) | (pl.col("recipient") == name)
+    own = weakest_first(assertions.filter(named | pl.col("name").eq_missing(row["weakest"])), most)
     tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
     facts = [
         *_seat_facts(row, tolerance),
-        *_evidence_facts(row, report.settings["risk_limit"]),
+        *_evidence_facts(row, report.settings["risk_limit"], report._in_pairs),
         *_sample_facts(report, row),
         *_coverage_facts(row["coverage"]),
     ]
@@ -44,7 +43,7 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
         Paragraph(row["diagnosis"], "plain" if row["fixed"] else tone),
         *(Paragraph(fact, "item") for fact in facts),
         *(_size_blocks(report, name) if row["areas"] is None else []),
-        *([assertion_grid(own, tolerance, with_p=True)] if len(own) else []),
+        *([assertion_grid(report, own, with_p=True)] if len(own) else []),
     ]
 
 
@@ -59,13 +58,13 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
         seats += f"; range {cells.seat_range(row)}{claim} {risk_text(row['risk'])}"
     gain = "No change in its population alone would gain it a seat."
     if row["to_gain"]:
-        gain = (
-            f"With {plural(row['to_gain'], 'more person', 'more people')} it would gain a seat "
-            f"from {row['gain_from']}."
+        gain = f"With {plural(row['to_gain'], 'more person', 'more people')} it would gain " + (
+            f"a seat from {row['gain_from']}." if row["gain_from"] else "at least one seat."
         )
     loss = "It cannot lose a seat by its population alone."
     if row["to_lose"]:
-        loss = f"With {row['to_lose']:,} fewer it would lose one to {row['lose_to']}."
+        lost = f"one to {row['lose_to']}" if row["lose_to"] else "at least one"
+        loss = f"With {row['to_lose']:,} fewer it would lose {lost}."
     facts = [f"{seats}.", f"{population} {gain} {loss}"]
     if row["cushion"]:
         facts.insert(
@@ -76,7 +75,7 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
     return facts
 
 
-def _evidence_facts(row: Row, limit: float) -> list[str]:
+def _evidence_facts(row: Row, limit: float, in_pairs: bool) -> list[str]:
     if row["refutation_risk"] is None or row["fixed"]:
         return []
 
@@ -84,8 +83,8 @@ def _evidence_facts(row: Row, limit: float) -> list[str]:
         return f"risk {risk_text(risk)} ({'enough' if risk <= limit else 'not enough'})"
 
     return [
-        f"Evidence for its seats: {judged(row['risk'])}. Evidence that it or a rival has other "
-        f"seats: {judged(row['refutation_risk'])}."
+        f"Evidence for its seats: {judged(row['risk'])}. Evidence that it"
+        f"{' or a rival' * in_pairs} has other seats: {judged(row['refutation_risk'])}."
     ]
 
 

@@ -35,7 +35,7 @@ def sheets_of(result: Result) -> dict[str, pl.DataFrame]:
         for name, value in vars(result).items()
         if isinstance(value, int | float) and name[0] != "_"
     }
-    for group in ("households", "capped", "coverage"):
+    for group in ("households", "capped", "coverage", "house"):
         if isinstance(counts := getattr(result, group, None), dict):
             figures |= {f"{group}_{name}": count for name, count in counts.items()}
     if isinstance(result, Report):

@@ -177,7 +177,9 @@ def _(result: Plan, most: int | None) -> list[Block]:
         runs | {"within_one": "runs_within_one"}
     )
     doubtful = doubtful.with_columns(
-        range_to_expect=pl.format("{} to {}", "seats_low", "seats_high")
+        range_to_expect=pl.coalesce(
+            pl.format("{} to {}", "seats_low", "seats_high"), pl.format("{} or more", "seats_low")
+        )
     )
     drivers = result.assertions.rename(runs)
     units = "Areas" if strata["areas"].count() else "Households"
@@ -194,7 +196,7 @@ def _(result: Plan, most: int | None) -> list[Block]:
             "The assertions that drive the size",
             drivers,
             "name people runs_confirmed",
-            name=claim_title(result.settings["tolerance"]),
+            name=claim_title(result.settings["tolerance"], result._in_pairs),
         ),
         *_section(
             "Districts that stay open",

@@ -249,6 +249,18 @@ CASES = {
         ),
         AREA_KEY,
     ),
+    "hamilton-with-minimum": (
+        lambda: line("apportion --seats 7 --method hamilton --min-seats 2", districts=TOTALS),
+        *(f"--minimum-rule {rule}" for rule in ("once", "repeated", "swiss")),
+    ),
+    "setting-needs-method": (
+        lambda: line("apportion --seats 7 --method dhondt --quota-seats 7", districts=TOTALS),
+        "--method quota",
+    ),
+    "bands-malformed": (
+        lambda: line("apportion --method bands --bands 7", districts=TOTALS),
+        "--bands 0:7,100:11,500:15",
+    ),
     "batch-party-repeated": (
         lambda: results(LONG.with_columns(batch=1, town="batch", box=1)),
         "--column batch=town+box",

@@ -7,7 +7,7 @@ import pytest
 from helpers import DIVISORS, plain_seats
 
 from census_rla.core.seats import rule_for
-from census_rla.core.seats.rule import SeatLaw
+from census_rla.core.seats.law import SeatLaw
 
 TRUTHS = [t for t in itertools.product((0, 3, 7, 12, 14, 21, 30, 47, 90), repeat=3) if any(t)]
 RULES = [(method, 0, 0) for method in (*DIVISORS, "hamilton")]

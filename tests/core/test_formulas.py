@@ -20,8 +20,8 @@ from census_rla.core.risk.fast import runs, tallies
 from census_rla.core.risk.fast import sequential as fast_sequential
 from census_rla.core.risk.fast.running import RunningTest
 from census_rla.core.seats import hamilton
+from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.divisor import DivisorRule
-from census_rla.core.seats.rule import SeatClaims
 
 METHODS = ["dhondt", "hamilton", "huntington-hill", "sainte-lague"]
 SEEDS = range(24)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import census_rla
 from census_rla.core.seats import rule_for
-from census_rla.core.seats.rule import SeatLaw
+from census_rla.core.seats.law import SeatLaw
 
 METHODS = st.sampled_from([*DIVISORS, "hamilton"])
 PEOPLE = st.lists(st.integers(0, 60), min_size=2, max_size=4).filter(any)

@@ -20,6 +20,16 @@ RATE = 0.4
 LATER = {"sampled", "responded", "round", "probability", "erroneous"}
 
 
+# These are for the worlds that have a districts table, and so a constant.
+LAWS = {
+    "maximum": {"max_seats": 1},
+    "swiss": {"method": "hamilton", "minimum_rule": "swiss"},
+    "quota": {"method": "quota", "seats": None, "quota": 2_200, "rounding": "down"},
+    "pool": {"method": "quota", "seats": None, "quota_seats": 1, "rounding": "down"},
+    "bands": {"method": "bands", "seats": None, "bands": "0:0,2200:1"},
+}
+
+
 def table(name, facts, without=()):
     """Return a schema's name, and its columns from the facts, which must have them all."""
     columns = [column for column in schema(name).columns if column not in without]
@@ -40,7 +50,8 @@ class CensusWorld:
 
     In three areas of ten, four of the five households are vacant in A, or else double in B.
     ``record`` is what shows the sample: "nothing", "columns" (all optional ones), or "commitment".
-    With ``movers``, the PES is a P sample, an E sample and a sample list.
+    With ``movers``, the PES is a P sample, an E sample and a sample list. Under another ``law``
+    too, B has no seat in the census and truly has one.
     """
 
     design: str
@@ -51,6 +62,7 @@ class CensusWorld:
     selection: str = "srs"
     subsample: float = 1.0
     movers: str | None = None
+    law: str | None = None
 
     def __str__(self):
         return "-".join(map(str, filter(None, vars(self).values())))
@@ -88,7 +100,7 @@ class CensusWorld:
             "yardstick": self.policy if dual else "count",
             "nonresponse": "zero" if dual else self.policy,
             "rows": "persons" if self.rows == "persons" else "households",
-        }
+        } | LAWS.get(self.law, {})
 
     def households(self, honest=True):
         number = pl.int_range(1_100, eager=True)
@@ -172,6 +184,11 @@ class CensusWorld:
                     "seats": [1, 0],
                     "fixed_seats": pl.Series([None, None], dtype=pl.Int64),
                     "households": [600, 500],
+                    "min_seats": [0, 0],
+                    "max_seats": pl.Series(
+                        [None if self.law == "swiss" else 1] * 2, dtype=pl.Int64
+                    ),
+                    "in_quota": [1, 0],
                 }
             )
             marks = {"_side": "district", "_telling": pl.col("district") == self.wrong_in}
@@ -379,6 +396,16 @@ WORLDS = [
             ("wide", "ballots", "worst", False),
             ("long", "ballots", "worst", True),
             ("long", "invalid+ballots", "invalid", False),
+        ]
+    ),
+    *(
+        CensusWorld(design, "worst", rows, "commitment", "B", law=law)
+        for design, rows, law in [
+            ("simple", "households", "bands"),
+            ("simple", "households", "swiss"),
+            ("stratified", "households", "pool"),
+            (_AREAS, "totals", "quota"),
+            (_AREAS, "households", "maximum"),
         ]
     ),
 ]

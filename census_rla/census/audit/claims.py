@@ -16,7 +16,7 @@ from census_rla.census.evidence.next_refuting import next_refuting
 from census_rla.census.evidence.refutation import Refutation, Refuter
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import NOBODY, SeatClaims
 
 _ROUNDING = 1e-6
 # A round is affordable too up to this many times the sample so far.
@@ -88,15 +88,13 @@ def refute(observed: Observed) -> Refutation | None:
 
 
 def refuted_claims(census: Census, refutation: Refutation | None) -> pl.DataFrame:
-    """Return the ``donor``, ``recipient`` and ``risk`` of each claim that is refuted on its own."""
+    """Return the claims that are refuted on their own, the surest first."""
+    texts = ["name", "donor", "recipient"]
     if refutation is None:
-        return pl.DataFrame(schema={"donor": pl.String, "recipient": pl.String, "risk": pl.Float64})
-    table = claim_table(census, refutation.claims).select(
-        "donor", "recipient", risk=refutation.risks
-    )
-    return table.filter(pl.col("risk") <= census.settings.risk_limit).sort(
-        "risk", maintain_order=True
-    )
+        return pl.DataFrame(schema=dict.fromkeys(texts, pl.String) | {"risk": pl.Float64})
+    rows = refutation.risks <= census.settings.risk_limit
+    table = claim_table(census, refutation.claims[rows], exact=True)
+    return table.select(*texts, risk=refutation.risks[rows]).sort("risk", maintain_order=True)
 
 
 def next_round(
@@ -124,10 +122,8 @@ def next_round(
     if aim is None:
         return found
     row, sizes = aim
-    pair = claim_table(sample.census, refutation.claims[row : row + 1])
-    return replace(
-        found, sizes=sizes, refuting="{} → {}".format(*pair["donor", "recipient"].row(0))
-    )
+    claim = claim_table(sample.census, refutation.claims[row : row + 1], exact=True)
+    return replace(found, sizes=sizes, refuting=claim["name"][0])
 
 
 def whole_people(claims: SeatClaims, people: Floats) -> Ints:
@@ -136,30 +132,44 @@ def whole_people(claims: SeatClaims, people: Floats) -> Ints:
     return np.where(claims.tied(), 0, np.ceil(people - _ROUNDING)).clip(0).astype(np.int64)
 
 
-def claim_table(census: Census, claims: SeatClaims) -> pl.DataFrame:
-    """Return the claims by name, with whole seats and their margins."""
+def claim_table(census: Census, claims: SeatClaims, *, exact: bool = False) -> pl.DataFrame:
+    """Return the claims by name, with whole seats and their margins.
+
+    Pairs are named with their seats under a tolerance, unless they are about the ``exact`` seats.
+    """
     names = pl.Series(census.names, dtype=pl.String)
+    donor, recipient = (
+        pl.Series(side).set(pl.Series(side == NOBODY), None)
+        for side in (claims.donor, claims.recipient)
+    )
+    base = census.settings.base_seats
     table = pl.DataFrame(
         {
-            "donor": names.gather(claims.donor),
-            "recipient": names.gather(claims.recipient),
-            "donor_seat": claims.donor_seat + census.settings.base_seats,
-            "recipient_seat": claims.recipient_seat + census.settings.base_seats,
+            "donor": names.gather(donor),
+            "recipient": names.gather(recipient),
+            "donor_seat": pl.Series(claims.donor_seat + base).set(donor.is_null(), None),
+            "recipient_seat": pl.Series(claims.recipient_seat + base).set(
+                recipient.is_null(), None
+            ),
             "margin": np.where(claims.tied(), 0.0, claims.margins(census.populations)),
         }
     )
-    name = pl.format("{} → {}", "donor", "recipient")
-    if census.settings.tolerance:
-        name = pl.format(
+    pair = pl.format("{} → {}", "donor", "recipient")
+    if census.settings.tolerance and not exact:
+        pair = pl.format(
             "{} seat {} → {} seat {}", "donor", "donor_seat", "recipient", "recipient_seat"
         )
-    return table.select(name.alias("name"), pl.all())
+    name = table.select(name=pair).to_series()
+    rule = claims.allocation.rule
+    if not rule.in_pairs:
+        own = (rule.name(claims, row, census.names, text) for row, text in enumerate(name))
+        name = pl.Series("name", list(map(str, own)), dtype=pl.String)
+    return table.insert_column(0, name)
 
 
 def own_claims(census: Census, claims: SeatClaims, order: Ints) -> list[Ints]:
     """Return, in the given order, the claims that each district's risk covers."""
-    roles = [claims.subject] if census.settings.tolerance else [claims.donor, claims.recipient]
-    district = np.column_stack([role[order] for role in roles]).ravel()
+    rows, district = claims[order].covered(census.settings.tolerance)
     by_district = np.argsort(district, kind="stable")
     edges = np.searchsorted(district[by_district], np.arange(1, census.size))
-    return np.split(np.repeat(order, len(roles))[by_district], edges)
+    return np.split(order[rows[by_district]], edges)

@@ -76,7 +76,7 @@ def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
     districts = _figures(counted, estimated, result.standard_error, quantile)
     districts = districts.hstack(_components(counted, estimated, sums))
     seats = estimated_seats(census, difference, len(units))
-    error = np.nan if result.undefined.any() else math.sqrt(max(result.covariance.sum(), 0))
+    error = np.nan if result.undefined.any() else math.sqrt(max(result.variance_of_sum, 0))
     counted = counted.sum(keepdims=True)
     estimated = estimated.sum(keepdims=True)
     sums = {name: values.sum(keepdims=True) for name, values in sums.items()}

@@ -11,7 +11,9 @@ def diagnose(row: dict[str, Any], observed: Observed, size: Size) -> tuple[str, 
     status, why = _for_its_seats(row, observed, size)
     if row["refuted_with"]:
         confirmed = why if status == "confirmed" else None
-        return status, Finding("district-refuted", rivals=row["refuted_with"], confirmed=confirmed)
+        return status, Finding(
+            "district-refuted", rivals=list(filter(None, row["refuted_with"])), confirmed=confirmed
+        )
     return status, why
 
 

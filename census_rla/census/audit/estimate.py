@@ -12,7 +12,7 @@ from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, totals
 from census_rla.core.sampling.estimate import Totals, horvitz_thompson
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 LEVEL = 0.95
 

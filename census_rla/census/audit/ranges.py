@@ -1,25 +1,17 @@
 """Seat ranges: how far each district's seats could be from the census', one by one."""
 
+from typing import Any
+
 import numpy as np
+import polars as pl
 
 from census_rla.base.parallel import in_parallel
 from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Ints
-from census_rla.core.seats.rule import SeatClaims
-
-# The claims to test for one end of the ranges, and how many of them at a time.
-_CLAIM_BUDGET = 30_000
-_AT_ONCE = 100_000
-
-
-def steps_to_test(room: int, claims_per_step: int, tolerance: int) -> list[int]:
-    """Return the k of "within k seats": all where that is cheap, else the small ones and a few."""
-    if room * claims_per_step <= _CLAIM_BUDGET:
-        return list(range(room))
-    close = max(3, _CLAIM_BUDGET // (2 * claims_per_step))
-    steps = {*range(close), tolerance, tolerance + 1, *(close * 3**power for power in range(12))}
-    return sorted(step for step in steps if step < room)
+from census_rla.core.seats.claims import EVERYONE, NOBODY, SeatClaims
+from census_rla.core.seats.law import UNLIMITED
 
 
 def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -> None:
@@ -50,22 +42,47 @@ def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tup
     rule = allocation.rule
     tolerance = evidence.census.settings.tolerance
     room = rule.room_to_move(allocation)
-    per_step = max(int(np.count_nonzero(room.lose)) * (len(allocation.won) - 1), 1)
-    together = max(1, _AT_ONCE // per_step)
     failed = tested[~confirmed]
-    ends = [(failed.donor, rule.at_least, room.lose), (failed.recipient, rule.at_most, room.gain)]
+    seats = np.array(allocation.seats)
+    if (failed.subject == EVERYONE).any():
+        return seats - room.lose, seats + room.gain
     found = []
-    for number, (district, claims_of, most) in enumerate(ends):
+    for gains, district, most in (
+        (False, failed.donor, room.lose),
+        (True, failed.recipient, room.gain),
+    ):
+        announce("Finding the seat ranges", gains / 2)
         moved = np.zeros(len(most), dtype=np.int64)
-        moved[district[(district == failed.subject) | (tolerance == 0)]] = tolerance + 1
-        ks = steps_to_test(int(most.max()), per_step, tolerance)
-        # A failure allows all up to the next step, so the highest failure settles a district.
-        steps = [step for step in zip(ks, [*ks[1:], int(most.max())]) if step[0] != tolerance]
-        for end in range(len(steps), 0, -together):
-            announce("Finding the seat ranges", (number + 1 - end / len(steps)) / 2)
-            batch = steps[max(end - together, 0) : end]
-            parts = [claims_of(allocation, k, moved < following) for k, following in batch]
-            if_open = np.repeat([following for _, following in batch], list(map(len, parts)))
-            _widen(moved, evidence, SeatClaims.join(parts), if_open)
+        own = (district != NOBODY) & ((district == failed.subject) | (tolerance == 0))
+        moved[district[own]] = tolerance + 1
+        for claims, if_open in rule.range_claims(allocation, tolerance, moved, gains=gains):
+            _widen(moved, evidence, claims, if_open)
         found.append(np.minimum(moved, most))
-    return allocation.seats - found[0], allocation.seats + found[1]
+    return seats - found[0], seats + found[1]
+
+
+def upper_ends(high: Ints) -> pl.Series:
+    """Return the most seats as a table has them: empty where nothing limits a gain."""
+    return pl.Series(high).set(pl.Series(high >= UNLIMITED), None)
+
+
+def house_range(
+    census: Census, districts: pl.DataFrame, *, confirmed: bool
+) -> dict[str, Any] | None:
+    """Return the range of a house that can change size, and whether that holds ``together``.
+
+    Only a confirmation covers all districts at once. Otherwise their own ranges are added up.
+    """
+    allocation = census.allocation
+    if allocation.rule.fixed_house:
+        return None
+    house = sum(allocation.seats)
+    low, high = (
+        None if end.has_nulls() else end.sum() for end in districts["seats_low", "seats_high"]
+    )
+    alone = len(allocation.won) == 1 and low is not None
+    if confirmed and not alone:
+        lose, gain = np.minimum(allocation.rule.room_to_move(allocation), census.settings.tolerance)
+        low = house - int(lose.sum())
+        high = house + int(gain.sum())
+    return {"seats": house, "low": low, "high": high, "together": confirmed or alone}

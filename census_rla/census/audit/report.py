@@ -11,6 +11,7 @@ from census_rla.census.audit.claims import check_claims, next_round, refuted_cla
 from census_rla.census.audit.coverage import coverage
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
+from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
 from census_rla.census.audit.sensitivity import SENSITIVITY, sensitivity
 from census_rla.census.designs import design_for
@@ -51,6 +52,9 @@ class Report(Result):
         Under a cap, the sampled ``areas`` that were cut, and by how many ``people``.
     coverage
         The approximate net undercount of all districts together.
+    house
+        Where its size follows from the populations: its ``seats``, their range from ``low`` to
+        ``high``, and whether that holds for all districts ``together``.
     """
 
     risk: float | None
@@ -71,6 +75,8 @@ class Report(Result):
     outcome: str
     refutation: dict[str, Any] | None
     sensitivity: pl.DataFrame = field(metadata=IF_ASKED)
+    house: dict[str, Any] | None
+    _in_pairs: bool = field(metadata=NOT_STORED)
     _unit: str = field(metadata=NOT_STORED)
     # Whether the PES can show that a household did not respond, and whether the test needs a seed.
     _shows_nonresponse: bool = field(metadata=NOT_STORED)
@@ -108,6 +114,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     findings = [Finding("synthetic-data")] if loaded.synthetic else []
     findings += verdict.headline(design, observed, risk, against, named, cushion)
     findings += verdict.meaning(design, observed, risk, refuted, districts)
+    house = house_range(census, districts, confirmed=confirmed)
+    findings += [Finding("house-in-range", **house)] if house and risk is not None else []
     more = advice = None
     if risk is not None and risk > settings.risk_limit:
         more = next_round(design, observed, tested)
@@ -153,6 +161,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         cushion=cushion,
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=overall,
+        house=house,
+        _in_pairs=census.allocation.rule.in_pairs,
         _unit=design.unit,
         _shows_nonresponse=not (unlinked and loaded.survey.persons),
         _seeded=observed.seed is not None,

@@ -1,5 +1,7 @@
 """The tables of a report: districts, curves, household sizes and draws."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
@@ -7,14 +9,14 @@ from census_rla.base.progress import announce
 from census_rla.census.apportion import seat_table
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
-from census_rla.census.audit.ranges import seat_ranges
+from census_rla.census.audit.ranges import seat_ranges, upper_ends
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Size
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
 from census_rla.core.arrays import Ints, risk_from, totals
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # An estimate is clearly against an assertion where its p-value is above this.
@@ -56,7 +58,9 @@ def district_table(
         weakest = pl.Series([int(rows[0]) if len(rows) else None for rows in own], dtype=pl.Int64)
         risks = tested.table["risk"].gather(weakest).fill_null(0.0)
         confirmed = tested.risks <= census.settings.risk_limit
-        low, high = map(pl.Series, seat_ranges(observed.evidence, tested.claims, confirmed))
+        fewest, most = seat_ranges(observed.evidence, tested.claims, confirmed)
+        low = pl.Series(fewest)
+        high = upper_ends(most)
     announce("Diagnosing the districts")
     sizes = design.sizes(observed.sample)
     needed = {size.unit: _sizes_needed(observed, tested, own, size) for size in sizes}
@@ -79,8 +83,8 @@ def district_table(
         "refutation_risk": _refutation_risks(census, tested.refutation),
         "statuses": _status_counts(observed),
     }
-    rivals: dict[str, list[str]] = {name: [] for name in census.names}
-    for donor, recipient, _ in named.rows():
+    rivals: dict[str | None, list[str | None]] = defaultdict(list)
+    for donor, recipient in named["donor", "recipient"].rows():
         rivals[donor].append(recipient)
         rivals[recipient].append(donor)
     tied = tested.claims.tied()
@@ -90,7 +94,7 @@ def district_table(
         tied=pl.Series([bool(tied[rows].any()) for rows in own]),
         contradicted=pl.Series([bool(against[rows].any()) for rows in own]),
         needed=needed[sizes[0].unit],
-        refuted_with=pl.Series(list(rivals.values()), dtype=pl.List(pl.String)),
+        refuted_with=pl.Series([rivals[name] for name in census.names], dtype=pl.List(pl.String)),
     )
     thin = (needed[sizes[0].unit] > sizes[0].surveyed).any() and observed.sample.ledger.rows.height
     facts = facts.with_columns(

@@ -8,6 +8,8 @@ from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.evidence.evidence import NextRound
 from census_rla.census.model import Census
+from census_rla.census.published import stated_law
+from census_rla.core.seats.law import UNLIMITED
 
 # A range of more seats than this is only called wide.
 _WIDE = 5
@@ -20,7 +22,7 @@ def goal(census: Census, *, exact: bool = False) -> Finding:
     """Name the statement that the overall risk is about, or else the ``exact`` seats."""
     settings = census.settings
     fixed = sum(census.districts.fixed_seats.values())
-    seats = settings.seats - fixed
+    seats = sum(census.allocation.seats) - fixed
     gmax = settings.gmax if settings.over_gmax == "cap" else None
     tolerance = 0 if exact else settings.tolerance
     return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=tolerance, gmax=gmax)
@@ -46,6 +48,7 @@ def headline(
         stated.append(
             Finding("fixed-seats", seats=[f"{n} for {name}" for name, n in fixed.items()])
         )
+    stated += stated_law(census.allocation, census.districts)
     obstacle = [observed.obstacle] if observed.obstacle else []
     if risk is None:
         outside = design.outside_frame(sample.population)
@@ -62,8 +65,12 @@ def headline(
             if risk > limit
             else [*found, Finding("exact-seats-refuted", **said)]
         )
-        pairs = [f"{donor} → {recipient}" for donor, recipient, _ in named.rows()]
-        found.append(Finding("pairs-refuted", pairs=pairs) if pairs else Finding("no-pair-refuted"))
+        if named.is_empty():
+            found.append(Finding("no-pair-refuted", in_pairs=census.allocation.rule.in_pairs))
+        elif census.allocation.rule.in_pairs:
+            found.append(Finding("pairs-refuted", pairs=named["name"].to_list()))
+        else:
+            found.append(Finding("assertions-refuted", names=named["name"].to_list()))
     found.append(design.about(observed))
     if cushion:
         found.append(Finding("cushion-of-people", people=cushion))
@@ -95,7 +102,7 @@ def meaning(
     audited = districts.filter(~pl.col("fixed"))
     lost = pl.col("seats") - pl.col("seats_low")
     moves = audited.select(
-        pl.max_horizontal(lost, pl.col("seats_high") - pl.col("seats"))
+        pl.max_horizontal(lost, pl.col("seats_high").fill_null(UNLIMITED) - pl.col("seats"))
     ).to_series()
     exact = int((moves == 0).sum())
     widest = max(moves, default=0)
@@ -125,7 +132,14 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
     unit = observed.sample.ledger.unit
     if more.refuting:
         found.append(
-            Finding("next-round-refuting", name=more.refuting, unit=unit, where=where, **said)
+            Finding(
+                "next-round-refuting",
+                name=more.refuting,
+                in_pairs=observed.sample.census.allocation.rule.in_pairs,
+                unit=unit,
+                where=where,
+                **said,
+            )
         )
     elif more.projected and more.households is not None and not hopeless:
         found.append(Finding("next-round-projected", households=more.households, **said))

@@ -21,7 +21,7 @@ from census_rla.census.designs.synthetic import SyntheticSurvey
 from census_rla.census.evidence.error_free import least_sample
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import DRAWN, declared

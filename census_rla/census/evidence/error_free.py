@@ -13,7 +13,7 @@ from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Ints
 from census_rla.core.risk.fast.tallies import Differences
 from census_rla.core.sampling.shares import spread_over_strata
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # A size is found to within this share of itself.
 _CLOSE = 0.01

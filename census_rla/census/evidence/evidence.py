@@ -13,7 +13,7 @@ from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.cushion import Lowered, cushions
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # The name of the one stratum of a design that has no others.
 WHOLE_FRAME = "all"

@@ -13,7 +13,7 @@ from census_rla.census.evidence.spread import even_samples, least_for
 from census_rla.census.model import Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.shares import spread_over_strata
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 if TYPE_CHECKING:
     from census_rla.census.evidence.rounds import Rounds

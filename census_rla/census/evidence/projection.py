@@ -9,7 +9,7 @@ import numpy as np
 from census_rla.census.evidence.evidence import WHOLE_FRAME, NextRound
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 if TYPE_CHECKING:
     from census_rla.census.evidence.sequential import Draws

@@ -10,7 +10,7 @@ from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import refutation
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # Of more claims than this, only those that look most doubtful are tested. The others count as
 # E = 0, which can only raise the risk.

@@ -14,7 +14,7 @@ from census_rla.core.assertions import Assertions
 from census_rla.core.risk import one_shot
 from census_rla.core.risk.fast.cushion import Lowered
 from census_rla.core.risk.fast.tallies import Differences
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 _WORTH_BOUNDING = 20_000
 

@@ -13,7 +13,7 @@ from census_rla.core.assertions import Assertions
 from census_rla.core.risk import sequential
 from census_rla.core.risk.fast.cushion import Lowered
 from census_rla.core.risk.fast.sequential import SequentialTest
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # Claims: from this many on, it pays to try the lower bound first.
 _WORTH_BOUNDING = 100

@@ -11,7 +11,7 @@ import polars as pl
 from census_rla.census.evidence.forecast import Forecast
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # The worth of a sample, from each claim's log chance of being confirmed.
 Worth = Callable[[Floats], float]

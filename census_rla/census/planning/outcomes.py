@@ -9,7 +9,7 @@ from census_rla.census.designs.simulators import Run
 from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 
 class Outcomes:
@@ -28,19 +28,16 @@ class Outcomes:
         self.blocks = [block for _, block in self.claims.blocks()]
         self._census = census
         self._refuter = Refuter.of(census)
-        self._k = np.repeat(list(parts), list(map(len, parts.values())))
+        starts = dict(zip(parts, np.cumsum([0, *map(len, parts.values())])))
+        covered = [(starts[k], *parts[k].covered(k)) for k in (0, 1)]
+        self._covered = [(start + rows, districts) for start, rows, districts in covered]
 
     def districts_within(self, confirmed: Bools) -> tuple[Bools, Bools]:
         """Return which districts are confirmed exactly, and which to within one seat."""
-        claims = self.claims
-        size = self._census.size
-        beyond = np.bincount(claims.subject[~confirmed & (self._k == 1)], minlength=size) > 0
-        failed = ~confirmed & (self._k == 0)
-        moved = (
-            np.bincount(np.append(claims.donor[failed], claims.recipient[failed]), minlength=size)
-            > 0
-        )
-        return ~(moved | beyond), ~beyond
+        open_ = np.zeros((2, self._census.size), dtype=bool)
+        for k, (rows, districts) in enumerate(self._covered):
+            open_[k, districts[~confirmed[rows]]] = True
+        return ~(open_[0] | open_[1]), ~open_[1]
 
     def false(self, truth: Floats) -> Bools:
         """Return which of the audit's own claims the true populations make false."""

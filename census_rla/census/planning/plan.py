@@ -9,7 +9,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.audit.claims import claim_table, own_claims, whole_people
-from census_rla.census.audit.ranges import seat_ranges
+from census_rla.census.audit.ranges import seat_ranges, upper_ends
 from census_rla.census.audit.verdict import goal
 from census_rla.census.designs import as_simple_sample, design_for
 from census_rla.census.evidence.forecast import AFFORDABLE
@@ -20,7 +20,7 @@ from census_rla.census.planning.planner import Found, Planner, PlanRequest
 from census_rla.census.planning.truths import describe_census, read_population
 from census_rla.census.published import ties
 from census_rla.core.sampling.draws import generator
-from census_rla.results import IF_ASKED, Result
+from census_rla.results import IF_ASKED, NOT_STORED, Result
 from census_rla.tables.population import Population
 
 _DRIVERS = 5
@@ -53,6 +53,7 @@ class Plan(Result):
     refuted: float | None
     refuting: dict[str, Any] | None
     caps: pl.DataFrame = field(metadata=IF_ASKED)
+    _in_pairs: bool = field(metadata=NOT_STORED)
 
 
 def plan(request: PlanRequest) -> Plan:
@@ -134,6 +135,7 @@ def plan(request: PlanRequest) -> Plan:
         districts=districts,
         refuting=refuting.figures if refuting else None,
         caps=by_cap(request, planner, found),
+        _in_pairs=census.allocation.rule.in_pairs,
         _protected=request.inputs.protected,
     )
 
@@ -233,5 +235,5 @@ def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, Tally
         confirmed=pl.Series(confirmed),
         within_one=tally.districts[1] / runs,
         seats_low=low,
-        seats_high=high,
+        seats_high=upper_ends(high),
     ), tally

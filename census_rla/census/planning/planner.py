@@ -17,7 +17,7 @@ from census_rla.census.planning.search import RefutingSearch, Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.draws import generator
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 from census_rla.tables.population import Population
 
 # With more claims than this, fewer runs keep a plan quick.
@@ -99,11 +99,12 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
     tolerance = census.settings.tolerance
     own = weakest(census, claims, each=_RIVALS)
     wider = weakest(census, census.allocation.claims(tolerance + 1), each=_RIVALS)
-    roles = [own.subject] if tolerance else [own.donor, own.recipient]
+    rows, districts = own.covered(tolerance)
+    wider_rows, subjects = wider.covered(tolerance + 1)
 
     def worth(chances: Floats) -> float:
-        confirmed = sum(totals(role, chances[: len(own)], census.size) for role in roles)
-        near = totals(wider.subject, chances[len(own) :], census.size)
+        confirmed = totals(districts, chances[rows], census.size)
+        near = totals(subjects, chances[len(own) + wider_rows], census.size)
         return float(np.exp(confirmed).sum() + _WORTH_OF_NEAR * np.exp(near).sum())
 
     forecast = simulator.forecast(SeatClaims.join([own, wider]).assertions())

@@ -14,7 +14,7 @@ from census_rla.census.evidence.refutation import Refuter
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.sampling.shares import spread_over_strata
-from census_rla.core.seats.rule import SeatClaims
+from census_rla.core.seats.claims import SeatClaims
 
 # With more claims than this, a pilot sets aside those that have several times the evidence needed.
 _FEW_CLAIMS = 50

@@ -205,12 +205,17 @@ def _write_tables(
 
 
 def _district_table(districts: Districts) -> pl.DataFrame:
+    each = range(len(districts.names))
+    pool = districts.in_quota
     columns: dict[str, Any] = {
         "district": districts.names,
         "population": districts.population,
         "constant": [float(c) if any(districts.constant) else None for c in districts.constant],
         "seats": districts.seats,
-        "fixed_seats": [districts.fixed_seats.get(s) for s in range(len(districts.names))],
+        "fixed_seats": list(map(districts.fixed_seats.get, each)),
+        "min_seats": list(map(districts.minimums.get, each)),
+        "max_seats": list(map(districts.maximums.get, each)),
+        "in_quota": [None if pool is None else int(s in pool) for s in each],
         "households": districts.households,
     }
     return pl.DataFrame({name: values for name, values in columns.items() if set(values) != {None}})

@@ -60,6 +60,15 @@ def as_read(
             "fixed_seats": [str(districts.fixed_seats.get(s, "")) for s in range(len(names))],
         }
         read["districts"] = _digest(pl.DataFrame(figures))
+    if districts.minimums or districts.maximums or districts.in_quota is not None:
+        each = range(len(names))
+        figures = {
+            "district": names,
+            "min_seats": [str(districts.minimums.get(s, "")) for s in each],
+            "max_seats": [str(districts.maximums.get(s, "")) for s in each],
+            "in_quota": [str(int(s in (districts.in_quota or ()))) for s in each],
+        }
+        read["bounds"] = _digest(pl.DataFrame(figures))
     sheets = [
         (name, fold(part.sheet))
         for name, table in tables.items()

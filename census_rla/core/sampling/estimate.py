@@ -5,23 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 
 
 @dataclass(frozen=True)
 class Totals:
-    """Estimated totals by district. ``undefined`` marks those that have no standard error."""
+    """Estimated totals by district. ``undefined`` marks those that have no standard error.
+
+    Thousands of districts have no ``covariance``, which would be too large, and no claim needs.
+    """
 
     estimate: Floats
-    covariance: Floats
+    variance: Floats
+    variance_of_sum: float
+    covariance: Floats | None
     undefined: Bools
     freedom: int
 
     @property
     def standard_error(self) -> Floats:
         """The standard errors, NaN where undefined."""
-        return np.where(self.undefined, np.nan, np.sqrt(np.maximum(np.diag(self.covariance), 0)))
+        return np.where(self.undefined, np.nan, np.sqrt(np.maximum(self.variance, 0)))
 
     def quantile(self, level: float) -> float:
         """Return the standard errors that make half of a Student interval."""
@@ -34,8 +40,10 @@ class Totals:
 
     def p_values(self, claims: Assertions, margins: Floats) -> Floats:
         """Return one-sided Student p-values for the estimated margins being positive."""
-        if claims.are_pairs:
-            variance = self._variance_of_pairs(claims)
+        if self.covariance is None:
+            variance = claims.variance(self.variance)
+        elif claims.are_pairs:
+            variance = self._variance_of_pairs(claims, self.covariance)
         else:
             weights = claims.matrix(len(self.estimate))
             variance = np.einsum(
@@ -46,11 +54,10 @@ class Totals:
         error = np.sqrt(np.where(missing | (variance <= 0), np.nan, variance))
         return np.asarray(stdtr(max(self.freedom, 1), -margins / error))
 
-    def _variance_of_pairs(self, claims: Assertions) -> Floats:
+    def _variance_of_pairs(self, claims: Assertions, covariance: Floats) -> Floats:
         """Write each claim as its shared weight, plus what its own two districts have more."""
         a, b = claims.members.T
         u, v = claims.weights.T
-        covariance = self.covariance
         of_shared = np.zeros(len(claims))
         if claims.shared:
             w = claims.shared.weight
@@ -83,7 +90,9 @@ def horvitz_thompson(
     Poisson sampling it is Σ (1 − π) z².
     """
     estimate = totals(district, count * weighted, districts)
-    covariance = np.zeros((districts, districts))
+    variance = np.zeros(districts)
+    of_sum = 0.0
+    covariance = np.zeros((districts, districts)) if districts <= MAX_DISTRICTS else None
     undefined = np.zeros(districts, dtype=bool)
     random = np.flatnonzero(probability < 1)
     random = random[np.argsort(stratum[random], kind="stable")]
@@ -97,11 +106,18 @@ def horvitz_thompson(
         freedom += int(n) - fixed_size
         mass = count[rows] * (1 - probability[rows])
         squares = totals(local, mass * weighted[rows] ** 2, len(present))
-        block = np.diag(squares)
-        if fixed_size:
-            sums = totals(local, mass * weighted[rows], len(present))
-            block = (block - np.outer(sums, sums) / mass.sum()) * n / (n - 1)
-            # A constant value has no variance, whatever the rounding says.
-            block[np.abs(block) < 1e-13 * np.sqrt(np.outer(squares, squares))] = 0.0
-        covariance[np.ix_(present, present)] += block
-    return Totals(estimate, covariance, undefined, freedom)
+        sums = totals(local, mass * weighted[rows], len(present)) * fixed_size
+        less = n - fixed_size
+        variance[present] += _unless_rounding((squares - sums**2 / mass.sum()) * n / less, squares)
+        of_sum += (squares.sum() - sums.sum() ** 2 / mass.sum()) * n / less
+        if covariance is not None:
+            block = (np.diag(squares) - np.outer(sums, sums) / mass.sum()) * n / less
+            size = np.sqrt(np.outer(squares, squares))
+            covariance[np.ix_(present, present)] += _unless_rounding(block, size)
+    of_sum = of_sum if covariance is None else covariance.sum()
+    return Totals(estimate, variance, of_sum, covariance, undefined, freedom)
+
+
+def _unless_rounding(values: Floats, size: Floats) -> Floats:
+    """A constant value has no variance, whatever the rounding says."""
+    return np.where(np.abs(values) < 1e-13 * size, 0.0, values)

@@ -1,15 +1,18 @@
 """Divisor rules: the cell of a district's i-th seat is P / d(i)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from census_rla.base.findings import refusal
+from census_rla.core.arrays import Floats
 from census_rla.core.assertions import Assertions
 from census_rla.core.seats.cells import Cell, HighestCells, fewest
-from census_rla.core.seats.rule import Allocation, Distance, SeatClaims, SeatLaw
+from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.rule import Allocation, Distance
 
 # Squares keep Huntington-Hill rational, and order the other rules' cells as the divisors do.
 _SQUARED_DIVISORS: dict[str, Callable[[int], Fraction | int]] = {
@@ -26,9 +29,13 @@ _SQUARED_DIVISORS: dict[str, Callable[[int], Fraction | int]] = {
 class DivisorRule(HighestCells):
     """A named rule, or a list of divisors. A divisor of 0 gives that seat outright."""
 
-    def __init__(self, law: SeatLaw) -> None:
-        super().__init__(law)
-        self.outright = max(law.min_seats, int(self.squared_divisor(1) == 0))
+    @cached_property
+    def outright(self) -> int:
+        """1 if the first divisor is 0, and otherwise 0."""
+        return int(self.squared_divisor(1) == 0)
+
+    def least(self, district: int) -> int:
+        return max(super().least(district), min(self.outright, self.most(district)))
 
     def squared_divisor(self, seat: int) -> Fraction | int:
         """Return d(seat)². Past the end of a list, its last divisor stands in as a lower bound."""
@@ -39,19 +46,24 @@ class DivisorRule(HighestCells):
     def _squared_cell(self, population: Fraction, seat: int) -> Fraction:
         return population**2 / self.squared_divisor(seat)
 
-    def cells(self, contested: int, total: Fraction) -> Cell:
-        return self._squared_cell
+    def cells(self, contested: int, people: Mapping[int, Fraction]) -> tuple[Cell, Collection[int]]:
+        return self._squared_cell, ()
 
     def require_cell(self, seat: int) -> None:
         if self.law.method not in _SQUARED_DIVISORS and seat > self.law.method.count(",") + 1:
             raise refusal("too-few-divisors", needed=seat)
 
+    def reciprocals(self, last: int) -> Floats:
+        """Return w(i) = 1/d(i) for i from 0 to ``last``, with 0 where there is no such figure."""
+        found = np.zeros(last + 1)
+        for seat in range(self.outright + 1, last + 1):
+            found[seat] = 1 / math.sqrt(self.squared_divisor(seat))
+        return found
+
     def assertions(self, claims: SeatClaims) -> Assertions:
         """The weights are 1/d(i) on the donor and −1/d(j) on the recipient."""
         last = max(claims.donor_seat.max(initial=0), claims.recipient_seat.max(initial=0))
-        reciprocal = np.zeros(max(last, self.outright) + 1)
-        for seat in range(self.outright + 1, int(last) + 1):
-            reciprocal[seat] = 1 / math.sqrt(self.squared_divisor(seat))
+        reciprocal = self.reciprocals(int(last))
         weights = [reciprocal[claims.donor_seat], -reciprocal[claims.recipient_seat]]
         pairs = np.column_stack([claims.donor, claims.recipient])
         return Assertions(pairs, np.column_stack(weights), np.zeros(len(claims)))
@@ -61,11 +73,11 @@ class DivisorRule(HighestCells):
         people = allocation.populations
         won = allocation.won
         cell = self._squared_cell
-        held = sorted((cell(people[s], won[s]), s) for s in won if won[s] > self.outright)
+        held = sorted((cell(people[s], won[s]), s) for s in won if won[s] > self.least(s))
 
         def distance(s: int) -> Distance | None:
             for lowest, rival in held:
-                if rival != s and s in won:
+                if rival != s and allocation.below_most[s]:
                     count = fewest(lambda n: cell(people[s] + n, won[s] + 1) > lowest)  # noqa: B023
                     return Distance(count, rival) if count else None
             return None
@@ -77,10 +89,11 @@ class DivisorRule(HighestCells):
         people = allocation.populations
         won = allocation.won
         cell = self._squared_cell
-        waiting = sorted((-cell(people[s], won[s] + 1), s) for s in won)
+        waiting = sorted((-cell(people[s], won[s] + 1), s) for s in won if won[s] < self.most(s))
+        room = self.room_to_move(allocation).lose
 
         def distance(s: int) -> Distance | None:
-            if len(won) < 2 or won.get(s, 0) <= self.outright:
+            if not room[s]:
                 return None
             highest, rival = next(entry for entry in waiting if entry[1] != s)
             count = fewest(lambda n: cell(people[s] - n, won[s]) < -highest, limits[s])

@@ -2,45 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from census_rla.base.findings import Finding
-from census_rla.core.arrays import Bools, Floats, Ints
+from census_rla.base.findings import Finding, refusal
+from census_rla.base.settings import MAX_DISTRICTS
+from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import Assertions
+from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.law import SeatLaw
 
-_BLOCK = 100_000
-_TILE = 256
+# The claims to test for one end of the ranges, and how many of them at a time.
+_CLAIM_BUDGET = 30_000
+_AT_ONCE = 100_000
 
 Official = Sequence[int | None] | None
 
 
-@dataclass(frozen=True)
-class SeatLaw:
-    """The settings of a seat rule.
-
-    Attributes
-    ----------
-    method
-        A rule's name, or divisors separated by commas.
-    seats
-        The whole house.
-    min_seats
-        Cells that every district wins outright under a divisor rule.
-    base_seats
-        Seats handed to every district before the rule runs.
-    fixed_seats
-        Seats, by index, of the districts that take no part in the rule.
-    """
-
-    method: str
-    seats: int
-    min_seats: int = 0
-    base_seats: int = 0
-    fixed_seats: Mapping[int, int] = field(default_factory=dict)
+def steps_to_test(room: int, claims_per_step: int, tolerance: int) -> list[int]:
+    """Return the k of "within k seats": all where that is cheap, else the small ones and a few."""
+    if room * claims_per_step <= _CLAIM_BUDGET:
+        return list(range(room))
+    close = max(3, _CLAIM_BUDGET // (2 * claims_per_step))
+    steps = {*range(close), tolerance, tolerance + 1, *(close * 3**power for power in range(12))}
+    return sorted(step for step in steps if step < room)
 
 
 class Room(NamedTuple):
@@ -51,17 +40,49 @@ class Room(NamedTuple):
 
 
 class Distance(NamedTuple):
-    """The fewest whole people that move a seat outright (a tie is not a move), and the rival."""
+    """The fewest whole people that move a seat outright (a tie is not a move), and any rival."""
 
     people: int
-    rival: int
+    rival: int | None
 
 
 class SeatRule(ABC):
-    """How populations, or votes, become seats. docs/proofs.md, "Assertions", has the claims."""
+    """How populations, or votes, become seats. docs/proofs.md, "Assertions", has the claims.
+
+    Attributes
+    ----------
+    fixed_house
+        Whether the house has its size whatever the populations are.
+    in_pairs
+        Whether every claim is that a donor's seat outranks a recipient's, and no more.
+    own_settings
+        The settings that no other kind of rule takes.
+    """
+
+    fixed_house = True
+    in_pairs = True
+    own_settings: tuple[str, ...] = ()
+    most_districts = MAX_DISTRICTS
 
     def __init__(self, law: SeatLaw) -> None:
+        if law.max_seats is not None and law.min_seats > law.max_seats:
+            raise refusal(
+                "minimum-above-maximum", least=law.min_seats, most=law.max_seats, names=[]
+            )
         self.law = law
+
+    def least(self, district: int) -> int:
+        """Return the cells that a district wins whatever its population."""
+        return self.law.minimum(district)
+
+    def most(self, district: int) -> int:
+        """Return the most cells that a district can win."""
+        return self.law.maximum(district)
+
+    def require_few(self, districts: int, most: int) -> None:
+        """Refuse more districts than this rule's claims can be tested for."""
+        if districts > most:
+            raise refusal("too-many-for-rule", count=districts, most=most)
 
     @abstractmethod
     def allocate(self, counts: Sequence[Fraction | int], official: Official = None) -> "Allocation":
@@ -76,23 +97,62 @@ class SeatRule(ABC):
         """Return how far any other populations could move each district's seats."""
 
     @abstractmethod
-    def exact_claims(self, allocation: "Allocation") -> "SeatClaims":
+    def exact_claims(self, allocation: "Allocation") -> SeatClaims:
         """Return claims that together imply the seats."""
 
     @abstractmethod
-    def necessary_claims(self, allocation: "Allocation") -> "SeatClaims | None":
+    def necessary_claims(self, allocation: "Allocation") -> SeatClaims | None:
         """Return claims of which each follows from the seats, if the rule has such."""
 
     @abstractmethod
-    def at_least(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> "SeatClaims":
+    def at_least(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> SeatClaims:
         """Return claims that give each of the ``subjects`` at least its seats less ``k``."""
 
     @abstractmethod
-    def at_most(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> "SeatClaims":
+    def at_most(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> SeatClaims:
         """Return claims that give each of the ``subjects`` at most its seats plus ``k``."""
 
+    def common_claims(self, allocation: "Allocation") -> SeatClaims:
+        """Return the claims that ``at_least`` and ``at_most`` take for granted."""
+        return SeatClaims.keeps(allocation, *np.zeros((2, 0), dtype=np.int64))
+
+    def claims_per_step(self, allocation: "Allocation") -> int:
+        """Return about how many claims one k of ``at_least`` or ``at_most`` takes."""
+        donors = np.count_nonzero(self.room_to_move(allocation).lose)
+        return max(int(donors) * (len(allocation.won) - 1), 1)
+
+    def range_claims(
+        self, allocation: "Allocation", tolerance: int, moved: Ints, *, gains: bool
+    ) -> Iterator[tuple[SeatClaims, Ints]]:
+        """Yield claims for one end of the ranges, with the move that each allows if it stays open.
+
+        The widest come first. Those at the ``tolerance`` are left out, and so are those that
+        could not raise a district's ``moved``, which the caller keeps up to date.
+        """
+        room = self.room_to_move(allocation)
+        most = int((room.gain if gains else room.lose).max())
+        claims_of = self.at_most if gains else self.at_least
+        per_step = self.claims_per_step(allocation)
+        together = max(1, _AT_ONCE // per_step)
+        ks = steps_to_test(most, per_step, tolerance)
+        # A failure allows all up to the next step, so the highest failure settles a district.
+        steps = [step for step in zip(ks, [*ks[1:], most]) if step[0] != tolerance]
+        for end in range(len(steps), 0, -together):
+            batch = steps[max(end - together, 0) : end]
+            parts = [claims_of(allocation, k, moved < following) for k, following in batch]
+            if_open = np.repeat([following for _, following in batch], list(map(len, parts)))
+            yield SeatClaims.join(parts), if_open
+
+    def following(self, allocation: "Allocation") -> Ints:
+        """Return the cells that each district would have after its least gain."""
+        return allocation.cells_won + 1
+
+    def name(self, claims: SeatClaims, row: int, names: Sequence[str], pair: str) -> str | Finding:
+        """Name a claim of a rule that is not ``in_pairs``. ``pair`` is its name if it has two."""
+        return pair
+
     @abstractmethod
-    def assertions(self, claims: "SeatClaims") -> Assertions:
+    def assertions(self, claims: SeatClaims) -> Assertions:
         """Return the weights and the constant of each claim."""
 
     @abstractmethod
@@ -104,7 +164,7 @@ class SeatRule(ABC):
         """Return the people, up to each district's limit, without whom it would lose a seat."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Allocation:
     """The seats that a rule gives.
 
@@ -113,7 +173,8 @@ class Allocation:
     won
         Cells won, by the index of each district that takes part: no base or fixed seats.
     tied_winners, tied_losers
-        The districts whose cells tie for the last seats, by whether they got one.
+        The districts whose cells tie for the last seats, or that lie exactly on a boundary, by
+        whether they got the seat.
     """
 
     rule: SeatRule
@@ -131,92 +192,39 @@ class Allocation:
             for s in range(len(self.populations))
         ]
 
-    @property
+    @cached_property
     def members(self) -> Ints:
         """The districts that take part."""
         return np.array(list(self.won), dtype=np.int64)
 
-    @property
+    @cached_property
     def cells_won(self) -> Ints:
         """r: the cells of every district, and 0 where its seats are fixed."""
         return np.array([self.won.get(s, 0) for s in range(len(self.populations))])
+
+    @cached_property
+    def above_least(self) -> Ints:
+        """r − lo, and 0 where the seats are fixed."""
+        won = self.won
+        districts = range(len(self.populations))
+        return np.array([won[s] - self.rule.least(s) if s in won else 0 for s in districts])
+
+    @cached_property
+    def below_most(self) -> Ints:
+        """hi − r, and 0 where the seats are fixed."""
+        won = self.won
+        districts = range(len(self.populations))
+        return np.array([self.rule.most(s) - won[s] if s in won else 0 for s in districts])
 
     @property
     def tied(self) -> list[int]:
         """Every district in the tie for the last seat."""
         return sorted((*self.tied_winners, *self.tied_losers))
 
-    def claims(self, tolerance: int = 0) -> "SeatClaims":
+    def claims(self, tolerance: int = 0) -> SeatClaims:
         """Return claims that together put every district within ``tolerance`` seats."""
         if tolerance == 0:
             return self.rule.exact_claims(self)
         sides = (self.rule.at_least, self.rule.at_most)
-        return SeatClaims.join([side(self, tolerance, True) for side in sides])
-
-
-@dataclass(frozen=True)
-class SeatClaims:
-    """Claims that a donor's seat outranks a recipient's, one to a row.
-
-    ``subject`` is the district whose seats a claim of ``at_least`` or ``at_most`` bounds.
-    """
-
-    allocation: Allocation
-    donor: Ints
-    donor_seat: Ints
-    recipient: Ints
-    recipient_seat: Ints
-    subject: Ints
-
-    def _columns(self) -> list[Ints]:
-        return [self.donor, self.donor_seat, self.recipient, self.recipient_seat, self.subject]
-
-    def __len__(self) -> int:
-        return len(self.donor)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> "SeatClaims":
-        return SeatClaims(self.allocation, *(column[rows] for column in self._columns()))
-
-    @classmethod
-    def join(cls, parts: "list[SeatClaims]") -> "SeatClaims":
-        """Put lists of claims about one allocation one after another."""
-        columns = zip(*(part._columns() for part in parts))
-        return cls(parts[0].allocation, *map(np.concatenate, columns))
-
-    def assertions(self) -> Assertions:
-        """Return these claims as weights and constants."""
-        return self.allocation.rule.assertions(self)
-
-    def blocks(self) -> Iterator[tuple[slice, Assertions]]:
-        """Yield the assertions in blocks of bounded size."""
-        for start in range(0, len(self), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            yield rows, self[rows].assertions()
-
-    def tiles(self, rows: Ints) -> list[Ints]:
-        """Split rows into parts of bounded size. Each names few districts, which is quicker."""
-        if len(rows) <= _BLOCK:
-            return [rows]
-        across = self.recipient.max() // _TILE + 1
-        tile = self.donor[rows] // _TILE * across + self.recipient[rows] // _TILE
-        order = np.argsort(tile.astype(np.uint16), kind="stable")
-        return np.split(rows[order], np.flatnonzero(np.diff(tile[order])) + 1)
-
-    def margins(self, populations: Floats) -> Floats:
-        """Return each claim's margin on these populations."""
-        return np.concatenate([[], *(one.margins(populations) for _, one in self.blocks())])
-
-    def margins_in_people(self, populations: Floats) -> Floats:
-        """Return those margins over max|w|."""
-        parts = (one.margins_in_people(populations) for _, one in self.blocks())
-        return np.concatenate([[], *parts])
-
-    def tied(self) -> Bools:
-        """Mark the claims between two cells of the tie for the last seat."""
-        won = self.allocation.cells_won
-        return np.asarray(
-            np.isin(self.donor, self.allocation.tied_winners)
-            & np.isin(self.recipient, self.allocation.tied_losers)
-            & (self.donor_seat == won[self.donor])
-            & (self.recipient_seat == won[self.recipient] + 1)
-        )
+        own = [side(self, tolerance, True) for side in sides]
+        return SeatClaims.join([*own, self.rule.common_claims(self)])

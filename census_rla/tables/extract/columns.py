@@ -13,7 +13,7 @@ from census_rla.base.errors import InputError, quoted
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold, tidy
 from census_rla.base.resources import resource
-from census_rla.base.settings import MAX_PARTIES, Reading
+from census_rla.base.settings import MAX_DISTRICTS, MAX_PARTIES, Reading
 from census_rla.formats.grid import Role
 
 if TYPE_CHECKING:
@@ -110,7 +110,10 @@ class Layout:
     A batches table has a role ``votes:NAME`` for each column that plays no other.
     """
 
-    def __init__(self, table: str, reading: Reading, wish: Wish) -> None:
+    def __init__(
+        self, table: str, reading: Reading, wish: Wish, most_districts: int = MAX_DISTRICTS
+    ) -> None:
+        self.most_districts = most_districts
         self.table, self.reading, self._wish = table, reading, wish
         self.ignored = wish.ignore
         self.persons = reading.rows == "persons" and table in ("census", "pes")

@@ -44,7 +44,7 @@ class Extracts:
         read = []
         for name, wish in wanted.items():
             if name in self.inputs.sources:
-                layout = Layout(name, self.inputs.reading, wish)
+                layout = Layout(name, self.inputs.reading, wish, self.inputs.most_districts)
                 with self.collecting(name):
                     files = read_files(self.db, self.inputs.sources[name], layout, self.findings)
                     with_labelled_figures(self.db, files)

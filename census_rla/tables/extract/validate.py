@@ -12,7 +12,6 @@ from duckdb import ColumnExpression, Expression, FunctionExpression
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
-from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.formats.failures import explained
 from census_rla.formats.numbers import kind_of
 from census_rla.tables.extract.duplicates import Ids
@@ -105,10 +104,9 @@ def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
         table.summary = table.summary.cast({"area": pl.String})
     if table.has("district"):
         names = table.summary["district"].drop_nulls().unique()
-        if len(names) > MAX_DISTRICTS and (
-            len(names) > 20 * MAX_DISTRICTS or len(set(map(fold, names))) > MAX_DISTRICTS
-        ):
-            raise refusal("table-names-too-many-districts", file=table.label, most=MAX_DISTRICTS)
+        most = table.layout.most_districts
+        if len(names) > most and (len(names) > 20 * most or len(set(map(fold, names))) > most):
+            raise refusal("table-names-too-many-districts", file=table.label, most=most)
     if len(table.summary) > _MOST_COMBINATIONS:
         raise refusal("table-too-varied", file=table.label, most=_MOST_COMBINATIONS)
 

@@ -104,7 +104,7 @@ def test_the_cheap_bound_is_below_the_evidence(method, drawn, errors, delta):
 @pytest.mark.parametrize("tolerance", [0, 1])
 @pytest.mark.parametrize("at_once", [50, 100_000])
 def test_ranges_are_those_of_a_plain_loop(monkeypatch, method, tolerance, at_once):
-    monkeypatch.setattr(ranges, "_AT_ONCE", at_once)
+    monkeypatch.setattr("census_rla.core.seats.rule._AT_ONCE", at_once)
     census = crowd(8, 4_000, method=method, seats=40, tolerance=tolerance)
     sample, allocation = draws(census, 1_500, 40), census.allocation
 
