@@ -11,17 +11,24 @@ from census_rla.base.settings import MAX_DISTRICTS
 
 
 def make(work: Path, districts: int, design: str = "simple", rule: str | None = None) -> Path:
-    """Write a synthetic census with about 10,000 people and three seats to a district."""
+    """Write a synthetic census with about 10,000 people and three seats to a district.
+
+    Under another ``rule`` it has 10 million people, as 1,000 such districts do.
+    """
     people = np.random.default_rng(districts).lognormal(0, 0.6, districts)
     totals = {
         "district": [f"District {number}" for number in range(districts)],
-        "population": np.round(10_000 * people / people.mean()).astype(int),
+        "population": np.round(
+            (1e7 / districts if rule else 10_000) * people / people.mean()
+        ).astype(int),
     }
     pl.DataFrame(totals).write_csv(work / "totals.csv")
     name = f"{design}-{districts}-districts"
     survey = f"--design {design} --share {0.1 if design == 'cluster' else 0.01}"
     rule = rule or f"--seats {3 * districts} --method sainte-lague"
     timed(work, *command(f"synthesize --districts totals.csv {rule} {survey} --out {name}"))
+    for file in (work / name).glob("*.parquet"):  # synthesize makes a row group for each district
+        pl.read_parquet(file).write_parquet(file)
     return work / name
 
 
@@ -44,8 +51,8 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
 
 
 def laws(work: Path, *, full: bool) -> Iterator[Row]:
-    """Time a country's municipalities in bands, with the same people to each as above."""
-    bands = "--method bands --bands 0:7,2000:9,5000:13,10000:17,20000:21,50000:27"
+    """Time a country's municipalities in bands, against the same country in 1,000 districts."""
+    bands = "--method bands --bands 0:7,100:11,500:15,1500:19,2500:23,3500:27,5000:29"
     for design in ("simple", "stratified", "cluster") if full else ("simple",):
         folders = make(work, 10_000, design, bands), make(work, 1_000, design)
         (many, _), (base, _) = in_turn(3, *((folder, command("report")) for folder in folders))

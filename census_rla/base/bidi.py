@@ -20,4 +20,10 @@ def isolator(names: Iterable[str] = ()) -> Isolator:
     own = {name.translate(_ISOLATES) for name in names if re.search(RIGHT_TO_LEFT, name)}
     whole = (rf"(?<!\w){re.escape(name)}(?!\w)" for name in sorted(own, key=len, reverse=True))
     pattern = re.compile("|".join([*whole, _PHRASE]))
-    return lambda text: pattern.sub("\u2068\\g<0>\u2069", text.translate(_ISOLATES))
+
+    def isolated(text: str) -> str:
+        if text.isascii():
+            return text
+        return pattern.sub("\u2068\\g<0>\u2069", text.translate(_ISOLATES))
+
+    return isolated

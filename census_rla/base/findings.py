@@ -56,6 +56,7 @@ def environment() -> "Environment":
     jinja = Environment(
         variable_start_string="{", variable_end_string="}", undefined=StrictUndefined
     )
+    jinja.globals.clear()  # each rendering would copy them
     jinja.filters |= {
         "n": "{:,}".format,
         "g": "{:g}".format,
@@ -107,7 +108,8 @@ class Finding:
         says = self.cause
         if self.kind == "rows":
             says = Finding("rows-at-fault", **self.values, cause=says).text
-        remedy = _template(catalogue()[self.code].remedy).render(self.values, cli=True)
+        remedy = catalogue()[self.code].remedy
+        remedy = remedy and _template(remedy).render(self.values, cli=True)
         return " ".join(filter(None, [says, remedy]))
 
     @property

@@ -21,6 +21,8 @@ _TOTAL = re.compile(
 
 def tidy(name: str) -> str:
     """Return a name as it is shown: one line, single spaces and no control characters."""
+    if name.isascii() and name.isprintable():
+        return " ".join(name.split())
     text = _INVISIBLE.sub("", unicodedata.normalize("NFC", name))
     return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
 

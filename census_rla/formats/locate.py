@@ -133,8 +133,14 @@ def _walk(folder: Path) -> list[Path]:
 
 
 def _format(path: Path) -> str | None:
-    with patiently(lambda: path.open("rb")) as stream:
-        head = stream.read(16)
+    try:
+        with patiently(lambda: path.open("rb")) as stream:
+            head = stream.read(16)
+    except PermissionError:
+        # On Windows, a database that is being written to cannot even be looked at.
+        if re.fullmatch(_WITH_TABLES, f"{path.name}#any") and os.access(path, os.R_OK):
+            raise refusal("database-in-use", file=path) from None
+        raise
     if marked := [kind for kind, mark in _MARKS.items() if re.match(mark, head)]:
         return marked[0]
     return next((kind for kind, ends in _FORMATS.items() if path.suffix.lower() in ends), None)

@@ -90,7 +90,7 @@ def warn_of_names(extracts: Extracts, table: Table, rows: pl.DataFrame, key: str
     loose = tokens.str.replace_all(r"\b0+(\d)", "$1")
     hashed = name.str.starts_with("#")
     suspects = {
-        "names-alike": (name.n_unique().over(loose) > 1) & (loose != ""),
+        "names-alike": loose.is_duplicated() & name.is_unique() & (loose != ""),
         "names-like-comments": hashed & ~hashed.all(),
     }
     for code, odd in suspects.items():

@@ -1,12 +1,11 @@
 """Blocks on a terminal, or piped. Nothing is ever parsed as markup."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import starmap, zip_longest
 from typing import TextIO
 
-from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from census_rla.base.bidi import Isolator
@@ -34,18 +33,18 @@ def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
     )
     unicode = console.encoding.lower().startswith("utf")
 
-    def text(words: str, style: str = "") -> Text:
+    def shown(words: str) -> str:
         if unicode:
-            return Text(isolated(words), style=style)
+            return isolated(words)
         # Escaped here, a letter that the code page lacks gets its room in a table.
         encoded = words.translate(_ASCII).encode(console.encoding, "backslashreplace")
-        return Text(encoded.decode(console.encoding), style=style)
+        return encoded.decode(console.encoding)
 
     def wrapped(words: str, style: str = "", first: str = "") -> None:
         # A command or a hash stays on one line, so that it can be copied.
         words, mark, command = words.partition(" python -m census_rla ")
         width = min(console.width, _WIDEST_TEXT) - len(first)
-        for line in text(words, style).wrap(console, width):
+        for line in Text(shown(words), style=style).wrap(console, width):
             line.rstrip()
             console.print(Text(first) + line, soft_wrap=True)
             first = " " * len(first)
@@ -60,13 +59,8 @@ def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
         elif isinstance(block, Grid):
             if isinstance(previous, Grid | Paragraph):
                 console.print()
-            cells = [[text(cell) for cell in row] for row in (block.header, *block.rows)]
-            table = _table(block, cells, console.width)
-            room = console.options.update_width(table.width or console.width)
-            for segments in console.render_lines(table, room, pad=False):
-                line = Text.assemble(*((part.text, part.style or "") for part in segments))
-                line.rstrip()
-                console.print(line, soft_wrap=True)
+            cells = [list(map(shown, row)) for row in (block.header, *block.rows)]
+            _print_table(console, cells, block.words, "─" if unicode else "-")
         elif block.tone == "code":
             console.print(Text(block.text.rstrip()), soft_wrap=True)
         else:
@@ -74,31 +68,44 @@ def show(blocks: Iterable[Block], stream: TextIO, isolated: Isolator) -> None:
         previous = block
 
 
-def _table(grid: Grid, cells: list[list[Text]], available: int) -> Table:
-    """Lay a table out so that names wrap, and figures are never cut."""
-    widths = [
-        max(cell_len(line) for cell in column for line in cell.plain.split("\n"))
-        for column in zip(*cells)
-    ]
-    roomy = sum(widths) + 2 * (len(widths) - 1) <= available
-    gaps = (1 + roomy) * (len(widths) - 1)
-    while sum(widths) + gaps > available and grid.words:
-        widest = max(grid.words, key=widths.__getitem__)
+def _print_table(console: Console, cells: list[list[str]], words: Sequence[int], rule: str) -> None:
+    """Lay a table out so that names wrap, and figures are never cut.
+
+    rich's own tables take a millisecond a row, and there may be tens of thousands.
+    """
+    widths = [max(map(cell_len, set("\n".join(column).split("\n")))) for column in zip(*cells)]
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= console.width else " "
+    gaps = len(gap) * (len(widths) - 1)
+    while sum(widths) + gaps > console.width and words:
+        widest = max(words, key=widths.__getitem__)
         if widths[widest] <= _NARROWEST_WORDS:
             break
         widths[widest] -= 1
-    table = Table(
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-        padding=(0, 0, 0, int(roomy)),
-        width=sum(widths) + gaps,
-        safe_box=True,
+
+    def wrapped(cell: str, width: int) -> list[str]:
+        if cell_len(cell) <= width and "\n" not in cell:
+            return [cell]
+        return [line.plain.rstrip() for line in Text(cell).wrap(console, width, overflow="fold")]
+
+    def padded(column: int, part: str) -> str:
+        room = " " * (widths[column] - cell_len(part))
+        return part + room if column in words else room + part
+
+    def lines(row: list[str], *, from_below: bool = False) -> list[str]:
+        step = -1 if from_below else 1
+        parts = zip_longest(*(one[::step] for one in map(wrapped, row, widths)), fillvalue="")
+        return [gap.join(starmap(padded, enumerate(line))).rstrip() for line in parts][::step]
+
+    template = gap.join(
+        f"{{:{'<' if x in words else '>'}{width}}}" for x, width in enumerate(widths)
     )
-    for number, (title, width) in enumerate(zip(cells[0], widths)):
-        table.add_column(
-            title, width=width, justify="left" if number in grid.words else "right", overflow="fold"
-        )
-    for row in cells[1:]:
-        table.add_row(*row)
-    return table
+
+    def plainly(row: list[str]) -> list[str]:
+        line = template.format(*row)
+        fits = line.isascii() and len(line) == sum(widths) + gaps and "\n" not in line
+        return [line.rstrip()] if fits else lines(row)
+
+    for line in lines(cells[0], from_below=True):
+        console.print(Text(line, style="bold"), soft_wrap=True)
+    body = [rule * (sum(widths) + gaps), *(line for row in cells[1:] for line in plainly(row))]
+    console.file.write("\n".join([*body, ""]))

@@ -266,7 +266,7 @@ held.close()"""
         other.stdout.readline()
         found = problems(f"{file}#t")
         other.communicate(b"\n")
-    assert found == [code]
+    assert found == ["database-in-use" if engine is duckdb and sys.platform == "win32" else code]
     assert people(f"{file}#t") == {"A": 2}
 
 

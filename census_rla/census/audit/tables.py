@@ -35,9 +35,10 @@ def _sizes_needed(observed: Observed, tested: Checked, own: list[Ints], size: Si
     limit = observed.sample.census.settings.risk_limit
     open_ = [s for s, rows in enumerate(own) if len(rows) and tested.risks[rows[0]] > limit]
     if observed.evidence and open_:
-        # Each district's three thinnest claims, and its weakest.
+        # Each district's thinnest claims, and its weakest. On its own, one sample serves both ways.
+        most = 3 if tested.claims.allocation.rule.fixed_house else 1
         chosen = [
-            np.append(own[s][np.argsort(tested.people[own[s]])[:3]], own[s][0]) for s in open_
+            np.append(own[s][np.argsort(tested.people[own[s]])[:most]], own[s][0]) for s in open_
         ]
         rows, place = np.unique(np.concatenate(chosen), return_inverse=True)
         claims = tested.claims[rows].assertions()
@@ -124,11 +125,13 @@ def _status_counts(observed: Observed) -> pl.Series:
 
 def _refutation_risks(census: Census, refutation: Refutation | None) -> pl.Series:
     """Return by district the risk of saying that one of the claims that name it is false."""
-    risks = [
-        refutation.risk(refutation.of_district(s)) if refutation else None
-        for s in range(census.size)
-    ]
-    return pl.Series(risks, dtype=pl.Float64)
+    if refutation is None:
+        return pl.Series([None] * census.size, dtype=pl.Float64)
+    risks = np.ones(census.size)
+    rows, districts = refutation.claims.covered(0)
+    for s in np.unique(districts):
+        risks[s] = refutation.risk(rows[districts == s])
+    return pl.Series(risks)
 
 
 def _sample_counts(design: Design, observed: Observed) -> dict[str, pl.Expr | pl.Series]:

@@ -23,6 +23,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _ALLOWANCE = 1.5
 _EXACT_SIZES = 5
 _FINE_STOPS = 200
+_MANY_CLAIMS = 500
 # Only this many claims, the weakest, are planned for.
 _MOST_CLAIMS = 200
 
@@ -133,11 +134,15 @@ def _first_enough(draws: "Draws", claims: Assertions, stops: Ints) -> Floats:
         stops = stops[stops > horizon]
         if len(near):
             projected = _carried_on(draws, int(near[-1]))
-            # Evidence never falls, so a claim that the last stop does not confirm can wait.
+            # Evidence never falls, so a few stops show between which of them to look.
             rows = np.flatnonzero(np.isinf(needed))
-            rows = rows[within_limit(projected.at(claims[rows], near[-1:])[:, 0] + _SLACK)]
-            enough = within_limit(projected.at(claims[rows], near))
-            needed[rows] = np.where(enough.any(axis=1), near[enough.argmax(axis=1)], np.inf)
+            parts = np.array_split(near, math.isqrt(len(near)) if len(rows) > _MANY_CLAIMS else 1)
+            ends = np.array([part[-1] for part in parts])
+            within = within_limit(projected.at(claims[rows], ends) + _SLACK)
+            for number, part in enumerate(parts):
+                own = rows[within[:, number] & np.isinf(needed[rows])]
+                enough = within_limit(projected.at(claims[own], part))
+                needed[own] = np.where(enough.any(axis=1), part[enough.argmax(axis=1)], np.inf)
     return needed
 
 

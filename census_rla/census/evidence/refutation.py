@@ -43,10 +43,6 @@ class Refutation:
         """The same for each claim alone: 1 over its largest v·E."""
         return risk_from(np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0))
 
-    def of_district(self, district: int) -> Ints:
-        """Return the rows of the claims that name a district."""
-        return np.flatnonzero((self.claims.donor == district) | (self.claims.recipient == district))
-
 
 class Refuter:
     """The claims that a census' seats need, ranked before any sample is seen."""

@@ -1,6 +1,5 @@
 """Seats by population band, as many laws give them to a council."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -13,8 +12,6 @@ from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.law import SeatLaw
 from census_rla.core.seats.rule import Allocation, Distance, Official
 from census_rla.core.seats.single import EachAlone
-
-_HALF = Fraction(1, 2)
 
 
 class Bands(EachAlone):
@@ -46,12 +43,16 @@ class Bands(EachAlone):
         """A population exactly on an edge, which only a constant can give, is in the upper band."""
         people = tuple(map(Fraction, counts))
         starts = self._starts.tolist()
+        seats = self._seats.tolist()
         won = {}
         tied = []
         for s in self.law.members(len(people)):
-            band = bisect_right(starts, math.floor(people[s] + _HALF)) - 1
-            won[s] = self._held(s, int(self._seats[band]))
-            if people[s] + _HALF == starts[band] and self._held(s, self._seats[band - 1]) < won[s]:
+            whole, rest = divmod(
+                2 * people[s].numerator + people[s].denominator, 2 * people[s].denominator
+            )
+            band = bisect_right(starts, whole) - 1  # that of P + ½
+            won[s] = self._held(s, seats[band])
+            if (whole, rest) == (starts[band], 0) and self._held(s, seats[band - 1]) < won[s]:
                 tied.append(s)
         return Allocation(self, people, won, tuple(tied))
 
@@ -84,18 +85,22 @@ class Bands(EachAlone):
     def range_claims(
         self, allocation: Allocation, tolerance: int, moved: Ints, *, gains: bool
     ) -> Iterator[tuple[SeatClaims, Ints]]:
-        """Take each edge once, the farthest first."""
+        """Take each edge once."""
         members = allocation.members
         won = allocation.cells_won[members]
-        bands = range(1, len(self._seats))
-        for band in reversed(bands) if gains else bands:
+        parts = []
+        moves = []
+        for band in range(1, len(self._seats)):
             below, above = (
                 self._reached(allocation, members, 0 * won + b) for b in (band - 1, band)
             )
             move = above - won if gains else won - below
             rows = (below < above) & (move > moved[members])
             make = SeatClaims.does_not_gain if gains else SeatClaims.keeps
-            yield make(allocation, members[rows], above[rows]), move[rows]
+            parts.append(make(allocation, members[rows], above[rows]))
+            moves.append(move[rows])
+        if parts:
+            yield SeatClaims.join(parts), np.concatenate(moves)
 
     def marks(self, claims: SeatClaims) -> Floats:
         band = self._band_with(claims.donor_seat + claims.recipient_seat)
@@ -116,6 +121,6 @@ class Bands(EachAlone):
         people = claims.allocation.populations
         found: list[Distance | None] = [None] * len(people)
         for s, mark in zip(claims.subject.tolist(), self.marks(claims).tolist()):
-            count = math.floor(abs(people[s] - Fraction(mark))) + 1
+            count = abs(2 * people[s] - round(2 * mark)) // 2 + 1
             found[s] = Distance(count, None) if count <= limits[s] else None
         return found

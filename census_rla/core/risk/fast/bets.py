@@ -3,16 +3,16 @@
 Any bet that is fixed beforehand is valid, so the approximations here cost power at most.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from census_rla.core.arrays import Floats
+from census_rla.core.arrays import Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.tallies import (
     SharedTerm,
     Tally,
+    exposure,
     log_product,
     own_terms,
     shared_terms,
@@ -20,6 +20,8 @@ from census_rla.core.risk.fast.tallies import (
 )
 
 _LARGEST_STAKE = 64.0
+# Beyond this, a coarser grid of stakes keeps the search quick.
+_MANY_EXPOSURES = 4_000
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -45,23 +47,36 @@ class BetSearch:
         kinks = np.concatenate([tally.values for tally in bounds])
         self._least_stake = float(kinks[kinks > 0].min(initial=1.0)) / 1024
         octaves = np.log2(_LARGEST_STAKE / self._least_stake)
-        grid = np.geomspace(self._least_stake, _LARGEST_STAKE, int(16 * octaves))
-        self._curves = []
-        for bound, errors in zip(bounds, expected):
-            kinks = bound.values[:: 1 + len(bound.values) // 64]
-            stakes = np.unique(np.concatenate([[0.0], grid, kinks[kinks < _LARGEST_STAKE]]))
-            heights = log_product(errors, stakes) - write_off(bound, stakes)
-            self._curves.append(Curve(stakes, heights))
-        # All curves end to end, so that one look-up serves every term.
-        places = [2 * n + curve.stakes / _LARGEST_STAKE for n, curve in enumerate(self._curves)]
-        self._places = np.concatenate(places)
-        self._heights = np.concatenate([curve.heights for curve in self._curves])
+        steps = 16 if len(bounds) <= _MANY_EXPOSURES else 3
+        self._grid = np.geomspace(self._least_stake, _LARGEST_STAKE, int(steps * octaves))
+        self._bounds = bounds
+        self._expected = expected
+        self._curves: dict[int, Curve] = {}
         self._summed: dict[tuple[bytes, int], Curve] = {}
+
+    def curve(self, exposure: int) -> Curve:
+        """Return an exposure's curve, which is worked out when it is first needed."""
+        if exposure not in self._curves:
+            bound = self._bounds[exposure]
+            kinks = bound.values[:: 1 + len(bound.values) // 64]
+            stakes = np.unique(np.concatenate([[0.0], self._grid, kinks[kinks < _LARGEST_STAKE]]))
+            heights = log_product(self._expected[exposure], stakes) - write_off(bound, stakes)
+            self._curves[exposure] = Curve(stakes, heights)
+        return self._curves[exposure]
+
+    def _end_to_end(self, exposures: Ints) -> Curve:
+        """Join curves, with exposure n from 2n on, so that one look-up serves every term."""
+        used = np.flatnonzero(np.bincount(exposures)).tolist() or [0]
+        curves = {n: self.curve(n) for n in used}
+        places = [2 * n + curve.stakes / _LARGEST_STAKE for n, curve in curves.items()]
+        return Curve(
+            np.concatenate(places), np.concatenate([one.heights for one in curves.values()])
+        )
 
     def _shared_curve(self, term: SharedTerm) -> Curve:
         key = term.members.tobytes(), term.direction
         if key not in self._summed:
-            curves = list(itertools.compress(self._curves[term.direction :: 2], term.members))
+            curves = list(map(self.curve, exposure(np.flatnonzero(term.members), term.direction)))
             stakes = np.unique(np.concatenate([curve.stakes for curve in curves]))
             heights = sum(np.interp(stakes, *curve) for curve in curves)
             self._summed[key] = Curve(stakes, np.asarray(heights))
@@ -79,6 +94,7 @@ class BetSearch:
         # A term to a row, so that each look-up lands near the last.
         offsets = np.ascontiguousarray(2.0 * terms.exposure.T)
         shares = np.ascontiguousarray((terms.size / largest[:, None] / _LARGEST_STAKE).T)
+        joined = self._end_to_end(terms.exposure.ravel())
         shared = [
             (self._shared_curve(term), term.rows, term.size / largest[term.rows])
             for term in shared_terms(claims)
@@ -86,7 +102,7 @@ class BetSearch:
 
         def expected(log_stake: Floats) -> Floats:
             stake = np.exp(log_stake)
-            heights = np.interp(offsets + stake * shares, self._places, self._heights)
+            heights = np.interp(offsets + stake * shares, *joined)
             total = stake * margins / largest + (terms.sign[:, None] * heights).sum(axis=0)
             for curve, rows, share in shared:
                 total[rows] += np.interp(stake[rows] * share, *curve)
