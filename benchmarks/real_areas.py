@@ -38,7 +38,9 @@ class Country:
             "areas": rows.select("area", "district", "measure"),
         }
         tables |= {} if districts is None else {"districts": districts}
-        self.settings = Settings(GMAX, seats, "sainte-lague", design="cluster", selection="pivotal")
+        self.settings = Settings(
+            GMAX, "sainte-lague", seats=seats, design="cluster", selection="pivotal"
+        )
         design = design_for(self.settings)
         with open_extracts(Inputs(tables)) as extracts:
             self.population = design.population(design.read(extracts, survey=False))
@@ -46,29 +48,36 @@ class Country:
         self.other = rows["other"].to_numpy() * 1.0
         self.error = census.units.residents - self.other
         self.claims = census.allocation.claims().assertions()
-        truth = census.less(census.by_district(census.units, self.error))
+        self.truth = truth = census.less(census.by_district(census.units, self.error))
         self.ties = replace(self.claims, constant=-self.claims.margins(truth))
         wanted = [sizes if isinstance(sizes, int) else sizes[name] for name in census.strata]
         self.chance = census.probabilities(np.minimum(census.frame_units, wanted))
         order, rng = np.argsort(census.units.stratum, kind="stable"), np.random.default_rng(0)
         self.samples = [order[ordered_pivotal(rng, self.chance[order])] for _ in range(TIE_SAMPLES)]
 
-    def audit(self, cap):
-        """Return the mean districts exact and within one, and the worst claim's rate at a tie."""
-        settings = replace(self.settings, area_cap=cap, expected_area_error=usual_area_error(cap))
+    def audit(self, cap, test):
+        """Return the mean districts exact and within one, and the worst rate of a false claim.
+
+        By pairs, every claim is moved to a tie. The joint test has the second count as it is.
+        """
+        tuned = {"area_cap": cap, "expected_area_error": usual_area_error(cap)}
+        settings = replace(self.settings, **tuned, district_test=test)
         census = design_for(settings).census(self.population)
         sampling, outcomes = Sampling(census, self.chance, expectation(census)), Outcomes(census)
-        districts, wrong = [], np.zeros(len(self.ties))
-        for number, rows in enumerate(self.samples):
+        false = outcomes.false(self.truth)
+        samples = self.samples[: SAMPLES if settings.joint else None]
+        districts, wrong = [], 0
+        for number, rows in enumerate(samples):
             own = census.units.district[rows], self.chance[rows], census.units.residents[rows] * 1.0
             areas = Figures(*own, self.other[rows], self.other[rows])
             tested = bounded_areas(settings, areas, areas.probability < 1, complete=False)
             evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
-            wrong += evidence.confirms(self.ties)
             if number < SAMPLES:
                 confirmed = np.concatenate(list(map(evidence.confirms, outcomes.blocks)))
                 districts.append(np.sum(outcomes.districts_within(confirmed), axis=1))
-        return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / TIE_SAMPLES
+            own = confirmed[: len(false)] & false
+            wrong += own if settings.joint else evidence.confirms(self.ties)
+        return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / len(samples)
 
     def normal_draws(self):
         """The same, for whatever holds in 95% of normal draws around the usual estimate."""
@@ -119,5 +128,6 @@ if __name__ == "__main__":
         ("Synthetic agency", agency()),
     ):
         for cap in (1.0, 0.25, 0.1):
-            print(name, "cap", cap, *country.audit(cap), flush=True)
+            for test in ("pairwise", "joint"):
+                print(name, "cap", cap, test, *country.audit(cap, test), flush=True)
         print(name, "normal draws", *country.normal_draws(), flush=True)

@@ -226,6 +226,12 @@ class Test(TypedDict, total=False):
     design: Annotated[
         str, _choice("NAME", "the sample's design: {} (simple)", "simple", "stratified", "cluster")
     ]
+    district_test: Annotated[
+        str,
+        _choice(
+            "NAME", "a district against each rival, or all: {} (pairwise)", "pairwise", "joint"
+        ),
+    ]
     selection: Annotated[
         str,
         Flag(

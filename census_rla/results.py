@@ -114,7 +114,10 @@ def _flat(table: pl.DataFrame) -> pl.DataFrame:
             table = table.with_columns(pl.col(name).name.prefix_fields(f"{name}_")).unnest(name)
     # Without the nesting, only its name can say that an estimate is approximate.
     table = table.rename(lambda name: re.sub("^estimate_(approximate_)?", "approximate_", name))
-    return table.with_columns(pl.col(pl.List(pl.Int64)).cast(pl.List(pl.String)).list.join(" "))
+    return table.with_columns(
+        pl.col(pl.List(pl.Int64)).cast(pl.List(pl.String)).list.join(" "),
+        pl.col(pl.List(pl.String)).list.join("; "),
+    )
 
 
 def _html(table: pl.DataFrame, text: Callable[[str], str]) -> str:

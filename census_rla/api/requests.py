@@ -21,6 +21,7 @@ from census_rla.census.planning.synthetic_census import SYNTHETIC_GMAX
 from census_rla.census.planning.truths import SimulationRequest
 from census_rla.census.record.sample import SampleRequest
 from census_rla.census.record.sizes import read_plan
+from census_rla.core.seats import jointly, rule_for
 from census_rla.formats.locate import found_at, paths_of
 from census_rla.options import Machine, SampleOptions, flags_of
 
@@ -29,7 +30,9 @@ _R = TypeVar("_R", bound=SimulationRequest)
 
 def _settings(given: Given, command: str) -> Settings:
     given.require(command, "gmax", *given.of_rule)
-    given.law()
+    law = given.law()
+    if given.build(Settings).joint:
+        jointly(rule_for(law))
     given.values.setdefault("expected_area_error", usual_area_error(given.values.get("area_cap")))
     return design_for(given.build(Settings)).settings
 

@@ -15,6 +15,7 @@ from census_rla.base.settings import Settings
 from census_rla.census.published import published_seats
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.sampling.pps import pps_probabilities
+from census_rla.core.seats import jointly
 from census_rla.tables.population import Population
 
 
@@ -63,6 +64,8 @@ class Census:
         Each unit's measure of size, where a sample is drawn in proportion to it.
     residents, excess
         By district: the residents as counted, and those above gmax, who join the constant.
+    allocation, deciding
+        The seats with the rule's own claims, and with those that decide the audit.
     """
 
     def __init__(
@@ -101,6 +104,9 @@ class Census:
             uncut = self.by_district(self.cells, counted)
         self.residents = uncut.astype(np.int64)
         self.allocation = published_seats(self.districts, self.residents.tolist(), settings)
+        self.deciding = self.allocation
+        if settings.joint:
+            self.deciding = jointly(self.allocation.rule).of(self.allocation)
         self._whole = np.array([math.floor(p) for p in self.allocation.populations], dtype=float)
         self._fraction = np.array([float(p % 1) for p in self.allocation.populations])
         self.populations = self._whole + self._fraction

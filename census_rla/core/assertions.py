@@ -107,6 +107,10 @@ class Assertions:
         rounding = (count + 8) * np.finfo(float).eps * size
         return np.asarray(_row_sums(terms) + self.constant - rounding)
 
+    def are_false(self, truth: Floats) -> Bools:
+        """Mark the claims that these true counts fail, or only tie."""
+        return self.least_margins(truth) <= 0
+
     def harm(self, fall: Floats, rise: Floats) -> Floats:
         """Return what M loses if the counts with w > 0 ``fall``, and those with w < 0 ``rise``."""
         return _row_sums(self._terms(fall, -rise))

@@ -42,6 +42,19 @@ def assertion_grid(report: Report, assertions: pl.DataFrame, *, with_p: bool = F
     return grid(columns)
 
 
+def side_grid(sides: pl.DataFrame) -> Grid:
+    """Return claims of the joint test as a table, the weakest first."""
+    sides = sides.sort(-pl.col("risk"), "people", maintain_order=True)
+    columns = {
+        "Assertion": sides["name"].to_list(),
+        "Margin,\nin people": list(map(cells.whole, sides["people"])),
+        "Cells that\nmust cross": list(map(cells.whole, sides["crossings"])),
+        "Risk": list(map(cells.risk, sides["risk"])),
+        "Cushion,\nin people": list(map(cells.whole, sides["cushion"])),
+    }
+    return grid(columns)
+
+
 def claim_title(tolerance: int, in_pairs: bool) -> str:
     """Head a column of assertions' names."""
     if not in_pairs:
@@ -60,6 +73,8 @@ def margin_note(report: Report) -> str:
     if tolerance:
         claim = f"Together, the assertions keep every district within {seats_text(tolerance)}."
     note = f"{claim} The margin is the fewest miscounted people who could overturn the assertion."
+    if len(report.sides):
+        note = f"These pairs are not what decides: each district is tested jointly. {note}"
     if report.assertions["cushion"].count():
         note += " The cushion is how many more could be miscounted, with it still confirmed."
     return note

@@ -1,5 +1,7 @@
 """A census report as blocks: the verdict and the seats first, then the risks behind them."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from census_rla.base.errors import plural
@@ -13,6 +15,7 @@ from census_rla.views.assertions import (
     claim_title,
     margin_note,
     p_note,
+    side_grid,
     weakest_first,
 )
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, grid, paragraphs
@@ -43,6 +46,7 @@ def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
         *refuted_pairs(report),
         *risks(report),
         *sensitivity(report),
+        *sides(report, everything=all_assertions),
         *assertions(report, everything=all_assertions),
         *estimates(report),
         *footing(report),
@@ -156,6 +160,20 @@ def weakest(report: Report) -> Grid:
     else:
         shown = weakest_first(report.assertions, WEAKEST)
     return assertion_grid(report, shown)
+
+
+def sides(report: Report, *, everything: bool = False) -> list[Block]:
+    """Return the weakest claims of the joint test, or all of them."""
+    table = side_grid(report.sides)
+    shown = replace(table, rows=table.rows[: None if everything else WEAKEST])
+    note = (
+        "These decide the audit. A cell is a population over a divisor, and the highest cells win. "
+        "A seat moves only if enough of the rivals' cells cross the district's own."
+    )
+    title = "Each district against all its rivals"
+    if len(shown.rows) < len(table.rows):
+        title += f": the {len(shown.rows)} weakest of {len(table.rows):,}"
+    return [Heading(title), shown, Paragraph(note, "note")] if table.rows else []
 
 
 def open_assertions(report: Report) -> list[Block]:

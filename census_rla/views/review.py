@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from census_rla.base.errors import plural
+from census_rla.base.errors import listing, plural
 from census_rla.base.names import find
-from census_rla.base.wording import extent, figure, risk_text, seats_text
+from census_rla.base.wording import extent, figure, ordinal, risk_text, seats_text
 from census_rla.census.audit.report import Report
 from census_rla.views import cells
 from census_rla.views.assertions import assertion_grid, margin_note, p_note, weakest_first
@@ -36,6 +36,7 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
     facts = [
         *_seat_facts(row, tolerance),
         *_evidence_facts(row, report.settings["risk_limit"], report._in_pairs),
+        *map(_rival_fact, report.sides.filter(district=name).to_dicts()),
         *_sample_facts(report, row),
         *_coverage_facts(row["coverage"]),
     ]
@@ -86,6 +87,16 @@ def _evidence_facts(row: Row, limit: float, in_pairs: bool) -> list[str]:
         f"Evidence for its seats: {judged(row['risk'])}. Evidence that it"
         f"{' or a rival' * in_pairs} has other seats: {judged(row['refutation_risk'])}."
     ]
+
+
+def _rival_fact(side: Row) -> str:
+    cells_ = f"{plural(side['crossings'], 'cell')} of its rivals"
+    passes = "passes" if side["crossings"] == 1 else "pass"
+    change = f"It loses its {ordinal(side['seat'])} seat only if {cells_} {passes} it"
+    if not side["keeps"]:
+        change = f"It gains its {ordinal(side['seat'])} seat only if it passes {cells_}"
+    risk = "" if side["risk"] is None else f" (risk {risk_text(side['risk'])})"
+    return f"{change}{risk}. Closest: {listing(side['rivals'])}."
 
 
 def _sample_facts(report: Report, row: Row) -> list[str]:

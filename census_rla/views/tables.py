@@ -204,7 +204,20 @@ def _(result: Plan, most: int | None) -> list[Block]:
             "district seats range_to_expect runs_confirmed runs_within_one",
         ),
         *_caps(result.caps),
+        *_district_tests(result.district_tests),
     ]
+
+
+def _district_tests(tests: pl.DataFrame) -> list[Block]:
+    mark = pl.when("chosen").then(pl.lit(" (chosen)")).otherwise(pl.lit(""))
+    return _section(
+        "What each district test confirms on this sample",
+        tests.with_columns(pl.col("district_test") + mark),
+        "district_test confirmed exact within_one",
+        confirmed="Runs\nconfirmed",
+        exact="Districts\nexact",
+        within_one="Within\none seat",
+    )
 
 
 def _caps(caps: pl.DataFrame) -> list[Block]:

@@ -257,6 +257,11 @@ CASES = {
         lambda: line("apportion --seats 7 --method dhondt --quota-seats 7", districts=TOTALS),
         "--method quota",
     ),
+    "joint-needs-strata": (lambda: report(f"{RULE} --district-test joint"), "--design stratified"),
+    "joint-needs-divisors": (
+        lambda: report(f"{RULE} --method hamilton --district-test joint"),
+        "--district-test pairwise",
+    ),
     "bands-malformed": (
         lambda: line("apportion --method bands --bands 7", districts=TOTALS),
         "--bands 0:7,100:11,500:15",

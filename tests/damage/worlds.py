@@ -23,6 +23,7 @@ LATER = {"sampled", "responded", "round", "probability", "erroneous"}
 # These are for the worlds that have a districts table, and so a constant.
 LAWS = {
     "maximum": {"max_seats": 1},
+    "joint": {"district_test": "joint"},
     "swiss": {"method": "hamilton", "minimum_rule": "swiss"},
     "quota": {"method": "quota", "seats": None, "quota": 2_200, "rounding": "down"},
     "pool": {"method": "quota", "seats": None, "quota_seats": 1, "rounding": "down"},
@@ -406,6 +407,8 @@ WORLDS = [
             ("stratified", "households", "pool"),
             (_AREAS, "totals", "quota"),
             (_AREAS, "households", "maximum"),
+            ("stratified", "households", "joint"),
+            (_AREAS, "totals", "joint"),
         ]
     ),
 ]

@@ -17,6 +17,7 @@ from census_rla.census.evidence.refutation import Refutation, Refuter
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.seats.claims import NOBODY, SeatClaims
+from census_rla.core.seats.rule import Allocation
 
 _ROUNDING = 1e-6
 # A round is affordable too up to this many times the sample so far.
@@ -45,11 +46,16 @@ class Checked:
 
 
 def check_claims(observed: Observed) -> Checked:
-    """Test every assertion."""
+    """Test every assertion that decides the audit."""
+    return check(observed, observed.sample.census.deciding, refute(observed))
+
+
+def check(observed: Observed, allocation: Allocation, refutation: Refutation | None) -> Checked:
+    """Test every assertion that these seats make."""
     announce("Testing the assertions")
     census = observed.sample.census
     evidence = observed.evidence
-    claims = census.allocation.claims(census.settings.tolerance)
+    claims = allocation.claims(census.settings.tolerance)
 
     def test(rows: Ints) -> Floats:
         block = claims[rows].assertions()
@@ -75,7 +81,7 @@ def check_claims(observed: Observed) -> Checked:
         people=whole_people(claims, people),
     )
     order = np.lexsort((people, -np.nan_to_num(risks)))
-    return Checked(claims, risks, people, order, approximate, table, refute(observed))
+    return Checked(claims, risks, people, order, approximate, table, refutation)
 
 
 def refute(observed: Observed) -> Refutation | None:

@@ -26,7 +26,7 @@ def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -
 
     def failures(rows: Ints) -> Ints:
         rows = rows[if_open[rows] > moved[claims.subject[rows]]]
-        return rows[~evidence.confirms(claims[rows].assertions())] if len(rows) else rows
+        return rows[~evidence.confirms_wide(claims[rows].assertions())] if len(rows) else rows
 
     for wanted in map(np.flatnonzero, (thinnest, ~thinnest)):
         for _, failed in in_parallel(failures, claims.tiles(wanted)):

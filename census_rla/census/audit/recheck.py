@@ -19,6 +19,7 @@ from census_rla.core.risk.refutation import log_evidence
 
 # A formula reads every unit or draw, so only this many districts' weakest claims get it.
 _MOST_CLAIMS = 60
+_MOST_SIDES = 8
 _MOST_REFUTED = 10
 # The formulas take small differences of large sums, and so keep fewer digits.
 _TOLERANCE = 1e-3
@@ -49,8 +50,9 @@ def _refuting(rounds: Rounds, found: Refutation) -> Iterator[Finding]:
 def _confirming(evidence: Evidence, tested: Checked) -> Iterator[Finding]:
     """Test each district's weakest claim, and the least cushion."""
     census = evidence.census
+    most = _MOST_SIDES if census.settings.joint else _MOST_CLAIMS
     weakest = [rows[0] for rows in own_claims(census, tested.claims, tested.order) if len(rows)]
-    for row in tested.order[np.isin(tested.order, weakest)][:_MOST_CLAIMS].tolist():
+    for row in tested.order[np.isin(tested.order, weakest)][:most].tolist():
         found = evidence.by_formula(tested.claims[row : row + 1].assertions())
         risk = float(risk_from(np.array(found)))
         if not math.isclose(risk, tested.risks[row], rel_tol=_TOLERANCE, abs_tol=1e-12):

@@ -7,7 +7,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
 from census_rla.census.audit import tables, verdict
-from census_rla.census.audit.claims import check_claims, next_round, refuted_claims
+from census_rla.census.audit.claims import check, check_claims, next_round, refuted_claims
 from census_rla.census.audit.coverage import coverage
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
@@ -55,6 +55,8 @@ class Report(Result):
     house
         Where its size follows from the populations: its ``seats``, their range from ``low`` to
         ``high``, and whether that holds for all districts ``together``.
+    sides
+        Under the joint test, the claims that decide: each district keeps a seat, and gains none.
     """
 
     risk: float | None
@@ -76,6 +78,7 @@ class Report(Result):
     refutation: dict[str, Any] | None
     sensitivity: pl.DataFrame = field(metadata=IF_ASKED)
     house: dict[str, Any] | None
+    sides: pl.DataFrame = field(metadata=IF_ASKED)
     _in_pairs: bool = field(metadata=NOT_STORED)
     _unit: str = field(metadata=NOT_STORED)
     # Whether the PES can show that a household did not respond, and whether the test needs a seed.
@@ -98,6 +101,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     )
     evidence = observed.evidence
     tested = check_claims(observed)
+    pairs = check(observed, census.allocation, None) if settings.joint else tested
     risk = tested.risk if evidence else None
     confirmed = risk is not None and risk <= settings.risk_limit
     named = refuted_claims(census, tested.refutation)
@@ -126,6 +130,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
             advice = {"units": units, "strata": more.sizes, "out_of_reach": hopeless}
             advice["aim"] = "refute" if more.refuting else "confirm"
     findings += design.assumptions(observed.sample)
+    findings += [Finding("districts-tested-jointly")] * settings.joint
     findings += design.assumed_for_refutation() if tested.refutation else []
     findings += [Finding("seed-random")] if chosen_seed else []
     findings += of_kind(loaded.findings, "assumption", "warning")
@@ -155,9 +160,10 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         inputs=loaded.inputs,
         households=_household_counts(observed),
         districts=districts,
-        assertions=tested.table,
+        assertions=pairs.table,
+        sides=tables.side_table(census, tested),
         sizes=tables.with_names(census, sizes),
-        curves=tables.curve_table(evidence, tested.claims[tested.order[:_CURVES]]),
+        curves=tables.curve_table(evidence, pairs.claims[pairs.order[:_CURVES]]),
         cushion=cushion,
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=overall,

@@ -33,7 +33,7 @@ def sensitivity(chosen: Design, loaded: Loaded, seed: str | None) -> pl.DataFram
         observed = design.observe(census, loaded.population, loaded.survey, seed, [])
         if observed.evidence is None or observed.capped is None:
             continue
-        claims = census.allocation.claims(settings.tolerance)
+        claims = census.deciding.claims(settings.tolerance)
         confirmed = census.within_limit(observed.evidence.of_seats(claims))
         refutation = refute(observed)
         refuted = refutation is not None and refutation.risk() <= settings.risk_limit

@@ -17,10 +17,22 @@ from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
 from census_rla.core.arrays import Ints, risk_from, totals
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.jointly import Jointly
 from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # An estimate is clearly against an assertion where its p-value is above this.
 _CLEARLY_AGAINST = 0.95
+_NAMES = pl.List(pl.String)
+_SIDES = pl.Schema(
+    {
+        **dict.fromkeys(["name", "district"], pl.String()),
+        "keeps": pl.Boolean(),
+        "seat": pl.Int64(),
+        "risk": pl.Float64(),
+        **dict.fromkeys(["cushion", "people", "crossings"], pl.Int64()),
+        "rivals": _NAMES,
+    }
+)
 
 
 def with_names(census: Census, rows: pl.DataFrame) -> pl.DataFrame:
@@ -151,6 +163,22 @@ def _sample_counts(design: Design, observed: Observed) -> dict[str, pl.Expr | pl
         "disagreements": pl.Series(count(observed.units.filter("differs"))),
         "areas": design.areas(count(observed.units)),
     }
+
+
+def side_table(census: Census, tested: Checked) -> pl.DataFrame:
+    """Return the claims of the joint test, each with its closest rivals. Other tests have none."""
+    rule = tested.claims.allocation.rule
+    if not isinstance(rule, Jointly):
+        return pl.DataFrame(schema=_SIDES)
+    rivals = rule.rivals(tested.claims)
+    table = tested.table.with_columns(
+        district=pl.coalesce("donor", "recipient"),
+        keeps=pl.col("donor").is_not_null(),
+        seat=pl.coalesce("donor_seat", "recipient_seat"),
+        crossings=pl.Series([one.needed for one in rivals], dtype=pl.Int64),
+        rivals=pl.Series([[census.names[s] for s in one.closest] for one in rivals], dtype=_NAMES),
+    )
+    return table.select(*_SIDES)
 
 
 def curve_table(evidence: Evidence | None, claims: SeatClaims) -> pl.DataFrame:

@@ -27,6 +27,7 @@ def as_simple_sample(settings: Settings) -> Settings:
     return replace(
         settings,
         design="simple",
+        district_test="pairwise",
         selection="srs",
         yardstick="count",
         cap_areas=False,

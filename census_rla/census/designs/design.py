@@ -71,10 +71,17 @@ class Design(ABC):
     _has_strata: ClassVar[bool] = True
 
     def __init__(self, settings: Settings) -> None:
+        if settings.joint and not self.tests_jointly:
+            raise refusal("joint-needs-strata")
         self.settings = settings
         self.selection = SELECTIONS[settings.selection]
         self.policy: Policy = POLICIES[settings.nonresponse]
         self._assumes_order = self.selection.ordered and settings.assume_random_order
+
+    @property
+    def tests_jointly(self) -> bool:
+        """Whether it can take the joint district test."""
+        return self._has_strata
 
     # From the tables to the evidence
 
@@ -266,7 +273,9 @@ class Design(ABC):
     def as_plan_would(self, observed: Observed, claims: SeatClaims) -> int | None:
         """Return the units that ``plan`` asks for without errors, if their spread is a choice."""
         census = observed.sample.census
-        if not (self._has_strata and observed.against and census.size <= _MOST_PLANNED):
+        if self.settings.joint or not (
+            self._has_strata and observed.against and census.size <= _MOST_PLANNED
+        ):
             return None
         tuned = copy.copy(census)
         (tuned.settings,) = self.tuned_for([0.0], observed.sample.population)

@@ -5,6 +5,7 @@ simulations and plans all test their samples through this class.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,11 @@ from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.cushion import Lowered, cushions
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.jointly import JointAssertions
 
 # The name of the one stratum of a design that has no others.
 WHOLE_FRAME = "all"
+_WORTH_BOUNDING = 20_000
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,18 @@ class Evidence(ABC):
     def confirms(self, claims: Assertions) -> Bools:
         """Return whether each claim's risk is within the limit."""
         return self.census.within_limit(self.log_evidence(claims))
+
+    def confirms_wide(self, claims: Assertions) -> Bools:
+        """Return the same for claims that are tested once, and mostly have wide margins."""
+        return self.confirms(claims)
+
+    def confirms_by_bound(self, claims: Assertions, bound: Callable[[Assertions], Floats]) -> Bools:
+        """Return the same, having tried a lower bound first where that pays."""
+        if len(claims) < _WORTH_BOUNDING and not isinstance(claims, JointAssertions):
+            return self.confirms(claims)
+        confirmed = self.census.within_limit(bound(claims))
+        confirmed[~confirmed] = self.confirms(claims[~confirmed])
+        return confirmed
 
     def of_seats(self, claims: SeatClaims) -> Floats:
         """Return the log evidence for claims about seats."""

@@ -9,11 +9,13 @@ import numpy as np
 from census_rla.census.evidence.evidence import NextRound
 from census_rla.census.evidence.expected import error_scale
 from census_rla.census.evidence.forecast import Forecast, Prospect
-from census_rla.census.evidence.spread import even_samples, least_for
+from census_rla.census.evidence.spread import even_samples, least_for, weakest_rows
 from census_rla.census.model import Interval
 from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.assertions import Assertions
 from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.jointly import Jointly
 
 if TYPE_CHECKING:
     from census_rla.census.evidence.rounds import Rounds
@@ -34,7 +36,17 @@ def next_shot(
     left = rounds.next.left * census.units.in_frame
     if not left.sum():
         return NextRound({}, open_, None)
-    sizes, settled = _sizes(_forecaster(rounds, claims), open_[:_MOST_CLAIMS], budget, size)
+    forecaster = _forecaster(rounds, claims, lambda _, weights: rounds.log_product(weights))
+    sizes, settled = _sizes(forecaster, open_[:_MOST_CLAIMS], budget, size)
+    rule = claims.allocation.rule
+    if isinstance(rule, Jointly) and len(settled):
+        # That was for each side's nearest rival, but the round must hold all of them off.
+        pairs, side = rule.as_pairs(claims[settled], census.allocation)
+        earned = rounds.log_product(claims[settled].assertions())[side]
+        forecaster = _forecaster(rounds, pairs, lambda rows, _: earned[rows])
+        rows = weakest_rows(census, pairs)
+        sizes, held_off = _sizes(forecaster, rows, budget, size)
+        settled = np.delete(settled, side[np.setdiff1d(rows, held_off)])
     households = None
     if census.has_households and sizes.any():
         expected = census.probabilities(sizes, rounds.next.left) * left
@@ -50,8 +62,10 @@ def squared_errors(rounds: "Rounds") -> Floats:
     return np.asarray(scale * squares.sum() / max(scale[rounds.rows].sum(), 1))
 
 
-def _forecaster(rounds: "Rounds", claims: SeatClaims) -> Callable[[Ints], Forecast]:
-    """Return what forecasts any rows of these claims."""
+def _forecaster(
+    rounds: "Rounds", claims: SeatClaims, earned: Callable[[Ints, Assertions], Floats]
+) -> Callable[[Ints], Forecast]:
+    """Return what forecasts any rows of these claims, given the log evidence that they have."""
     census = rounds.census
     units = census.units
     seen = rounds.seen
@@ -73,7 +87,7 @@ def _forecaster(rounds: "Rounds", claims: SeatClaims) -> Callable[[Ints], Foreca
 
     def forecast(rows: Ints) -> Forecast:
         assertions = claims[rows].assertions()
-        return Forecast(census, prospect, assertions, rounds.log_product(assertions))
+        return Forecast(census, prospect, assertions, earned(rows, assertions))
 
     return forecast
 

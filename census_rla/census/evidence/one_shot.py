@@ -1,21 +1,25 @@
 """One round of a stratified or cluster sample, ready for the one-shot test."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
+from census_rla.census.evidence import joint
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import Expectation
 from census_rla.census.model import Bounds, Census, Interval
-from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import one_shot, refutation
 from census_rla.core.risk.fast.cushion import Lowered
+from census_rla.core.risk.fast.joint import JointBets
 from census_rla.core.risk.fast.one_shot import Bets, OneShotTest, mixed
 from census_rla.core.risk.fast.tallies import Differences, Units
+from census_rla.core.seats.jointly import JointAssertions
 
 _WORTH_GROUPING = 50_000
 _BETS_KEPT = 4
@@ -67,6 +71,7 @@ class Sampling:
         self._rise = totals(census.units.district, count * census.bounds.rise, census.size)
         self._supposed: tuple[Assertions, Floats] | None = None
         self._placed: list[tuple[Assertions, Floats, Bets]] = []
+        self._joint: list[tuple[Assertions, Floats, JointBets]] = []
 
     @cached_property
     def _kinds(self) -> tuple[Ints, Floats]:
@@ -116,6 +121,15 @@ class Sampling:
                 self._supposed = claims, self.supposed_bets(claims, supposed)
             bets = self.test.place(claims, margins, self._supposed[1])
         self._placed = [(claims, margins, bets), *self._placed[: _BETS_KEPT - 1]]
+        return bets
+
+    def joint_bets(self, claims: JointAssertions, known: Floats, possible: Floats) -> JointBets:
+        """Return the same for the joint district test."""
+        for placed, populations, bets in self._joint:
+            if placed is claims and np.array_equal(populations, known):
+                return bets
+        bets = JointBets(self.test, claims.house, claims.sides, known, possible)
+        self._joint = [(claims, known, bets), *self._joint[: _BETS_KEPT - 1]]
         return bets
 
     def supposed_bets(self, claims: Assertions, supposed: Floats) -> Floats:
@@ -202,6 +216,8 @@ class OneShotSample(Evidence):
 
     def factor_by_formula(self, claim: Assertions, people: float, *, first: bool) -> float:
         """Return this round's log E for a single claim, by ``one_shot.log_factor``."""
+        if isinstance(claim, JointAssertions):
+            return joint.factor_by_formula(self, claim, people)
         less = people * claim.largest_weight[0]
         one = self._as_round(claim, less)
         lam_0 = self.sampling.test.best_bets(claim, np.array([one.M]))[0]
@@ -227,6 +243,8 @@ class OneShotSample(Evidence):
 
         A claim sits a later round out, with E = 1, if not even an error-free sample would help it.
         """
+        if isinstance(claims, JointAssertions) and len(claims):
+            return joint.factor(self, claims)
         margins = claims.least_margins(*self.known)
         worst = claims.least_margins(*self.possible)
         reported = claims.least_margins(self.census.populations)
@@ -257,8 +275,13 @@ class OneShotSample(Evidence):
         factor = self.factor(claims, first=True)
         return lambda rows, people: np.maximum(factor(rows, people), 0)
 
+    def confirms_wide(self, claims: Assertions) -> Bools:
+        return self.confirms_by_bound(claims, self.lower_bound)
+
     def lower_bound(self, claims: Assertions) -> Floats:
         """Return at most the log evidence, at a fraction of its cost."""
+        if isinstance(claims, JointAssertions):
+            return joint.lower_bound(self, claims)
         margins = claims.least_margins(*self.known)
         cut = self._cut(claims)
         possible = (margins > cut) & (claims.least_margins(self.census.populations) > 0)
@@ -270,11 +293,17 @@ class OneShotSample(Evidence):
             found[rows] = test.lower_bound(claims[rows], margins[rows], self.differences, cut[rows])
         return found
 
+    def _without_errors(self, claims: Assertions) -> Callable[[Ints, Floats], Floats]:
+        """With all rates multiplied by a factor, so are the best bet and each log E(λ)."""
+        if isinstance(claims, JointAssertions):
+            return joint.without_errors(self, claims)
+        margins = claims.least_margins(self.census.in_frame)
+        logs = self.sampling.test.mixture(claims, margins).without_errors
+        return lambda rows, growth: mixed(growth[:, None] * logs[rows])
+
     def growth_needed(self, claims: Assertions) -> Floats:
         """Return the factor on every sampling rate that would confirm each claim without errors."""
-        margins = claims.least_margins(self.census.in_frame)
-        # With all rates multiplied by a factor, so are the best bet and each log E(λ).
-        logs = self.sampling.test.mixture(claims, margins).without_errors
+        evidence = self._without_errors(claims)
         factors = np.append(np.geomspace(1e-3, 1e7, 2400), np.inf)
         goal = -math.log(self.census.settings.risk_limit)
         # The mixture is convex in the factor and starts from 0, so it passes the goal only once.
@@ -283,7 +312,7 @@ class OneShotSample(Evidence):
         while (high - low > 1).any():
             rows = np.flatnonzero(high - low > 1)
             middle = (low[rows] + high[rows]) // 2
-            enough = mixed(factors[middle, None] * logs[rows]) >= goal
+            enough = evidence(rows, factors[middle]) >= goal
             high[rows[enough]] = middle[enough]
             low[rows[~enough]] = middle[~enough]
         return np.asarray(factors[high])

@@ -16,8 +16,6 @@ from census_rla.core.risk.fast.cushion import Lowered
 from census_rla.core.risk.fast.tallies import Differences
 from census_rla.core.seats.claims import SeatClaims
 
-_WORTH_BOUNDING = 20_000
-
 
 @dataclass(frozen=True)
 class Rounds(Evidence):
@@ -47,13 +45,9 @@ class Rounds(Evidence):
         products = self._products(claims)
         return lambda rows, people: products(rows, people).max(axis=0, initial=0)
 
-    def confirms(self, claims: Assertions) -> Bools:
-        if len(claims) < _WORTH_BOUNDING:
-            return super().confirms(claims)
-        # Later rounds never raise a risk, so a bound on the first settles most wide margins.
-        confirmed = self.census.within_limit(self.samples[0].lower_bound(claims))
-        confirmed[~confirmed] = super().confirms(claims[~confirmed])
-        return confirmed
+    def confirms_wide(self, claims: Assertions) -> Bools:
+        """Later rounds never raise a risk, so a bound on the first settles most wide margins."""
+        return self.confirms_by_bound(claims, self.samples[0].lower_bound)
 
     def log_product(self, claims: Assertions) -> Floats:
         """Return the log of the product so far, which a next round would multiply."""

@@ -102,11 +102,16 @@ def best_within(forecast: Forecast, budget: float, worth: Worth) -> Ints:
     return _cut_down(forecast, sizes, worth, -math.inf, budget)
 
 
-def weakest(census: Census, claims: SeatClaims, most: int = 120, each: int = 4) -> SeatClaims:
+def weakest(census: Census, claims: SeatClaims, each: int = 4) -> SeatClaims:
+    """Return the claims of ``weakest_rows``."""
+    return claims[weakest_rows(census, claims, each=each)]
+
+
+def weakest_rows(census: Census, claims: SeatClaims, most: int = 120, each: int = 4) -> Ints:
     """Return the thinnest claims of all, and each district's thinnest as donor and recipient."""
     people = claims.margins_in_people(census.populations)
     table = pl.DataFrame({"donor": claims.donor, "recipient": claims.recipient, "people": people})
     ranked = table.with_row_index("row").sort("people", "row")
     first = pl.int_range(pl.len())
     near = (first < most) | (first.over("donor") < each) | (first.over("recipient") < each)
-    return claims[np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)]
+    return np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)

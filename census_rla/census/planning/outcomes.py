@@ -20,12 +20,13 @@ class Outcomes:
     """
 
     def __init__(self, census: Census) -> None:
-        allocation = census.allocation
+        allocation = census.deciding
         tolerance = census.settings.tolerance
         parts = {k: allocation.claims(k) for k in (tolerance, 0, 1)}
         self.claims = SeatClaims.join(list(parts.values()))
         self.own = len(parts[tolerance])
         self.blocks = [block for _, block in self.claims.blocks()]
+        self._own_blocks = [block for _, block in parts[tolerance].blocks()]
         self._census = census
         self._refuter = Refuter.of(census)
         starts = dict(zip(parts, np.cumsum([0, *map(len, parts.values())])))
@@ -41,8 +42,8 @@ class Outcomes:
 
     def false(self, truth: Floats) -> Bools:
         """Return which of the audit's own claims the true populations make false."""
-        found = [block.least_margins(truth) <= 0 for block in self.blocks]
-        return np.concatenate([np.zeros(0, dtype=bool), *found])[: self.own]
+        found = [block.are_false(truth) for block in self._own_blocks]
+        return np.concatenate([np.zeros(0, dtype=bool), *found])
 
     def tally(self, runs: Iterable[tuple[int, Floats, Run]], sizes: int) -> list["Tally"]:
         """Add up what ``Simulator.by_size`` yields."""

@@ -13,7 +13,7 @@ from census_rla.census.audit.ranges import seat_ranges, upper_ends
 from census_rla.census.audit.verdict import goal
 from census_rla.census.designs import as_simple_sample, design_for
 from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.census.planning.caps import by_cap
+from census_rla.census.planning.choices import by_cap, by_district_test
 from census_rla.census.planning.floor import fewest_to_overturn, floor_share
 from census_rla.census.planning.outcomes import Outcomes, Tally
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
@@ -53,6 +53,7 @@ class Plan(Result):
     refuted: float | None
     refuting: dict[str, Any] | None
     caps: pl.DataFrame = field(metadata=IF_ASKED)
+    district_tests: pl.DataFrame = field(metadata=IF_ASKED)
     _in_pairs: bool = field(metadata=NOT_STORED)
 
 
@@ -135,7 +136,8 @@ def plan(request: PlanRequest) -> Plan:
         districts=districts,
         refuting=refuting.figures if refuting else None,
         caps=by_cap(request, planner, found),
-        _in_pairs=census.allocation.rule.in_pairs,
+        district_tests=by_district_test(request, planner, found),
+        _in_pairs=census.deciding.rule.in_pairs,
         _protected=request.inputs.protected,
     )
 
@@ -156,7 +158,8 @@ def _as_simple(
     if not found.simulator.census.has_households:
         return None, None
     settings = as_simple_sample(request.settings)
-    floor = floor_share(design_for(settings).census(population), found.claims)
+    census = design_for(settings).census(population)
+    floor = floor_share(census, census.allocation.claims(settings.tolerance))
     if settings == request.settings:
         return found, floor
     without_households = request.replays and "truth" not in population.cells.columns

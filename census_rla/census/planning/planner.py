@@ -12,12 +12,14 @@ from census_rla.census.designs.design import Design
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.evidence.spread import best_within, least_for, weakest
+from census_rla.census.model import Census
 from census_rla.census.planning.floor import floor_share
 from census_rla.census.planning.search import RefutingSearch, Search, Trial
 from census_rla.census.planning.truths import SimulationRequest, simulator_for
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.draws import generator
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.jointly import Jointly
 from census_rla.tables.population import Population
 
 # With more claims than this, fewer runs keep a plan quick.
@@ -83,9 +85,15 @@ class Found:
         return Finding("size-of-sample", **self.figures)
 
 
+def as_pairs(census: Census, claims: SeatClaims) -> SeatClaims:
+    """Return linear claims to spread a sample for, in the place of those of the joint test."""
+    rule = claims.allocation.rule
+    return rule.as_pairs(claims, census.allocation)[0] if isinstance(rule, Jointly) else claims
+
+
 def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Ints | None:
     """Return sizes by stratum in the proportions that confirm every claim most cheaply."""
-    assertions = weakest(simulator.census, claims).assertions()
+    assertions = weakest(simulator.census, as_pairs(simulator.census, claims)).assertions()
     forecast = simulator.forecast(assertions)
     if forecast and forecast.true.any() and not forecast.true.all():
         forecast = simulator.forecast(assertions[forecast.true])
@@ -97,9 +105,10 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
     """Return the sizes by stratum that confirm the most districts, and keep the others narrow."""
     census = simulator.census
     tolerance = census.settings.tolerance
-    own = weakest(census, claims, each=_RIVALS)
-    wider = weakest(census, census.allocation.claims(tolerance + 1), each=_RIVALS)
-    rows, districts = own.covered(tolerance)
+    wider = census.deciding.claims(tolerance + 1)
+    own, wider = (weakest(census, as_pairs(census, one), _RIVALS) for one in (claims, wider))
+    # A claim that stands in for a side is about its subject alone, as one under a tolerance is.
+    rows, districts = own.covered(tolerance or census.settings.joint)
     wider_rows, subjects = wider.covered(tolerance + 1)
 
     def worth(chances: Floats) -> float:
@@ -121,7 +130,8 @@ class Planner:
 
     def runs(self, claims: SeatClaims) -> int:
         """Return how many runs a sample is checked on."""
-        return self._request.runs or (_RUNS if len(claims) <= _MANY_CLAIMS else _FEWER_RUNS)
+        many = len(claims) > _MANY_CLAIMS or isinstance(claims.allocation.rule, Jointly)
+        return self._request.runs or (_FEWER_RUNS if many else _RUNS)
 
     def _tunings(self, settings: Settings) -> list[Settings]:
         """Return the settings with each tuning of the bets that is worth trying."""
@@ -147,7 +157,7 @@ class Planner:
         tunings = self._tunings(settings)
         simulators = list(map(self.simulator, tunings if size is None else tunings[-1:]))
         first = simulators[0]
-        claims = first.census.allocation.claims(settings.tolerance)
+        claims = first.census.deciding.claims(settings.tolerance)
         if size is not None:
             trial = self._of_size(first, claims, size)
             return Found(design, first, claims, trial, trial.power >= power)

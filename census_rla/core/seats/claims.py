@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 NOBODY = -1
 # The subject of a claim on which the seats of all districts rest.
 EVERYONE = -1
-_BLOCK = 100_000
 _TILE = 256
 
 
@@ -95,16 +94,18 @@ class SeatClaims:
 
     def blocks(self) -> Iterator[tuple[slice, Assertions]]:
         """Yield the assertions in blocks of bounded size."""
-        for start in range(0, len(self), _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        size = self.allocation.rule.block_size(self.allocation)
+        for start in range(0, len(self), size):
+            rows = slice(start, start + size)
             yield rows, self[rows].assertions()
 
     def tiles(self, rows: Ints) -> list[Ints]:
         """Split rows into parts of bounded size. Each names few districts, which is quicker."""
-        if len(rows) <= _BLOCK:
+        size = self.allocation.rule.block_size(self.allocation)
+        if len(rows) <= size:
             return [rows]
         if not self.allocation.rule.in_pairs:
-            return np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+            return np.split(rows, range(size, len(rows), size))
         across = self.recipient.max() // _TILE + 1
         tile = self.donor[rows] // _TILE * across + self.recipient[rows] // _TILE
         order = np.argsort(tile.astype(np.uint16), kind="stable")

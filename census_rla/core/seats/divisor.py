@@ -12,6 +12,7 @@ from census_rla.core.arrays import Floats
 from census_rla.core.assertions import Assertions
 from census_rla.core.seats.cells import Cell, HighestCells, fewest
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.law import UNLIMITED
 from census_rla.core.seats.rule import Allocation, Distance
 
 # Squares keep Huntington-Hill rational, and order the other rules' cells as the divisors do.
@@ -49,8 +50,13 @@ class DivisorRule(HighestCells):
     def cells(self, contested: int, people: Mapping[int, Fraction]) -> tuple[Cell, Collection[int]]:
         return self._squared_cell, ()
 
+    @property
+    def listed(self) -> int:
+        """How many divisors there are."""
+        return UNLIMITED if self.law.method in _SQUARED_DIVISORS else self.law.method.count(",") + 1
+
     def require_cell(self, seat: int) -> None:
-        if self.law.method not in _SQUARED_DIVISORS and seat > self.law.method.count(",") + 1:
+        if seat > self.listed:
             raise refusal("too-few-divisors", needed=seat)
 
     def reciprocals(self, last: int) -> Floats:

@@ -98,13 +98,10 @@ class Quota(EachAlone):
         return max(len(allocation.won), _LEAST_PER_STEP)
 
     def at_least(self, allocation: Allocation, k: int, subjects: Bools | bool) -> SeatClaims:
-        districts = np.flatnonzero((self.room_to_move(allocation).lose > k) & subjects)
-        return SeatClaims.keeps(allocation, districts, allocation.cells_won[districts] - k)
+        return self.keeping(allocation, k, subjects)
 
     def at_most(self, allocation: Allocation, k: int, subjects: Bools | bool) -> SeatClaims:
-        districts = np.flatnonzero((self.room_to_move(allocation).gain > k) & subjects)
-        seats = allocation.cells_won[districts] + k + 1
-        return SeatClaims.does_not_gain(allocation, districts, seats)
+        return self.not_gaining(allocation, k, subjects)
 
     def marks(self, claims: SeatClaims) -> Floats:
         """Under a pool they are in quotas, and not in people."""

@@ -13,7 +13,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.claims import NOBODY, SeatClaims
 from census_rla.core.seats.law import SeatLaw
 
 # The claims to test for one end of the ranges, and how many of them at a time.
@@ -111,6 +111,27 @@ class SeatRule(ABC):
     @abstractmethod
     def at_most(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> SeatClaims:
         """Return claims that give each of the ``subjects`` at most its seats plus ``k``."""
+
+    def keeping(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> SeatClaims:
+        """Return ``at_least`` as one claim for each subject that could lose more than ``k``."""
+        districts = np.flatnonzero((self.room_to_move(allocation).lose > k) & subjects)
+        return SeatClaims.keeps(allocation, districts, allocation.cells_won[districts] - k)
+
+    def not_gaining(self, allocation: "Allocation", k: int, subjects: Bools | bool) -> SeatClaims:
+        """Return ``at_most`` likewise."""
+        districts = np.flatnonzero((self.room_to_move(allocation).gain > k) & subjects)
+        seats = allocation.cells_won[districts] + k + 1
+        return SeatClaims.does_not_gain(allocation, districts, seats)
+
+    def name_alone(self, claims: SeatClaims, row: int, names: Sequence[str]) -> Finding:
+        """Name such a claim."""
+        seat = claims.donor_seat[row] + claims.recipient_seat[row] + self.law.base_seats
+        keeps = claims.donor[row] != NOBODY
+        return Finding("claim-of-seat", district=names[claims.subject[row]], seat=seat, keeps=keeps)
+
+    def block_size(self, allocation: "Allocation") -> int:
+        """Return how many claims can be tested at a time."""
+        return _AT_ONCE
 
     def common_claims(self, allocation: "Allocation") -> SeatClaims:
         """Return the claims that ``at_least`` and ``at_most`` take for granted."""

@@ -49,6 +49,4 @@ class EachAlone(SeatRule):
         )
 
     def name(self, claims: SeatClaims, row: int, names: Sequence[str], pair: str) -> Finding:
-        seat = claims.donor_seat[row] + claims.recipient_seat[row] + self.law.base_seats
-        keeps = claims.donor[row] != NOBODY
-        return Finding("claim-of-seat", district=names[claims.subject[row]], seat=seat, keeps=keeps)
+        return self.name_alone(claims, row, names)

@@ -7,7 +7,6 @@ from helpers import at_most, figures, run, tables
 from samples import crowd, draws
 
 from census_rla.census.audit import ranges
-from census_rla.census.evidence import rounds
 from census_rla.census.evidence.one_shot import OneShotSample
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.assertions import Assertions
@@ -168,8 +167,8 @@ def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
         return bound
 
     monkeypatch.setattr(OneShotSample, "lower_bound", checked)
-    monkeypatch.setattr(rounds, "_WORTH_BOUNDING", 0)
-    monkeypatch.setattr(rule, "_BLOCK", 500)
+    monkeypatch.setattr("census_rla.census.evidence.evidence._WORTH_BOUNDING", 0)
+    monkeypatch.setattr(rule, "_AT_ONCE", 500)
     monkeypatch.setattr(rule, "_TILE", 20)
     assert figures(run(census, pes, **options)) == plain
     found = np.concatenate(bounds)

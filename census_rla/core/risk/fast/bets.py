@@ -43,12 +43,14 @@ class Bracket(NamedTuple):
 class BetSearch:
     """The expected log E of any claim, from the ``bounds`` and ``expected`` errors by exposure."""
 
+    largest_stake = _LARGEST_STAKE
+
     def __init__(self, bounds: list[Tally], expected: list[Tally]) -> None:
         kinks = np.concatenate([tally.values for tally in bounds])
-        self._least_stake = float(kinks[kinks > 0].min(initial=1.0)) / 1024
-        octaves = np.log2(_LARGEST_STAKE / self._least_stake)
+        self.least_stake = float(kinks[kinks > 0].min(initial=1.0)) / 1024
+        octaves = np.log2(_LARGEST_STAKE / self.least_stake)
         steps = 16 if len(bounds) <= _MANY_EXPOSURES else 3
-        self._grid = np.geomspace(self._least_stake, _LARGEST_STAKE, int(steps * octaves))
+        self._grid = np.geomspace(self.least_stake, _LARGEST_STAKE, int(steps * octaves))
         self._bounds = bounds
         self._expected = expected
         self._curves: dict[int, Curve] = {}
@@ -111,8 +113,8 @@ class BetSearch:
             return np.asarray(total)
 
         # The expectation is concave in λ wherever it is worth a bet.
-        width = np.log(_LARGEST_STAKE / self._least_stake)
-        low = np.full(len(claims), np.log(self._least_stake))
+        width = np.log(_LARGEST_STAKE / self.least_stake)
+        low = np.full(len(claims), np.log(self.least_stake))
         lower = expected(low + (1 - _GOLDEN) * width)
         upper = expected(low + _GOLDEN * width)
         while width > until:

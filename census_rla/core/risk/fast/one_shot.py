@@ -59,16 +59,16 @@ class OneShotTest:
 
     def __init__(self, districts: int, units: Units, expected: Differences) -> None:
         self._districts = districts
-        self._bounds = tallies.bound_tallies(units, districts)
+        self.bounds = tallies.bound_tallies(units, districts)
         errors = tallies.error_tallies(expected, districts, coarse=True)
-        self._search = BetSearch(self._bounds, errors)
+        self.search = BetSearch(self.bounds, errors)
         self._joined: dict[tuple[bytes, int], Tally] = {}
 
     def best_bets(
         self, claims: Assertions, margins: Floats, variance: Floats | None = None
     ) -> Floats:
         """Return each claim's λ₀, allowing for any ``variance`` beyond the expected errors'."""
-        found = self._search.bracket(claims, margins, _FINE, variance)
+        found = self.search.bracket(claims, margins, _FINE, variance)
         return np.asarray(np.exp(found.low + found.width / 2) / claims.largest_weight)
 
     def mixture(self, claims: Assertions, margins: Floats) -> Bets:
@@ -87,14 +87,14 @@ class OneShotTest:
             rows, column = np.divmod(group, len(terms.sign))
             stakes = lambdas[rows] * terms.size[rows, column, None]
             sign = terms.sign[column, None]
-            lost = tallies.write_off(self._bounds[exposure], stakes)
+            lost = tallies.write_off(self.bounds[exposure], stakes)
             _add(logs, rows, -sign * lost, repeats=bool(claims.shared))
             own.append(_Stakes(exposure, rows, stakes, sign))
         shared = []
         for term in tallies.shared_terms(claims):
             key = term.members.tobytes(), term.direction
             if key not in self._joined:
-                self._joined[key] = tallies.joined(self._bounds, term)
+                self._joined[key] = tallies.joined(self.bounds, term)
             stakes = lambdas[term.rows] * term.size[:, None]
             logs[term.rows] -= tallies.write_off(self._joined[key], stakes)
             shared.append((term, stakes))
@@ -104,7 +104,7 @@ class OneShotTest:
         self, claims: Assertions, margins: Floats, sample: Differences, cut: Floats
     ) -> Floats:
         """Return at most the mixture's log E, from a rough λ₀. Proof: "Lower bounds"."""
-        rough = self._search.bracket(claims, margins, _ROUGH)
+        rough = self.search.bracket(claims, margins, _ROUGH)
         found = np.full(len(claims), -np.inf)
         rows = np.flatnonzero(rough.expected > _WIDE)
         if len(rows):

@@ -14,10 +14,9 @@ import numpy as np
 
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
+from census_rla.core.risk.joint import FALL, RISE
 from census_rla.core.risk.one_shot import GAMMA
 
-FALL = 0
-RISE = 1
 _CHUNK = 250_000
 # Where no loss is above this, so many terms of the logarithm's series give all its digits.
 _SMALL_LOSS = 0.25
