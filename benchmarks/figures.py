@@ -57,6 +57,13 @@ def united_states():
             print("  ", status, len(rows), *rows["district"] if len(rows) < 6 else ())
 
 
+def district_tests():
+    tests = [{"district_test": test} for test in ("pairwise", "joint")]
+    for report in audited(US / "audit.toml", *tests, design="stratified", share=0.0012727):
+        exact = report.districts.filter(status="confirmed").height
+        print("US", report.settings["district_test"], report.households["surveyed"], exact)
+
+
 def refutations():
     """Simulated samples of the real PES's size, with its 14 state errors and without."""
     for name in ("miscounted", "audit"):
@@ -79,5 +86,6 @@ def knesset():
 if __name__ == "__main__":
     cyprus()
     united_states()
+    district_tests()
     refutations()
     knesset()

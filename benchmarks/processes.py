@@ -134,6 +134,14 @@ def refutation(work: Path, *, full: bool) -> Iterator[Row]:
         yield ratio(f"Refutation on {name}", ours, without, "the report without it", "1.25")
 
 
+def joint(work: Path, *, full: bool) -> Iterator[Row]:
+    folder = synthesize(work, 1 if full else 0.1, "stratified")
+    tests = (command(f"report --district-test {test}") for test in ("joint", "pairwise"))
+    (jointly, _), (by_pairs, _) = in_turn(3, *((folder, test) for test in tests))
+    where = "the US" if full else "a tenth of the US"
+    yield ratio(f"The joint test on {where}", jointly, by_pairs, "by pairs", "1.5")
+
+
 def large(work: Path) -> Iterator[Row]:
     report, plain = command("report --memory-limit 2GB"), ["-c", PLAIN_QUERIES]
     us, *others = (synthesize(work, 1, design) for design in ("simple", "stratified", "cluster"))

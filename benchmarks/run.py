@@ -21,6 +21,7 @@ import processes
 SIZED = {
     "small": processes.small,
     "refutation": processes.refutation,
+    "joint": processes.joint,
     "matched": matched.run,
     "layouts": layouts.run,
     "districts": districts.run,
