@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test test-slow lint benchmarks benchmarks-full
+.PHONY: report test test-slow lint docs benchmarks benchmarks-full
 
 report: .venv/product
 	@$(BIN)/python -m census_rla report --gmax 15
@@ -20,6 +20,9 @@ lint: .venv/lint
 	$(BIN)/lint-imports
 	$(BIN)/sqlfluff lint sql
 
+docs: .venv/docs
+	$(BIN)/python -m mkdocs build
+
 benchmarks: .venv/product
 	$(BIN)/python benchmarks/run.py
 
@@ -33,6 +36,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
-.venv/test .venv/lint: pyproject.toml | $(BIN)/python
+.venv/test .venv/lint .venv/docs: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e ".[$(@F)]"
 	@touch $@ .venv/product

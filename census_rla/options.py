@@ -305,6 +305,13 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
     title: Annotated[str, _title("the title of the page and the workbook")]
     subtitle: Annotated[str, _title("a line below the title")]
     sensitivity: Annotated[bool, Flag("switch", "", "show the outcome at four area caps as well")]
+    map: Annotated[
+        PathLike, Flag("path", "FILE", "the districts' boundaries in GeoJSON, for the page")
+    ]
+    map_key: Annotated[
+        str,
+        Flag("text", "PROPERTY", "the property that names them (found)", check=lambda _, v: str(v)),
+    ]
     min_cell: Annotated[int, _whole("leave counts below N out of the size tables")]
     draws: Annotated[PathLike, Flag("path", "FILE", "write the draws to .parquet; confidential")]
 

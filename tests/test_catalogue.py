@@ -19,7 +19,7 @@ NODES = [node for tree in SOURCES for node in ast.walk(tree)]
 CALLS = [node for node in NODES if isinstance(node, ast.Call)]
 HEADINGS = {
     "Verdicts, and what stands beside them": ("good", "bad", "verdict"),
-    "Notes and assumptions": ("note", "assumption"),
+    "Notes and assumptions": ("outline", "note", "assumption"),
     "Warnings": ("warning",),
     "Refusals": ("refusal",),
     "Refusals of rows": ("rows",),
@@ -92,6 +92,7 @@ def readable(template):
         (r"{\(?([\w.]+)[^}]*\|plural\('([^']*)'[^}]*}", r"‹\1› \2"),
         (r"{\W*([\w.]+)[^}]*}", r"‹\1›"),
         (r"([|*_<])", r"\\\1"),
+        (r"\]( ?)\[", r"]\1\\["),
     ]:
         template = re.sub(pattern, words, template)
     return template

@@ -11,13 +11,15 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 from helpers import ROOT
 
+import census_rla
 from census_rla.base.errors import flag
 from census_rla.options import COMMANDS, Terminal, flags_of
 
 PAGES = [
-    ROOT / "README.md",
+    *sorted(ROOT.glob("*.md")),
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("examples/*/README.md")),
 ]
@@ -117,6 +119,32 @@ def test_links_and_flags_exist(page):
     known = {flag(name) for options in (*COMMANDS.values(), Terminal) for name in flags_of(options)}
     assert set(re.findall(r"(?<![-\w])--[a-z][a-z-]+", text)) <= known | {
         "--help",
+        "--version",
         "--no-index",
         "--find-links",
     }
+
+
+def test_the_site_builds_strictly_and_needs_no_network(tmp_path):
+    pytest.importorskip("mkdocstrings")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, check=True)
+    for page in tmp_path.rglob("*.html"):
+        text = page.read_text(encoding="utf-8")
+        assert not re.search(r"<(script|link|img)[^>]*(src|href)=\"(https?:)?//", text), page
+    index = json.loads((tmp_path / "search" / "search_index.json").read_text(encoding="utf-8"))
+    reference = {
+        entry["title"]: entry["text"]
+        for entry in index["docs"]
+        if "python.html#" in entry["location"]
+    }
+    assert reference.keys() >= {*census_rla.__all__, *census_rla.elections.__all__} - {
+        "__version__"
+    }
+    assert "area_cap" in reference["report"]
+
+
+def test_the_citation_and_the_changelog_are_of_this_release():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == census_rla.__version__
+    changes = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert census_rla.__version__.startswith(re.search("^## (.+)", changes, re.MULTILINE)[1])

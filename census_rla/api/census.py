@@ -25,6 +25,7 @@ from census_rla.api.signatures import keywords_of
 from census_rla.base import checks
 from census_rla.base.checks import as_list
 from census_rla.base.findings import refusal
+from census_rla.base.progress import announce
 from census_rla.base.settings import PathLike, Resources
 from census_rla.census import apportion as _apportion
 from census_rla.census.audit import check as _check
@@ -40,6 +41,7 @@ from census_rla.census.record import sample as _sample
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.verify import VerifyRequest
+from census_rla.formats.geojson import Boundaries
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.results import Result
 from census_rla.views.files import check_targets, write
@@ -73,8 +75,14 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
     example = use_example(given)
     with example_files(given) if example else nullcontext():
         request = replace(report_request(given), recheck=recheck)
+        boundaries = _boundaries(given)
         loaded = load_committed(request) if request.commitment else load(request)
+        shapes = None
+        if boundaries:
+            shapes, unmatched = boundaries.of(loaded.population.districts.names)
         result, draws = audit(request, loaded)
+    if shapes:
+        result = replace(result, findings=[*result.findings, *unmatched], _shapes=shapes)
     if example:
         result = replace(as_example(result), _protected=())
     with writing(protected) as outputs:
@@ -82,6 +90,15 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
         if draws_file is not None:
             outputs.parquet(draws_file, [draws], private=True)
     return result
+
+
+def _boundaries(given: Given) -> Boundaries | None:
+    if "map_key" in given.values:
+        given.require("--map-key", "map")
+    if "map" not in given.values:
+        return None
+    announce("Reading the map")
+    return Boundaries(given.values["map"], *map(given.values.get, ("map_key", "encoding")))
 
 
 @keywords_of(flags.CheckOptions)

@@ -65,7 +65,10 @@ class Given:
     @property
     def inputs(self) -> Inputs:
         """The tables, with how to read them and the paths that no output may replace."""
-        sources = [*self.tables.values(), *map(self.values.get, ("config", "plan", "commitment"))]
+        sources = [
+            *self.tables.values(),
+            *map(self.values.get, ("config", "plan", "commitment", "map")),
+        ]
         return Inputs(
             self.tables,
             self.build(Reading, column=column_map(self.values.get("column", {}))),

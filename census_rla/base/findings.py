@@ -16,11 +16,12 @@ LEVELS = {
     "good": "verdict",
     "bad": "verdict",
     "verdict": "verdict",
+    "outline": "note",
     "note": "note",
     "assumption": "note",
     "warning": "warning",
 }
-IN_SUMMARY = ("good", "bad", "verdict", "note")
+IN_SUMMARY = ("good", "bad", "outline", "verdict", "note")
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,14 @@ def environment() -> "Environment":
         "flag": flag,
         "quoted": quoted,
         "percent": wording.percent,
+        "signed": wording.signed,
         "risk": wording.risk_text,
         "seats": wording.seats_text,
         "extent": wording.extent,
         "ordinal": wording.ordinal,
+        "named": wording.named,
+        "rounded": wording.rounded,
+        "about": wording.about,
     }
     return jinja
 

@@ -20,6 +20,11 @@ def percent(share: float) -> str:
     return f"{Decimal(f'{100 * share:.3g}'):f}%"
 
 
+def signed(share: float | None) -> str:
+    """Write a share as a percentage with its sign."""
+    return "unknown" if share is None else f"{round(100 * share, 2) + 0:+.2f}%"
+
+
 def figure(value: float | None, *, signed: bool = False) -> str:
     """Write a number with thousands separators, and decimals only where it is small."""
     if value is None:
@@ -58,3 +63,19 @@ def ordinal(number: int) -> str:
         return words.split()[number - 1]
     ending = {1: "st", 2: "nd", 3: "rd"}.get(0 if number // 10 % 10 == 1 else number % 10, "th")
     return f"{number:,}{ending}"
+
+
+def named(name: str, kind: str = "district") -> str:
+    """Write a name for running text, where a bare code would read as a figure."""
+    return name if any(letter.isalpha() for letter in name) else f"{kind} {name}"
+
+
+def rounded(value: float) -> int:
+    """Round an estimate to three digits, and to whole people."""
+    return round(float(f"{value:.3g}"))
+
+
+def about(count: int) -> int:
+    """Round a size up to two digits, or to three from 10,000 on."""
+    unit = 10 ** max(len(str(count)) - (2 if count < 10_000 else 3), 0)
+    return int(-(-count // unit) * unit)

@@ -49,6 +49,10 @@ def run(command: str, options: dict[str, Any]) -> int:
             terminal.show(blocks, sys.stdout, isolated)
     for warning in result.warnings:
         say(f"warning: {warning}", isolated)
+    if "map" in options and not any(
+        str(file).lower().endswith(".html") for file in as_list(options.get("out"))
+    ):
+        say(f"note: {Finding('map-needs-page')}")
     return _exit_code(result, fail_above)
 
 

@@ -3,26 +3,35 @@
 from collections.abc import Collection
 from typing import Any
 
-from census_rla.base.wording import extent, risk_text
+from census_rla.base.wording import extent, risk_text, signed
 
 Row = dict[str, Any]
-_STATUS = {
-    "thin_margin": "Margin too thin",
-    "disagreements": "Disagreements",
-    "points_elsewhere": "PES points elsewhere",
-    "tie": "Tie",
-    "void": "Assumption broken",
-    "no_guarantee": "No guarantee",
+GROUPS = {
+    "confirmed": "Confirmed",
+    "at_stake": "At stake",
+    "unproven": "Unproven",
+    "fixed": "Fixed, not audited",
+}
+SIGNS = {"confirmed": "✓", "at_stake": "!", "unproven": "?", "fixed": "="}
+_WHY_UNPROVEN = {
+    "thin_margin": "sample too small",
+    "disagreements": "disagreements",
+    "tie": "a tie",
+    "void": "assumption broken",
+    "no_guarantee": "no guarantee",
 }
 
 
 def status(row: Row, tolerance: int, refuted: Collection[str], in_pairs: bool) -> str:
     """Label a district's result. ``refuted`` is the districts of the refuted pairs."""
-    if row["district"] in refuted and row["status"] != "confirmed":
-        return "In a refuted pair" if in_pairs else "Refuted"
-    if row["fixed"]:
-        return "Fixed, not audited"
-    return _STATUS.get(row["status"], f"Confirmed {extent(tolerance)}")
+    group = GROUPS[row["group"]]
+    if row["group"] == "confirmed":
+        return f"{group} {extent(tolerance)}"
+    if row["group"] == "unproven":
+        return f"{group}: {_WHY_UNPROVEN[row['status']]}"
+    if row["district"] in refuted:
+        return f"{group}: {'in a refuted pair' if in_pairs else 'refuted'}"
+    return group
 
 
 def seat_range(row: Row) -> str:
@@ -50,14 +59,14 @@ def whole(count: float | None) -> str:
     return "" if count is None else f"{round(count):,}"
 
 
+def ruled(row: Row) -> str:
+    """Write the population that the seat rule used."""
+    return f"{row['population'] + row['constant']:,.2f}".rstrip("0").rstrip(".")
+
+
 def share(value: float | None) -> str:
     """Write a share as a percentage."""
     return "" if value is None else f"{100 * value:.1f}%"
-
-
-def signed(share: float | None) -> str:
-    """Write a share as a percentage with its sign."""
-    return "unknown" if share is None else f"{round(100 * share, 2) + 0:+.2f}%"
 
 
 def half_width(coverage: Row) -> str:

@@ -9,7 +9,9 @@ from census_rla.census.audit.report import Report
 from census_rla.views.cells import Row
 
 Chart = dict[str, Any] | None
-_MAP_DISTRICTS = 60
+_MATRIX_DISTRICTS = 60
+# The chart of seats shows so many lost and gained at most.
+_MOST_SEATS = 3
 # A risk within this factor of the limit is shown as near it.
 _NEAR = 50
 # Marks that differ by less than this percentage of a chart look the same.
@@ -35,26 +37,55 @@ def risks(by_risk: list[Row], scale: RiskScale) -> list[Row] | None:
     return by_risk if places and max(places) - min(places) >= _VISIBLE else None
 
 
-def ranges(districts: list[Row]) -> Chart:
-    """Place each open range on a scale of seats lost and gained, with the census in the middle."""
-    moves = [
-        (
-            row,
-            row["seats_low"] - row["seats"],
-            (row["seats_high"] or row["seats"] + 1) - row["seats"],
-        )
-        for row in districts
-        if row["seats_low"] != row["seats_high"]
+def seats(report: Report, districts: list[Row]) -> Chart:
+    """Place each district's range and estimate on a scale with a box for each number of seats.
+
+    Within its box, an estimate stands by its distances from losing and from gaining a seat.
+    """
+    rows = [row | one for row, one in zip(districts, _standings(report)) if not row["fixed"]]
+    ends = [
+        abs(row[key] - row["seats"])
+        for row in rows
+        for key in ("seats_low", "seats_high", "estimated")
+        if row[key] is not None
     ]
-    if not moves:
+    if not ends:
         return None
-    extent = max(max(-low, high) for _, low, high in moves)
-    return {
-        "open": [
-            (row, 50 + 45 * low / extent, 45 * (high - low) / extent) for row, low, high in moves
-        ],
-        "ticks": [(5, f"−{extent}"), (50, "census"), (95, f"+{extent}")],
-    }
+    reach = min(max(*ends, 1), _MOST_SEATS)
+    boxes = 2 * reach + 1
+
+    def place(move: float) -> float:
+        return round(100 * min(max((move + reach) / boxes, 0), 1), 2)
+
+    for row in rows:
+        low, high, census = row["seats_low"], row["seats_high"], row["seats"]
+        row["band"] = row["dot"] = None
+        if low is not None:
+            row["band"] = place(low - census), place(boxes if high is None else high + 1 - census)
+        if row["estimated"] is not None:
+            row["dot"] = place(row["estimated"] - census + row["within"])
+    ticks = [(place(n + 0.5), f"{n:+}".replace("-", "−")) for n in range(-reach, reach + 1)]
+    ticks[reach] = 50, "census"
+    return {"rows": rows, "ticks": ticks, "box": 100 / boxes, "cut": max(ends) > reach}
+
+
+def _standings(report: Report) -> list[Row]:
+    """Return the seats on the estimate, and the people by whom each district is from a change."""
+    if report._estimated is None:
+        return [{"estimated": None}] * len(report.districts)
+    rule = report._estimated.rule
+    people = [math.ceil(one) for one in report._estimated.populations]
+    allocation = rule.allocate(people, report._estimated.seats)
+    distances = rule.to_lose(allocation, people), rule.to_gain(allocation)
+    found = []
+    for count, seats, *both in zip(people, allocation.seats, *distances):
+        above, below = (one and one.people for one in both)
+        # Where no number of people would move a seat, its whole population stands in.
+        left, right = (distance or max(count, 1) for distance in (above, below))
+        found.append(
+            {"estimated": seats, "above": above, "below": below, "within": left / (left + right)}
+        )
+    return found
 
 
 def curves(report: Report, scale: RiskScale) -> Chart:
@@ -75,7 +106,7 @@ def pairs(report: Report, by_risk: list[Row]) -> Chart:
     """Grade each pair of districts by the risk that a seat moves between them."""
     if report.risk is None or not (len(report.assertions) and report._in_pairs):
         return None
-    names = [row["district"] for row in by_risk[:_MAP_DISTRICTS]]
+    names = [row["district"] for row in by_risk[:_MATRIX_DISTRICTS]]
     shown = report.assertions.filter(pl.col("donor").is_in(names), pl.col("recipient").is_in(names))
     highest = {
         (a, b): risk

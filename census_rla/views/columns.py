@@ -72,6 +72,9 @@ REPORT_COLUMNS = {
         "statuses_out_of_scope": "P-sample people who are out of scope",
         "statuses_e_sample": "E-sample records",
         "statuses_unresolved_records": "Those of them that are unresolved",
+        "group": "confirmed, at_stake (the PES points to other seats), unproven or fixed",
+        "sample_to_settle": "Households, or areas in an area survey, that a PES would need in all "
+        "to confirm it, with errors like those seen",
     },
     "assertions": {
         "name": "The claim: mostly, that the donor's seat stays ahead of the recipient's",

@@ -5,16 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.wording import extent, figure, risk_text, seats_text
+from census_rla.base.errors import plural
+from census_rla.base.wording import extent, figure, risk_text, seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionSimulation
 from census_rla.results import Result
 from census_rla.views import cells, charts
 from census_rla.views import report as text
+from census_rla.views.annex import annex
 from census_rla.views.assertions import margin_note, p_note, weakest_first
 from census_rla.views.blocks import paragraphs, published
 from census_rla.views.columns import titles_of
+from census_rla.views.maps import maps
 from census_rla.views.plots import plot
 from census_rla.views.reading import account
 from census_rla.views.review import review
@@ -37,7 +40,12 @@ def _render(template: str, result: Result, **values: Any) -> str:
         # What a macro returns is markup, whose own text has been through this.
         finalize=lambda value: isolated(value) if type(value) is str else value,
     )
-    environment.filters |= {"risk": risk_text, "figure": figure, "published": published}
+    environment.filters |= {
+        "risk": risk_text,
+        "figure": figure,
+        "published": published,
+        "plural": plural,
+    }
     warnings = paragraphs(result.findings, "warning", tone="item")
     title, subtitle = titles_of(result)
     page = environment.get_template(template)
@@ -72,7 +80,8 @@ def report_page(report: Report) -> str:
         | {
             "anchor": f"district-{number}",
             "label": label,
-            "difference": cells.signed(row["coverage"]["undercount"]),
+            "sign": cells.SIGNS[row["group"]],
+            "difference": signed(row["coverage"]["undercount"]),
             "interval": cells.interval(row["coverage"]),
             "review": review(report, row, nearest, _OWN_ASSERTIONS),
         }
@@ -88,18 +97,19 @@ def report_page(report: Report) -> str:
         report,
         text=text,
         districts=districts,
-        audited=audited,
         extent=extent(tolerance),
         beyond=tolerance and seats_text(tolerance),
         scale=scale,
         bars=charts.risks(by_risk, scale),
-        ranges=charts.ranges(districts),
+        seats=charts.seats(report, districts),
+        maps=maps(report._shapes, districts),
+        annex=annex(report),
         curves=charts.curves(report, scale),
-        map=charts.pairs(report, by_risk),
+        pairs=charts.pairs(report, by_risk),
         estimates=charts.estimates(districts),
         margin_note=margin_note(report),
         p_note=p_note(report),
         components=whole["omissions"] is not None and cells.components(whole),
-        overall=f"{cells.signed(whole['undercount'])} ({cells.interval(whole)})",
+        overall=f"{signed(whole['undercount'])} ({cells.interval(whole)})",
         settings=public_settings(report.settings),
     )

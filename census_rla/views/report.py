@@ -5,7 +5,8 @@ from dataclasses import replace
 import polars as pl
 
 from census_rla.base.errors import plural
-from census_rla.base.wording import seats_text
+from census_rla.base.findings import of_kind
+from census_rla.base.wording import seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
 from census_rla.views import cells
@@ -25,6 +26,9 @@ ESTIMATE_NOTE = (
     "The net undercount is the share of the estimated population that the census lacks, so a "
     "negative one is an overcount. It is adjusted for non-response. Intervals rest on a normal "
     "approximation, and carry no guarantee."
+)
+RISK_NOTE = (
+    "A high risk is a lack of evidence for the seats. It is not the chance that they are wrong."
 )
 STATUS_TITLES = {
     "p_sample": "P sample",
@@ -53,9 +57,23 @@ def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
     ]
 
 
+def opening(report: Report) -> tuple[list[Block], list[Block], list[Block], list[Block]]:
+    """Return the outcome, the three groups, the undercount, and what the guarantee is about."""
+    first = [finding.kind for finding in report.findings].index("outline")
+    *groups, undercount = of_kind(report.findings, "outline")
+    scope = paragraphs(report.findings[first:], "verdict")
+    title = "What the guarantee is about" if report.risk is not None else "What the figures rest on"
+    return (
+        paragraphs(report.findings[:first], "good", "bad", "verdict"),
+        [Heading("The districts"), *paragraphs(groups, "outline", tone="item")],
+        [Heading("The national undercount"), Paragraph(undercount.text)],
+        [Heading(title), *scope] if scope else [],
+    )
+
+
 def verdict(report: Report) -> list[Block]:
-    """Return the verdict, what it is about, and the cushion."""
-    return paragraphs(report.findings, "good", "bad", "verdict")
+    """Return the four parts of the opening, one after another."""
+    return [block for part in opening(report) for block in part]
 
 
 def meaning(report: Report) -> list[Block]:
@@ -67,20 +85,25 @@ def meaning(report: Report) -> list[Block]:
 def seats(report: Report) -> list[Block]:
     """Return the plain table of districts."""
     rows = report.districts.to_dicts()
+    constants = report.districts["constant"].abs().sum()
     columns = {
         "District": [row["district"] for row in rows],
         "Population": [cells.whole(row["population"]) for row in rows],
+        "With the\nconstant": [cells.ruled(row) if constants else "" for row in rows],
         "Seats": [cells.whole(row["seats"]) for row in rows],
         "Range": [cells.seat_range(row) for row in rows],
-        "Undercount": [cells.signed(row["coverage"]["undercount"]) for row in rows],
+        "Undercount": [signed(row["coverage"]["undercount"]) for row in rows],
         "±": [cells.half_width(row["coverage"]) for row in rows],
     }
     notes = ["Undercount: an estimate with its 95% interval; a negative one is an overcount."]
     if report.risk is not None:
         notes.insert(0, "Range: the seats that a full PES could give.")
-    if report.districts["constant"].abs().sum():
-        notes.append("Population: the residents of households, before any constant is added.")
-    return [grid(columns), Paragraph(" ".join(notes), "note")]
+    if constants:
+        notes.append(
+            "Population: the residents of households. With the constant: the population that the "
+            "seat rule used."
+        )
+    return [Heading("Seats by district"), grid(columns), Paragraph(" ".join(notes), "note")]
 
 
 def risk_title(report: Report) -> str:
@@ -146,9 +169,7 @@ def risks(report: Report) -> list[Block]:
         return [Heading("The sample"), grid(columns)]
     columns["Risk"] = ["" if row["fixed"] else cells.risk(row["risk"]) for row in rows]
     columns["Result"] = labels(report)
-    cut = f", once households are cut to {report.settings['gmax']}"
-    cut = cut if report.settings["over_gmax"] == "cap" else ""
-    words = f"{units} differ where PES and census give other counts{cut}."
+    words = f"{units} differ where PES and census give other counts. {RISK_NOTE}"
     note = advised(words, "Use --district NAME to review a district.")
     return [Heading(risk_title(report)), grid(columns, "Result"), note]
 
@@ -210,7 +231,7 @@ def estimates(report: Report) -> list[Block]:
     columns = {
         "District": names,
         "Estimated\npopulation": [cells.whole(one["population"]) for one in found],
-        "Undercount": [cells.signed(one["undercount"]) for one in found],
+        "Undercount": [signed(one["undercount"]) for one in found],
         "95% interval": list(map(cells.interval, found)),
         "Seats on the\nestimate": [cells.whole(one.get("seats")) for one in found],
     }
@@ -258,19 +279,20 @@ def statuses(report: Report) -> list[Block]:
 
 def footing(report: Report) -> list[Block]:
     """Return the survey's size, the assumptions and the seed."""
+    house, settings = plural(int(report.districts["seats"].sum()), "seat"), report.settings
     return [
         Heading("Assumptions"),
-        Paragraph(_survey_text(report)),
+        Paragraph(
+            f"{house} by {settings['method']}; {settings['design']} design. {survey_text(report)}"
+        ),
         *paragraphs(report.findings, "assumption", tone="item"),
-        Paragraph(_seed_text(report)),
+        Paragraph(seed_text(report)),
     ]
 
 
-def _survey_text(report: Report) -> str:
+def survey_text(report: Report) -> str:
     """Describe the households of census, frame and sample."""
-    count, settings = report.households, report.settings
-    house = plural(int(report.districts["seats"].sum()), "seat")
-    text = f"{house} by {settings['method']}; {settings['design']} design."
+    count, text = report.households, ""
     if count["census"] is not None:
         text += f" The census has {plural(count['census'], 'household')}."
     if report._unit == "area":
@@ -287,10 +309,10 @@ def _survey_text(report: Report) -> str:
             f" {count['outside_frame']:,} census households are outside the frame, and "
             f"{count['frame_only']:,} frame households are not in the census."
         )
-    return text
+    return text.strip()
 
 
-def _seed_text(report: Report) -> str:
+def seed_text(report: Report) -> str:
     """Say where the seed came from. A committed seed is secret, and shows as its hash."""
     seed, source = report.settings["seed"], report.settings["seed_source"]
     if source == "commitment":

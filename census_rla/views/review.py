@@ -6,20 +6,21 @@ import polars as pl
 
 from census_rla.base.errors import listing, plural
 from census_rla.base.names import find
-from census_rla.base.wording import extent, figure, ordinal, risk_text, seats_text
+from census_rla.base.wording import about, extent, ordinal, risk_text, seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.views import cells
 from census_rla.views.assertions import assertion_grid, margin_note, p_note, weakest_first
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph
 from census_rla.views.cells import Row
-from census_rla.views.report import footing, meaning, verdict
+from census_rla.views.report import footing, meaning, opening
 
 _WIDEST_SIZES = 11
 
 
 def reviews(report: Report, names: Sequence[str]) -> list[Block]:
     """Return the verdict, and the review of each named district."""
-    known, blocks = report.districts["district"].to_list(), verdict(report)
+    outcome, _, _, scope = opening(report)
+    known, blocks = report.districts["district"].to_list(), [*outcome, *scope[1:]]
     for number in dict.fromkeys(find(str(name), known, "--district") for name in names):
         row = report.districts.row(number, named=True)
         blocks += [Heading(row["district"]), *review(report, row, report.assertions, most=None)]
@@ -35,6 +36,7 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
     tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
     facts = [
         *_seat_facts(row, tolerance),
+        *_settling_facts(row, report._unit),
         *_evidence_facts(row, report.settings["risk_limit"], report._in_pairs),
         *map(_rival_fact, report.sides.filter(district=name).to_dicts()),
         *_sample_facts(report, row),
@@ -50,8 +52,8 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
 
 def _seat_facts(row: Row, tolerance: int) -> list[str]:
     seats = seats_text(row["seats"]).capitalize()
-    constant = f", plus a constant of {figure(row['constant'])}" if row["constant"] else ""
-    population = f"Population {row['population']:,}{constant}."
+    constant = f" With its constant, the seat rule used {cells.ruled(row)}."
+    population = f"Population {row['population']:,}.{constant if row['constant'] else ''}"
     if row["fixed"]:
         return [f"{seats}. {population}"]
     if row["risk"] is not None:
@@ -74,6 +76,13 @@ def _seat_facts(row: Row, tolerance: int) -> list[str]:
             "people miscounted.",
         )
     return facts
+
+
+def _settling_facts(row: Row, unit: str) -> list[str]:
+    if row["sample_to_settle"] is None:
+        return []
+    size = plural(about(row["sample_to_settle"]), unit)
+    return [f"With errors like those seen, a PES of about {size} in all would confirm it."]
 
 
 def _evidence_facts(row: Row, limit: float, in_pairs: bool) -> list[str]:
@@ -115,7 +124,7 @@ def _sample_facts(report: Report, row: Row) -> list[str]:
 
 def _coverage_facts(coverage: Row) -> list[str]:
     facts = [
-        f"Approximate net undercount: {cells.signed(coverage['undercount'])} "
+        f"Approximate net undercount: {signed(coverage['undercount'])} "
         f"({'' if coverage['low'] is None else '95% interval '}{cells.interval(coverage)})."
     ]
     if coverage["omissions"] is not None:

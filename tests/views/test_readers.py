@@ -37,13 +37,11 @@ def views(cli, *arguments):
     return ran.text, words("r.html"), sheet_text("r.xlsx")
 
 
-def test_the_first_screen_has_the_verdict_and_the_seats(cli):
+def test_the_first_screen_has_the_whole_opening(cli):
     lines = cli("report", "--gmax", 15).out.splitlines()
-    assert lines[1].startswith("NOT CONFIRMED that all 56 seats stand: the risk is 0.0762")
-    header = next(i for i, line in enumerate(lines) if line.startswith("District"))
-    assert lines[header].split()[:5] == ["District", "Population", "Seats", "Range", "Undercount"]
-    assert lines[header + 6].startswith("Paphos")
-    assert header + 6 < 24
+    assert lines[1].startswith("UNDECIDED")
+    assert lines.index("Seats by district") <= 24
+    assert not re.search("risk", " ".join(lines[:24]))
     assert max(map(len, lines)) <= 80
 
 
@@ -72,7 +70,7 @@ def test_every_view_says_within_the_tolerance(cli):
     for text in (terminal, page, sheet):
         assert "5 of 5 districts are confirmed within one seat" in text
         assert "Risk by district, within one seat" in text
-    assert "Districts confirmed within one seat 5 of 5" in page
+    assert "Confirmed within one seat: all 5 districts" in page
     assert page.count("✓ Confirmed within one seat") == 5
     assert "Confirmed exactly" not in terminal + page + sheet
 
@@ -153,7 +151,7 @@ def test_charts_that_show_nothing_are_left_out(census, pes, tmp_path):
     run(census, pes, out=tmp_path / "some.html")
     run(census, pes.clear(), out=tmp_path / "flat.html")
     some, flat = ((tmp_path / f"{name}.html").read_text("utf-8") for name in ("some", "flat"))
-    for mark in ("<polyline", 'class="bar', 'id="map"', 'id="estimates"'):
+    for mark in ("<polyline", 'class="bar', 'id="pairs"', 'id="estimates"'):
         assert mark in some
         assert mark not in flat
     assert "Risk by district" in flat

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from census_rla.census.audit.estimate import LEVEL, by_district, estimated_seats
+from census_rla.census.audit.estimate import LEVEL, by_district, on_estimate, seat_column
 from census_rla.census.designs.observed import COMPONENTS, Observed
 from census_rla.core.arrays import Bools, Floats, totals
+from census_rla.core.seats.rule import Allocation
 
 
 def _figures(counted: Floats, estimated: Floats, error: Floats, quantile: float) -> pl.DataFrame:
@@ -59,8 +60,8 @@ def _components(counted: Floats, estimated: Floats, sums: dict[str, Floats]) -> 
     return pl.DataFrame(columns).fill_nan(None)
 
 
-def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """Return each district's coverage, and that of all together."""
+def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any], Allocation | None]:
+    """Return each district's coverage, that of all together, and the seats that it gives."""
     census = observed.sample.census
     units = observed.adjusted
     found = by_district(observed.sample, units)
@@ -75,11 +76,12 @@ def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any]]:
     quantile = result.quantile(LEVEL)
     districts = _figures(counted, estimated, result.standard_error, quantile)
     districts = districts.hstack(_components(counted, estimated, sums))
-    seats = estimated_seats(census, difference, len(units))
+    allocation = on_estimate(census, difference, len(units))
+    districts = districts.with_columns(seats=seat_column(allocation, census.size), note=found.notes)
     error = np.nan if result.undefined.any() else math.sqrt(max(result.variance_of_sum, 0))
     counted = counted.sum(keepdims=True)
     estimated = estimated.sum(keepdims=True)
     sums = {name: values.sum(keepdims=True) for name, values in sums.items()}
     overall = _figures(counted, estimated, np.array([error]), quantile)
     overall = overall.hstack(_components(counted, estimated, sums))
-    return districts.with_columns(seats=seats, note=found.notes), overall.row(0, named=True)
+    return districts, overall.row(0, named=True), allocation

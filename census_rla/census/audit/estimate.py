@@ -13,6 +13,7 @@ from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, totals
 from census_rla.core.sampling.estimate import Totals, horvitz_thompson
 from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.rule import Allocation
 
 LEVEL = 0.95
 
@@ -24,6 +25,7 @@ class Estimate:
     districts: pl.DataFrame
     margins: Floats
     p_values: Floats
+    allocation: Allocation | None
 
 
 @dataclass(frozen=True)
@@ -67,19 +69,20 @@ def estimate(observed: Observed, claims: SeatClaims) -> Estimate:
     for rows, block in claims.blocks():
         margins[rows] = block.margins(populations)
         p_values[rows] = found.totals.p_values(block, margins[rows])
+    allocation = on_estimate(census, difference, len(observed.units))
     half = found.totals.half_width(LEVEL)
     table = {
         "difference": np.where(found.unseen, np.nan, difference),
         "standard_error": found.totals.standard_error,
         "low": difference - half,
         "high": difference + half,
-        "seats": estimated_seats(census, difference, len(observed.units)),
+        "seats": seat_column(allocation, census.size),
         "note": found.notes,
     }
-    return Estimate(pl.DataFrame(table).fill_nan(None), margins, p_values)
+    return Estimate(pl.DataFrame(table).fill_nan(None), margins, p_values, allocation)
 
 
-def estimated_seats(census: Census, difference: Floats, sampled: int) -> pl.Series:
+def on_estimate(census: Census, difference: Floats, sampled: int) -> Allocation | None:
     """Return the seats that the populations would give, less ``difference``."""
     allocation = census.allocation
     people = [
@@ -87,5 +90,10 @@ def estimated_seats(census: Census, difference: Floats, sampled: int) -> pl.Seri
     ]
     if sampled:
         with suppress(InputError):  # the estimate leaves nobody, or outruns a list of divisors
-            return pl.Series(allocation.rule.allocate(people, allocation.seats).seats)
-    return pl.Series([None] * census.size, dtype=pl.Int64)
+            return allocation.rule.allocate(people, allocation.seats)
+    return None
+
+
+def seat_column(allocation: Allocation | None, size: int) -> pl.Series:
+    """Return the seats on an estimate, which are unknown without one."""
+    return pl.Series(allocation.seats if allocation else [None] * size, dtype=pl.Int64)

@@ -44,6 +44,7 @@ class Loaded:
     synthetic: bool
     findings: list[Finding]
     reading: tuple[dict[str, Any], ...]
+    commitment: list[dict[str, Any]] | None = None
 
 
 def load(

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
-from census_rla.census.audit import tables, verdict
+from census_rla.census.audit import groups, tables, verdict
 from census_rla.census.audit.claims import check, check_claims, next_round, refuted_claims
 from census_rla.census.audit.coverage import coverage
 from census_rla.census.audit.disclosure import suppress
@@ -19,6 +19,8 @@ from census_rla.census.designs.ledger import ABSENT
 from census_rla.census.designs.observed import Observed
 from census_rla.census.evidence.refutation import outcome
 from census_rla.census.published import ties
+from census_rla.core.seats.rule import Allocation
+from census_rla.formats.geojson import Shapes
 from census_rla.results import IF_ASKED, NOT_STORED, Result
 
 _CURVES = 5
@@ -57,6 +59,8 @@ class Report(Result):
         ``high``, and whether that holds for all districts ``together``.
     sides
         Under the joint test, the claims that decide: each district keeps a seat, and gains none.
+    commitment
+        If the audit was committed to: by round, the ``units`` drawn and the ``date``.
     """
 
     risk: float | None
@@ -79,6 +83,10 @@ class Report(Result):
     sensitivity: pl.DataFrame = field(metadata=IF_ASKED)
     house: dict[str, Any] | None
     sides: pl.DataFrame = field(metadata=IF_ASKED)
+    commitment: list[dict[str, Any]] | None
+    # The seats that the estimate gives, and the districts' boundaries if a map was given.
+    _estimated: Allocation | None = field(metadata=NOT_STORED)
+    _shapes: Shapes | None = field(default=None, metadata=NOT_STORED)
     _in_pairs: bool = field(metadata=NOT_STORED)
     _unit: str = field(metadata=NOT_STORED)
     # Whether the PES can show that a household did not respond, and whether the test needs a seed.
@@ -107,8 +115,10 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     named = refuted_claims(census, tested.refutation)
     against = tested.refutation.risk() if tested.refutation else None
     refuted = against is not None and against <= settings.risk_limit
-    by_district, overall = coverage(observed)
+    by_district, overall, adjusted = coverage(observed)
+    estimated = tested.approximate.allocation if evidence else adjusted
     districts = tables.district_table(design, observed, tested, by_district, named)
+    districts = groups.grouped(districts, observed, tested, estimated, named)
     cushions = tested.table["cushion"]
     cushion = None if cushions.has_nulls() else min(cushions, default=None)
     seed = request.seed or observed.seed
@@ -116,7 +126,9 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     chosen_seed = bool(request.commitment or (request.seed and observed.draws is not None))
 
     findings = [Finding("synthetic-data")] if loaded.synthetic else []
-    findings += verdict.headline(design, observed, risk, against, named, cushion)
+    findings += verdict.headline(observed, risk, against, named)
+    findings += groups.outline(districts, observed, tested, estimated, overall)
+    findings += verdict.scope(design, observed, cushion)
     findings += verdict.meaning(design, observed, risk, refuted, districts)
     house = house_range(census, districts, confirmed=confirmed)
     findings += [Finding("house-in-range", **house)] if house and risk is not None else []
@@ -168,6 +180,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=overall,
         house=house,
+        commitment=loaded.commitment,
+        _estimated=estimated,
         _in_pairs=census.allocation.rule.in_pairs,
         _unit=design.unit,
         _shows_nonresponse=not (unlinked and loaded.survey.persons),

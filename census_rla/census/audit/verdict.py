@@ -3,6 +3,7 @@
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
+from census_rla.base.names import fold
 from census_rla.base.settings import SHORTEST_SEED
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Sampled
@@ -20,40 +21,25 @@ _MANY_SILENT = 0.02
 
 def goal(census: Census, *, exact: bool = False) -> Finding:
     """Name the statement that the overall risk is about, or else the ``exact`` seats."""
-    settings = census.settings
     fixed = sum(census.districts.fixed_seats.values())
     seats = sum(census.allocation.seats) - fixed
-    gmax = settings.gmax if settings.over_gmax == "cap" else None
-    tolerance = 0 if exact else settings.tolerance
-    return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=tolerance, gmax=gmax)
+    tolerance = 0 if exact else census.settings.tolerance
+    cut = census.settings.over_gmax == "cap"
+    return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=tolerance, cut=cut)
 
 
 def headline(
-    design: Design,
-    observed: Observed,
-    risk: float | None,
-    against: float | None,
-    named: pl.DataFrame,
-    cushion: int | None,
+    observed: Observed, risk: float | None, against: float | None, named: pl.DataFrame
 ) -> list[Finding]:
-    """Return what a reader must see first: the verdict, what it is about, and the cushion.
+    """Return the outcome, and whatever stands in the way of one.
 
     ``against`` is the refutation's risk, and ``named`` the claims that it refutes singly.
     """
-    sample = observed.sample
-    census = sample.census
-    fixed = {census.names[s]: seats for s, seats in census.districts.fixed_seats.items()}
-    stated = design.assumed_bounds()
-    if fixed:
-        stated.append(
-            Finding("fixed-seats", seats=[f"{n} for {name}" for name, n in fixed.items()])
-        )
-    stated += stated_law(census.allocation, census.districts)
+    census = observed.sample.census
     obstacle = [observed.obstacle] if observed.obstacle else []
     if risk is None:
-        outside = design.outside_frame(sample.population)
-        return [Finding("no-guarantee"), *obstacle, *outside, *stated]
-    limit = design.settings.risk_limit
+        return [Finding("no-guarantee"), *obstacle]
+    limit = census.settings.risk_limit
     said = {"goal": goal(census), "risk": risk, "limit": limit}
     found = [
         Finding("seats-confirmed" if risk <= limit else "seats-undecided", **said, against=against)
@@ -71,12 +57,26 @@ def headline(
             found.append(Finding("pairs-refuted", pairs=named["name"].to_list()))
         else:
             found.append(Finding("assertions-refuted", names=named["name"].to_list()))
-    found.append(design.about(observed))
+    return found + obstacle
+
+
+def scope(design: Design, observed: Observed, cushion: int | None) -> list[Finding]:
+    """Return what the guarantee is about, the cushion, and all that narrows them."""
+    sample = observed.sample
+    census = sample.census
+    fixed = {census.names[s]: seats for s, seats in census.districts.fixed_seats.items()}
+    stated = design.assumed_bounds()
+    if fixed:
+        stated.append(
+            Finding("fixed-seats", seats=[f"{n} for {name}" for name, n in fixed.items()])
+        )
+    stated += stated_law(census.allocation, census.districts)
+    if observed.evidence is None:
+        return [*design.outside_frame(sample.population), *stated]
+    found = [design.about(observed)]
     if cushion:
         found.append(Finding("cushion-of-people", people=cushion))
-    return (
-        found + obstacle + of_kind(sample.findings, "verdict") + design.caveats(observed) + stated
-    )
+    return found + of_kind(sample.findings, "verdict") + design.caveats(observed) + stated
 
 
 def meaning(
@@ -86,19 +86,12 @@ def meaning(
     tolerance = design.settings.tolerance
     limit = design.settings.risk_limit
     if risk is None:
-        estimated = districts["coverage"].struct.field("seats")
-        moved = districts["district"].filter(estimated != districts["seats"]).to_list()
-        return [Finding("estimate-gives", districts=moved)] if estimated.count() else []
-    found = []
-    elsewhere = districts.filter(status="points_elsewhere")["district"].to_list()
-    if refuted:
-        found.append(Finding("what-refuted-means", limit=limit))
-    if elsewhere and not refuted:
-        found.append(Finding("pes-points-elsewhere", districts=elsewhere))
-    elif risk <= limit:
+        return []
+    found = [Finding("what-refuted-means", limit=limit)] if refuted else []
+    if risk <= limit:
         found.append(Finding("what-confirmed-means", tolerance=tolerance, limit=limit))
     elif not (observed.obstacle or refuted):
-        found.append(Finding("what-unconfirmed-means", tolerance=tolerance))
+        found.append(Finding("what-unconfirmed-means", tolerance=tolerance, risk=risk, limit=limit))
     audited = districts.filter(~pl.col("fixed"))
     lost = pl.col("seats") - pl.col("seats_low")
     moves = audited.select(
@@ -128,8 +121,13 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
         "count": sum(more.sizes.values()),
         "committed": observed.sample.survey.committed is not None,
     }
-    where = [] if more.projected else [f"{n:,} in {name}" for name, n in more.sizes.items()]
     unit = observed.sample.ledger.unit
+    names = set(map(fold, observed.sample.census.names))
+    where = [
+        Finding("units-in-stratum", count=n, unit=unit, name=name, district=fold(name) in names)
+        for name, n in more.sizes.items()
+        if not more.projected
+    ]
     if more.refuting:
         found.append(
             Finding(

@@ -20,6 +20,8 @@ from census_rla.core.seats.jointly import JointAssertions
 # The name of the one stratum of a design that has no others.
 WHOLE_FRAME = "all"
 _WORTH_BOUNDING = 20_000
+# The log evidence for some rows of claims, if all sampling rates grew by a factor for each.
+Grown = Callable[[Ints, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,13 @@ class Evidence(ABC):
 
         It is in the units of ``surveyed`` and ``frame``, and infinite where no sample of this
         design would do. Households outside the frame are still empty.
+        """
+        return np.full(len(claims), np.inf)
+
+    def size_as_seen(self, claims: Assertions, most: float) -> Floats:
+        """Return about how many units in all would confirm each claim, if the errors seen recur.
+
+        It is infinite where ``most`` would not do.
         """
         return np.full(len(claims), np.inf)
 

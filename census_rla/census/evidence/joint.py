@@ -1,12 +1,12 @@
 """One round's evidence for the claims of the joint district test."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from census_rla.core.arrays import Floats, Ints
+from census_rla.census.evidence.evidence import Grown
+from census_rla.core.arrays import Floats
 from census_rla.core.risk import joint, one_shot
 from census_rla.core.risk.fast.cushion import Lowered
 from census_rla.core.risk.fast.joint import ENOUGH, JointBets, mean_over_q
@@ -67,13 +67,20 @@ def lower_bound(sample: "OneShotSample", claims: JointAssertions) -> Floats:
     return _allowed(sample, claims, np.where(bets.expected[0] >= ENOUGH, found, 0), nobody)
 
 
-def without_errors(
-    sample: "OneShotSample", claims: JointAssertions
-) -> Callable[[Ints, Floats], Floats]:
+def without_errors(sample: "OneShotSample", claims: JointAssertions) -> Grown:
     """Return about the log E of a sample that agrees, given a factor on all its rates."""
-    census = sample.census
-    known = np.array([census.in_frame] * 2)
+    known = np.array([sample.census.in_frame] * 2)
     possible = known + np.array(sample.possible) - np.array(sample.known)
     bets = sample.sampling.joint_bets(claims, known, possible)
-    logs = bets.log_e_values(None, 0 * known)(np.arange(len(claims)), np.zeros(len(claims)))
+    return _grown(bets.log_e_values(None, 0 * known), len(claims))
+
+
+def as_seen(sample: "OneShotSample", claims: JointAssertions) -> Grown:
+    """Return the same if the errors of this sample recur."""
+    bets = _bets(sample, claims)
+    return _grown(bets.log_e_values(sample.differences, np.array(sample.cut)), len(claims))
+
+
+def _grown(log_e_values: Lowered, count: int) -> Grown:
+    logs = log_e_values(np.arange(count), np.zeros(count))
     return lambda rows, growth: mean_over_q(growth[:, None] * logs[:, rows])

@@ -1,7 +1,6 @@
 """One round of a stratified or cluster sample, ready for the one-shot test."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.census.evidence import joint
-from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.evidence import Evidence, Grown
 from census_rla.census.evidence.expected import Expectation
 from census_rla.census.model import Bounds, Census, Interval
 from census_rla.core.arrays import Bools, Floats, Ints, totals
@@ -293,7 +292,7 @@ class OneShotSample(Evidence):
             found[rows] = test.lower_bound(claims[rows], margins[rows], self.differences, cut[rows])
         return found
 
-    def _without_errors(self, claims: Assertions) -> Callable[[Ints, Floats], Floats]:
+    def without_errors(self, claims: Assertions) -> Grown:
         """With all rates multiplied by a factor, so are the best bet and each log E(λ)."""
         if isinstance(claims, JointAssertions):
             return joint.without_errors(self, claims)
@@ -301,18 +300,10 @@ class OneShotSample(Evidence):
         logs = self.sampling.test.mixture(claims, margins).without_errors
         return lambda rows, growth: mixed(growth[:, None] * logs[rows])
 
-    def growth_needed(self, claims: Assertions) -> Floats:
-        """Return the factor on every sampling rate that would confirm each claim without errors."""
-        evidence = self._without_errors(claims)
-        factors = np.append(np.geomspace(1e-3, 1e7, 2400), np.inf)
-        goal = -math.log(self.census.settings.risk_limit)
-        # The mixture is convex in the factor and starts from 0, so it passes the goal only once.
-        low = np.full(len(claims), -1)
-        high = np.full(len(claims), len(factors) - 1)
-        while (high - low > 1).any():
-            rows = np.flatnonzero(high - low > 1)
-            middle = (low[rows] + high[rows]) // 2
-            enough = evidence(rows, factors[middle]) >= goal
-            high[rows[enough]] = middle[enough]
-            low[rows[~enough]] = middle[~enough]
-        return np.asarray(factors[high])
+    def as_seen(self, claims: Assertions) -> Grown:
+        """Return the same if the errors of this sample recur."""
+        if isinstance(claims, JointAssertions):
+            return joint.as_seen(self, claims)
+        bets = self.sampling.bets(claims, claims.least_margins(*self.known))
+        logs = bets.log_e_values(self.differences) - bets.lambdas * self._cut(claims)[:, None]
+        return lambda rows, growth: mixed(growth[:, None] * logs[rows])

@@ -59,7 +59,7 @@ def next_round(
     each = np.full(len(open_), np.inf)
     if len(open_) and left:
         for_all = None if census.allocation.tied else _more_for_all(draws, assertions)
-        each = _more_for_each(draws, assertions, budget)
+        each = more_for_each(draws, assertions, budget)
     affordable = each <= budget
     if size is None:
         size = min(math.ceil(_ALLOWANCE * each[affordable].max(initial=0)), left)
@@ -90,8 +90,8 @@ def _more_for_all(draws: "Draws", claims: Assertions) -> int | None:
     return None
 
 
-def _more_for_each(draws: "Draws", claims: Assertions, most: float) -> Floats:
-    """Return the same for each claim on its own, and infinity where ``most`` would not do."""
+def more_for_each(draws: "Draws", claims: Assertions, most: float) -> Floats:
+    """Return the further households for each claim on its own, or infinity beyond ``most``."""
     census = draws.census
     more = np.unique(np.round(np.geomspace(1, max(census.total - draws.drawn, 1), 400)))
     more = more[draws.drawn + more < census.total]

@@ -1,11 +1,12 @@
 """Several rounds of a stratified or cluster sample: the product of their e-values."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.evidence.evidence import Evidence, NextRound
+from census_rla.census.evidence.evidence import Evidence, Grown, NextRound
 from census_rla.census.evidence.next_shot import next_shot
 from census_rla.census.evidence.one_shot import Earlier, OneShotSample
 from census_rla.census.model import Census
@@ -56,13 +57,37 @@ class Rounds(Evidence):
     def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
         """It is one round, spread as the first was."""
         first = self.samples[0]
-        growth = first.growth_needed(claims)
+        growth = self._growth_needed(first.without_errors(claims), len(claims))
         if len(self.samples) > 1:
             units = self.census.units
             size = float((first.sampling.probability * units.count * units.in_frame).sum())
             growth = growth * (size / max(len(self.rows), 1))
         needed = np.minimum(np.ceil(surveyed * np.nan_to_num(growth, posinf=0)), frame)
         return np.where(np.isfinite(growth), needed, np.inf)
+
+    def size_as_seen(self, claims: Assertions, most: float) -> Floats:
+        rounds = [sample.as_seen(claims) for sample in self.samples if not sample.empty]
+
+        def product(rows: Ints, growth: Floats) -> Floats:
+            return sum((one(rows, growth) for one in rounds), np.zeros(len(rows)))
+
+        needed = np.ceil(max(len(self.rows), 1) * self._growth_needed(product, len(claims)))
+        return np.where(needed <= most, needed, np.inf)
+
+    def _growth_needed(self, evidence: Grown, count: int) -> Floats:
+        """Return the factor on every sampling rate that would confirm each of so many claims."""
+        factors = np.append(np.geomspace(1e-3, 1e7, 2400), np.inf)
+        goal = -math.log(self.census.settings.risk_limit)
+        # The mixture is convex in the factor and starts from 0, so it passes the goal only once.
+        low = np.full(count, -1)
+        high = np.full(count, len(factors) - 1)
+        while (high - low > 1).any():
+            rows = np.flatnonzero(high - low > 1)
+            middle = (low[rows] + high[rows]) // 2
+            enough = evidence(rows, factors[middle]) >= goal
+            high[rows[enough]] = middle[enough]
+            low[rows[~enough]] = middle[~enough]
+        return np.asarray(factors[high])
 
     def next_round(
         self, claims: SeatClaims, open_: Ints, budget: float, size: int | None

@@ -136,6 +136,10 @@ class Draws(Evidence):
     def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
         return projection.error_free_size(self, claims, surveyed)
 
+    def size_as_seen(self, claims: Assertions, most: float) -> Floats:
+        surveyed = self.drawn - self.drawn_outside
+        return surveyed + projection.more_for_each(self, claims, most - surveyed)
+
     def next_round(
         self, claims: SeatClaims, open_: Ints, budget: float, size: int | None
     ) -> NextRound:

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
+from datetime import UTC, datetime
 from typing import Any
 
 from census_rla.base.checks import as_number
@@ -23,6 +25,7 @@ class Commitment:
 
     ``read`` has the fingerprints of what was read from those tables. Format 1 has none.
     ``missing_totals`` is the missing codes that could be an area's total. Only format 3 has them.
+    ``dates`` is the day on which each round was drawn. It binds nothing, so any format may have it.
     """
 
     inputs: dict[str, str]
@@ -31,6 +34,7 @@ class Commitment:
     rounds: list[dict[str, int]]
     read: dict[str, str] | None = None
     missing_totals: list[float] | None = None
+    dates: list[str | None] | None = None
 
     @classmethod
     def open(cls, path: PathLike) -> "Commitment":
@@ -51,7 +55,22 @@ class Commitment:
             )
         ):
             raise refusal("file-altered", file=path, command="sample")
-        return cls(*(stored[key] for key in kinds))
+        return cls(**{key: stored[key] for key in kinds}, dates=_dates(stored))
+
+    def by_round(self) -> list[dict[str, Any]]:
+        """Return each round's units, and its date if that was recorded."""
+        dates = self.dates or [None] * len(self.rounds)
+        return [{"units": sum(one.values()), "date": day} for one, day in zip(self.rounds, dates)]
+
+    def dated(self, earlier: "Commitment | None") -> "Commitment":
+        """Return it with today's date on every round that is new, or has changed."""
+        today = datetime.now(UTC).date().isoformat()
+        before = list(zip(earlier.rounds, earlier.by_round())) if earlier else []
+        dates = [
+            before[n][1]["date"] if n < len(before) and before[n][0] == sizes else today
+            for n, sizes in enumerate(self.rounds)
+        ]
+        return replace(self, dates=dates)
 
     def to_json(self) -> str:
         """Return the text of commitment.json."""
@@ -123,6 +142,14 @@ class Commitment:
         other = [name for name, digest in (self.read or {}).items() if read.get(name) != digest]
         if other:
             raise refusal("reading-not-as-committed", file=path, parts=other)
+
+
+def _dates(stored: Mapping[str, Any]) -> list[str | None] | None:
+    """An earlier release records none, and drops them when it adds a round."""
+    dates = stored.get("dates")
+    if not isinstance(dates, list) or len(dates) != len(stored["rounds"]):
+        return None
+    return [day if re.fullmatch(r"\d{4}-\d\d-\d\d", str(day)) else None for day in dates]
 
 
 def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

@@ -51,7 +51,8 @@ def load_committed(request: ReportRequest) -> Loaded:
         loaded.findings.append(
             Finding("movers-not-committed", procedure=request.settings.movers, count=count)
         )
-    return replace(loaded, inputs=loaded.inputs | {"commitment": describe_file(path)})
+    inputs = loaded.inputs | {"commitment": describe_file(path)}
+    return replace(loaded, inputs=inputs, commitment=commitment.by_round())
 
 
 def _warn_of_loose_ends(extracts: Extracts, commitment: Commitment) -> None:

@@ -114,7 +114,7 @@ def sample(request: SampleRequest) -> Sample:
             outputs.text(
                 paths["config"], _config(request, seed, synthetic=extracts.synthetic), private=True
             )
-        outputs.text(paths["commitment"], commitment.to_json())
+        outputs.text(paths["commitment"], commitment.dated(earlier).to_json())
     strata = {
         "stratum": list(listed),
         "listed": list(listed.values()),

@@ -106,7 +106,7 @@ def test_a_refuted_report_in_every_view(cli):
         "dhondt",
     ]
     ran = cli("report", *flags, "--out", "r.html", "--out", "r.json", "--out", "csv")
-    assert (ran.code, ran.text.split()[0]) == (0, "REFUTED")
+    assert (ran.code, ran.text.split()[0]) == (0, "REFUTED:")
     assert "In a refuted pair" in ran.text
     assert cli("report", *flags, "--fail-above", 0.05).code == 1
     assert "(not enough)" in (review := cli("report", *flags, "--district", "B").text)

@@ -192,7 +192,7 @@ def test_no_guarantee_still_gives_the_estimate(cli, areas, design, selection, ob
     ]
     ran = cli(*command, "--out", "r.html", "--out", "r.xlsx")
     assert ran.code == 0
-    assert ran.out.startswith("NO GUARANTEE")
+    assert ran.out.startswith("UNDECIDED, with NO GUARANTEE")
     found = run("c.parquet", "p.parquet", design=design, selection=selection).findings[1]
     assert (found.code, [one.code for one in found.values["reasons"]]) == (obstacle, [reason])
     assert found.text in ran.text

@@ -169,7 +169,7 @@ def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     monkeypatch.setattr(OneShotSample, "lower_bound", checked)
     monkeypatch.setattr("census_rla.census.evidence.evidence._WORTH_BOUNDING", 0)
     monkeypatch.setattr(rule, "_AT_ONCE", 500)
-    monkeypatch.setattr(rule, "_TILE", 20)
+    monkeypatch.setattr("census_rla.core.seats.claims._TILE", 20)
     assert figures(run(census, pes, **options)) == plain
     found = np.concatenate(bounds)
     assert ((found > 3) & np.isfinite(found)).any()

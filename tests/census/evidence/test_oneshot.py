@@ -253,9 +253,9 @@ def test_a_poisson_draw_that_takes_a_whole_stratum_is_not_certain():
         probability=chance, expected=chance * pl.col("households")
     )
     population = replace(population, cells=cells)
-    census = design_for(Settings(5, 1, "dhondt", design="stratified", selection="poisson")).census(
-        population
-    )
+    census = design_for(
+        Settings(gmax=5, seats=1, method="dhondt", design="stratified", selection="poisson")
+    ).census(population)
     homes = pl.DataFrame(
         rows, schema=["district", "census", "in_census", "listed", "stratum"], orient="row"
     )

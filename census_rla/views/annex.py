@@ -1,0 +1,178 @@
+"""The methods annex: how the audit was made, in words that an agency can publish as they are."""
+
+from census_rla.base.errors import listing, plural
+from census_rla.base.wording import extent, figure, percent
+from census_rla.census.audit.report import Report
+from census_rla.views.blocks import Block, Paragraph, paragraphs
+from census_rla.views.report import seed_text, survey_text
+
+_RULES = {
+    "dhondt": "D'Hondt's rule",
+    "sainte-lague": "the Sainte-Laguë rule",
+    "modified-sainte-lague": "the modified Sainte-Laguë rule",
+    "huntington-hill": "the Huntington-Hill rule",
+    "adams": "Adams' rule",
+    "dean": "Dean's rule",
+    "danish": "the Danish rule",
+    "hamilton": "Hamilton's rule of largest remainders",
+    "quota": "dividing each population by a quota",
+    "bands": "bands of population",
+}
+_DESIGNS = {
+    "simple": "The PES is a sample of households, drawn with equal chances from the whole frame.",
+    "stratified": "The PES is a sample of households, drawn separately in each stratum.",
+    "cluster": "The PES is a sample of areas, in which the people were counted again.",
+}
+_MOVERS = {"a": "out-movers", "b": "in-movers", "c": "in-movers, at the out-movers' match rate"}
+_PAPER = (
+    "Karov, B. and Naor, M. (2023). New algorithms and applications for risk-limiting audits. "
+    "Foundations of Responsible Computing."
+)
+_ASSERTIONS = (
+    "Stark, P. B. (2020). Sets of half-average nulls generate risk-limiting audits: SHANGRLA. "
+    "Financial Cryptography and Data Security."
+)
+_SEQUENTIAL = (
+    "Stark, P. B. (2023). ALPHA: audit that learns from previously hand-audited ballots. "
+    "Annals of Applied Statistics 17."
+)
+_ONE_SHOT = (
+    "Brändén, P. and Jonasson, J. (2012). Negative dependence in sampling. "
+    "Scandinavian Journal of Statistics 39."
+)
+_VILLE = "Ville, J. (1939). Étude critique de la notion de collectif. Gauthier-Villars."
+
+
+def annex(report: Report) -> dict[str, list[Block]]:
+    """Return its sections by their titles."""
+    texts = {
+        "The question": [_question(report)],
+        "The design": [
+            f"{_DESIGNS[report.settings['design']]} The frame is the list that it was drawn from.",
+            survey_text(report),
+        ],
+        "The yardstick": [_yardstick(report)],
+        "The test": _test(report),
+    }
+    sections: dict[str, list[Block]] = {
+        title: list(map(Paragraph, lines)) for title, lines in texts.items()
+    }
+    return sections | {
+        "Assumptions": paragraphs(report.findings, "assumption", tone="item"),
+        "Whether the settings were committed": [
+            Paragraph(_commitment(report)),
+            Paragraph(seed_text(report)),
+        ],
+        "How to verify": [
+            Paragraph(
+                "The audit can be saved as a JSON report. Anyone who has that file and may see the "
+                f"tables can run it again with census_rla {report.version} or later:"
+            ),
+            Paragraph("python -m census_rla verify report.json", "code"),
+            Paragraph(
+                "That compares each table with its SHA-256 fingerprint, repeats the audit, and "
+                "works out the deciding risks once more by the plain formulas."
+            ),
+        ],
+        "References": [Paragraph(line, "item") for line in _references(report)],
+    }
+
+
+def _question(report: Report) -> str:
+    settings = report.settings
+    rule = _RULES.get(settings["method"], f"the divisors {settings['method']}")
+    seats = plural(int(report.districts["seats"].sum()), "seat")
+    text = f"The census gives {seats} to {plural(len(report.districts), 'district')} by {rule}."
+    terms = {
+        "base_seats": "Each district first gets {} in base seats.",
+        "min_seats": "The rule gives a district at least {}.",
+        "max_seats": "The rule gives a district at most {}.",
+        "quota": "The quota is {} people.",
+        "quota_seats": "The quota is the people of a pool of districts, divided by {}.",
+    }
+    text += "".join(f" {t.format(figure(settings[k]))}" for k, t in terms.items() if settings[k])
+    if report.districts["constant"].abs().sum():
+        text += " A constant, which the PES does not cover, is added to the populations."
+    return (
+        f"{text} The audit asks whether a full PES would give every district its seats "
+        f"{extent(settings['tolerance'])}. A post-enumeration survey (PES) is a second count of a "
+        "random sample, and a full PES is the same fieldwork done everywhere."
+    )
+
+
+def _yardstick(report: Report) -> str:
+    settings = report.settings
+    text = "The yardstick is what stands for the truth. Here it is the PES's own count."
+    if settings["yardstick"] == "dual-system":
+        text = (
+            "The yardstick is what stands for the truth. Here it is each area's dual-system "
+            "estimate, (C + 1)(P + 1)/(K + 1) − 1. C is the correct census records, P the people "
+            "whom the PES found, and K those of them who match the census."
+        )
+    if settings["movers"]:
+        text += (
+            f" Movers follow procedure {settings['movers'].upper()}, which counts the "
+            f"{_MOVERS[settings['movers']]}."
+        )
+    return f"{text} The audit does not say which of the two counts is nearer to the truth."
+
+
+def _test(report: Report) -> list[str]:
+    estimate = (
+        "The undercount is a weighted (Horvitz-Thompson) estimate, adjusted for non-response. Its "
+        "95% interval rests on an approximation, and has no guarantee."
+    )
+    if report.risk is None:
+        return ["No test with a guarantee could be made on this survey.", estimate]
+    limit = report.settings["risk_limit"]
+    how = "weighs each sampled unit's error by its chance of being drawn"
+    if report._seeded:
+        how = "goes through the sampled households in a random order, and weighs each error"
+    each = "Each district is tested against all its rivals at once. " * bool(len(report.sides))
+    return [
+        "The seats follow from a list of assertions about the populations, such as that no seat "
+        f"moves from one district to another. {each}For each assertion, the {_name(report)} {how}. "
+        "It also allows for large errors that the sample did not meet. The result is an e-value: "
+        "a measure of evidence whose mean is at most 1 if the assertion is false. The risk is 1 "
+        "divided by the smallest of them, and at most 1.",
+        f"The seats are confirmed if the risk is at most {limit:g}. So wrong seats are confirmed "
+        f"in at most {percent(limit)} of samples. They are refuted if the same kind of test shows "
+        f"an assertion to be false. So right seats are refuted in at most {percent(limit)} of "
+        "samples. Otherwise the outcome is undecided.",
+        estimate,
+    ]
+
+
+def _name(report: Report) -> str:
+    return "sequential test" if report._seeded else "one-shot test"
+
+
+def _commitment(report: Report) -> str:
+    if report.commitment is None:
+        return (
+            "No commitment was given to this audit. So it cannot show that the settings were fixed "
+            "before anyone saw the PES, and assumes that they were."
+        )
+    rounds = [
+        f"round {number} ({plural(one['units'], report._unit)}) "
+        + (f"on {one['date']}" if one["date"] else "on a date that it does not record")
+        for number, one in enumerate(report.commitment, 1)
+    ]
+    return (
+        "The settings, the tables and the sample were fixed in a commitment, and this audit agrees "
+        f"with it. By its own record, it fixed {listing(rounds, len(rounds))}. Only its "
+        "publication can prove that it came before the fieldwork."
+    )
+
+
+def _references(report: Report) -> list[str]:
+    proofs = ["The estimate"]
+    works = [_PAPER]
+    if report.risk is not None:
+        proofs = ["Assertions", f"The {_name(report)}"]
+        proofs += ["The joint district test"] * bool(len(report.sides))
+        proofs += ["Capped areas"] * bool(report.capped)
+        proofs += ["Refutation", "Seat ranges", "The cushion", "The estimate"]
+        works += [_ASSERTIONS, _SEQUENTIAL if report._seeded else _ONE_SHOT, _VILLE]
+    sections = listing(f'"{title}"' for title in proofs)
+    return [f'The manual of census_rla, "The tests and their proofs": {sections}.', *works]
