@@ -32,6 +32,22 @@ def make(work: Path, districts: int, design: str = "simple", rule: str | None = 
     return work / name
 
 
+def hamilton(work: Path, *, full: bool) -> Iterator[Row]:
+    """A large sample confirms most assertions, and each of those needs a cushion."""
+    for people in (10_000, 60_000):
+        totals = pl.DataFrame({"district": [f"District {number}" for number in range(150)]})
+        sizes = np.random.default_rng(150).lognormal(0, 0.6, 150)
+        totals.with_columns(
+            population=np.round(people * sizes / sizes.mean()).astype(int)
+        ).write_csv(work / "totals.csv")
+        name, survey = f"hamilton-{people}", "--seats 600 --method sainte-lague --share 0.05"
+        timed(work, *command(f"synthesize --districts totals.csv {survey} --out {name}"))
+        jobs = command("report --method hamilton"), command("report")
+        (ours, _), (base, _) = in_turn(3, *((work / name, job) for job in jobs))
+        name = f"Hamilton's rule: 150 districts, {150 * people / 1e6:g} million people, 5% surveyed"
+        yield ratio(name, ours, base, "Sainte-Laguë", "2")
+
+
 def run(work: Path, *, full: bool) -> Iterator[Row]:
     """Time 300 and 1,000 districts, and with ``full`` the limit under each design."""
     few, many = make(work, 300), make(work, 1000)

@@ -25,6 +25,7 @@ SIZED = {
     "matched": matched.run,
     "layouts": layouts.run,
     "districts": districts.run,
+    "hamilton": districts.hamilton,
     "laws": districts.laws,
     "interrupts": interrupts.run,
 }

@@ -23,6 +23,7 @@ class Assertions:
 
     A member is a district or a party. ``members`` and ``weights`` have a column for each term, and
     ``constant`` is c. Members that a row leaves out have weight 0, or else the ``shared`` one.
+    Claims with many terms may have a ``short`` form too, which says the same with a shared weight.
 
     Examples
     --------
@@ -35,6 +36,7 @@ class Assertions:
     weights: Floats
     constant: Floats
     shared: SharedWeight | None = None
+    short: "Assertions | None" = None
 
     @classmethod
     def from_matrix(cls, weights: Floats, constant: Floats | float = 0.0) -> "Assertions":
@@ -47,12 +49,20 @@ class Assertions:
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Assertions":
         shared = self.shared and replace(self.shared, weight=self.shared.weight[rows])
-        return Assertions(self.members[rows], self.weights[rows], self.constant[rows], shared)
+        short = self.short and self.short[rows]
+        return Assertions(
+            self.members[rows], self.weights[rows], self.constant[rows], shared, short
+        )
 
     def reversed(self) -> "Assertions":
         """Return the claims that these fail outright: all weights and constants negated."""
         shared = self.shared and replace(self.shared, weight=-self.shared.weight)
         return Assertions(self.members, -self.weights, -self.constant, shared)
+
+    @property
+    def in_short(self) -> "Assertions":
+        """The same claims with as few terms as they can have."""
+        return self.short or self
 
     @property
     def are_pairs(self) -> bool:

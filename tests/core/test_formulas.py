@@ -11,12 +11,17 @@ from helpers import model, run, tables
 from samples import Areas, Households, crowd, draws
 
 import census_rla
+from census_rla.base.settings import Inputs
+from census_rla.census.designs import design_for
+from census_rla.census.designs.simulators import Simulator
 from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.evidence.sequential import Draws
+from census_rla.census.planning.error_model import ErrorModel
+from census_rla.census.planning.truths import SimulationRequest, simulator_for
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import ballots, sequential
 from census_rla.core.risk.cushion import cushion
-from census_rla.core.risk.fast import runs, tallies
+from census_rla.core.risk.fast import brackets, runs, tallies
 from census_rla.core.risk.fast import sequential as fast_sequential
 from census_rla.core.risk.fast.running import RunningTest
 from census_rla.core.seats import hamilton
@@ -85,6 +90,67 @@ def test_the_sequential_test_is_its_formula():
         seen += [*assert_held(sample, claims), *assert_held(sample, moved)]
         assert sample.log_evidence(moved[:1]) == 0
     assert_varied(seen)
+
+
+def test_brackets_hold_the_formula():
+    rng = np.random.default_rng(0)
+    widths = []
+    for _ in range(300):
+        total = int(10 ** rng.uniform(3, 6))
+        drawn = int(rng.integers(1, min(total // 2, 5_000)))
+        delta = rng.choice([1e-13, 1e-10, 1e-7, 1e-5])
+        margin = min(rng.uniform(0.5, 8) * total / drawn, total / 2)
+        at = np.flatnonzero(rng.random(drawn) < rng.choice([0, 0.01, 0.2]))
+        e = np.zeros(drawn)
+        e[at] = rng.uniform(-1, 1, len(at)) * rng.choice([0.1, 0.98, 1])
+        expected = sequential.log_evidence(margin, 1, total, e, delta)
+        padded = np.append(at, drawn)[None], np.append(e[at], 0)[None]
+        low, high = brackets.bracket(total, np.array([margin]), *padded, delta)
+        assert low - 1e-6 <= expected <= high + 1e-6
+        widths += list(high - low)
+    assert 50 < (np.array(widths) < 0.02).sum() < 250
+
+
+@pytest.mark.parametrize("rule", ["sainte-lague", "hamilton"])
+def test_the_first_guess_of_a_cushion_is_mostly_right(rule):
+    census = crowd(36, 2_000, method=rule)
+    sample = draws(census, 6_000, 300)
+    claims = census.allocation.claims()[::5].assertions()
+    found = sample.cushions(claims, sample.log_evidence(claims))
+    needed = sample._test.margins_needed(claims.in_short, sample.drawn, -math.log(0.05))
+    guess = claims.margins_in_people(census.populations) - needed / claims.largest_weight
+    misses = np.abs(np.floor(guess) - found)[~np.isnan(found)]
+    assert len(misses) > 50 and (misses == 0).mean() > 0.6
+
+
+@pytest.mark.parametrize("design", ["simple", "stratified"])
+@pytest.mark.parametrize(
+    "errors", [{}, {"nonresponse_rate": 0.02, "missed": 0.01}, {"undercount": {"A": -0.2}}], ids=str
+)
+def test_runs_at_once_are_the_runs_one_by_one(design, errors):
+    homes = [
+        (d, 1 + n % 4, True, n > 3, str(d)) for d in range(3) for n in range(30_000 - 9_500 * d)
+    ]
+    settings = {"gmax": 6, "seats": 7, "method": "dhondt", "nonresponse": "worst"}
+    census, population = model(homes, **settings, design=design)
+    request = SimulationRequest(
+        inputs=Inputs({}), settings=census.settings, model=ErrorModel(**errors)
+    )
+    simulator = simulator_for(population, design_for(census.settings), request)
+    claims = simulator.census.allocation.claims().assertions()
+    seen = []
+    for share in (0, 0.003, 0.005, 0.01, 0.02, 0.04, 0.6, 1):
+        job = (
+            np.round(share * simulator.frame_units).astype(int),
+            (70 if share == 0.02 else 20) if share < 0.5 else 2,
+            claims,
+        )
+        fast = simulator.confirmations(np.random.default_rng(0), *job)
+        assert np.array_equal(
+            fast, Simulator.confirmations(simulator, np.random.default_rng(0), *job)
+        )
+        seen += list(fast.mean(axis=0))
+    assert any(0.1 < share < 0.9 for share in seen)
 
 
 def assert_varied(log_evidence):

@@ -150,8 +150,14 @@ ALWAYS = {
 
 
 def beside_the_verdict(result):
-    """Return the codes of what qualifies a verdict. The headline is of another kind."""
-    return {finding.code for finding in of_kind(result.findings, "verdict")} - ALWAYS
+    """Return the codes of what qualifies a verdict. The headline is of another kind.
+
+    Other bounds on the seats are another law, so those count with their values.
+    """
+    return {
+        repr(one.values) if one.code == "seats-within-bounds" else one.code
+        for one in of_kind(result.findings, "verdict")
+    } - ALWAYS
 
 
 class Trial:

@@ -16,7 +16,7 @@ from census_rla.core.seats.rule import Allocation
 # A sample that would settle a district is looked for up to this many times the present one.
 _TIMES_THE_SAMPLE = 10
 # The open claims that are projected: of all districts together, and of each at the least.
-_CLAIMS = 400
+_CLAIMS = 200
 _OWN_CLAIMS = 2
 _MOST_NAMED = 60
 

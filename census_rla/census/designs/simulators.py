@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice, pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -13,16 +14,20 @@ from census_rla.census.designs.nonresponse import POLICIES, stand_in
 from census_rla.census.evidence.evidence import WHOLE_FRAME, Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.forecast import Forecast, Prospect
+from census_rla.census.evidence.many_draws import confirms_of_many
 from census_rla.census.evidence.one_shot import Earlier, OneShotSample, Sampling
 from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census, Interval
-from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.tallies import Differences
+from census_rla.core.seats.jointly import JointAssertions
 
 # A search stops short of samples with more discrepancies than this.
 _MOST_DISCREPANCIES = 200_000
+# The most cells of a table by claim and run, or by claim and kind.
+_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -99,6 +104,13 @@ class Simulator(ABC):
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
         """Yield, without end, audits of ``sizes`` units by stratum."""
 
+    def confirmations(
+        self, rng: np.random.Generator, sizes: Ints, runs: int, claims: Assertions
+    ) -> Bools:
+        """Return by run and claim what so many of ``runs`` confirm."""
+        audits = islice(self.runs(rng, sizes), runs)
+        return np.array([run.evidence.confirms(claims) for run in audits])
+
     def by_size(
         self, rng: np.random.Generator, sizes: list[Ints], runs: int, claims: list[Assertions]
     ) -> Iterator[tuple[int, Floats, Run]]:
@@ -160,10 +172,13 @@ class HouseholdErrors(Simulator):
     def _by_kind(self, counts: Floats | Ints) -> Floats:
         return totals(self._kind, counts[self._possible], len(self._district))
 
-    def _truth(self, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        counts = self._by_kind(rng.multinomial(self.census.cells.count, self._chances))
-        overcount = totals(self._district, counts * self._true, self.census.size)
-        return counts.astype(np.int64), self.census.less(overcount)
+    def _counts(self, rng: np.random.Generator) -> Ints:
+        """Draw the households of each kind in a truth."""
+        found = rng.multinomial(self.census.cells.count, self._chances)
+        return self._by_kind(found).astype(np.int64)
+
+    def _truth(self, counts: Ints) -> Floats:
+        return self.census.less(totals(self._district, counts * self._true, self.census.size))
 
     def _observed(
         self, sampling: Sampling, rates: Floats, taken: Ints, wary: bool
@@ -224,10 +239,15 @@ class SimpleSimulator(HouseholdErrors):
             )
             yield from zip(range(len(sizes)), evidence.T, of_sizes)
 
-    def series(self, rng: np.random.Generator, surveyed: Ints) -> tuple[Draws, Ints, list[Run]]:
-        """Return the draws, how many each of the increasing sample sizes takes, and its run."""
+    def confirmations(
+        self, rng: np.random.Generator, sizes: Ints, runs: int, claims: Assertions
+    ) -> Bools:
+        return confirms_of_many((self._draws(rng, sizes)[0] for _ in range(runs)), claims)
+
+    def _draws(self, rng: np.random.Generator, surveyed: Ints) -> tuple[Draws, Ints, Ints, Ints]:
+        """Return the draws, their stops, each discrepancy's kind, and the truth's counts."""
         census = self.census
-        counts, truth = self._truth(rng)
+        counts = self._counts(rng)
         wanted = int(surveyed[-1])
         drawn = wanted
         if census.total > census.frame:  # enough draws to hold that many frame households
@@ -235,23 +255,30 @@ class SimpleSimulator(HouseholdErrors):
                 census.total, int((wanted + 8 * wanted**0.5 + 40) * census.total / census.frame)
             )
         marked = np.flatnonzero(self._differs | self._outside)
-        taken = rng.multivariate_hypergeometric(
-            [*counts[marked], census.total - counts[marked].sum()], drawn
-        )
+        others = census.total - counts[marked].sum()
+        taken = rng.multivariate_hypergeometric(np.append(counts[marked], others), drawn)
         kind = rng.permutation(np.repeat(marked, taken[:-1]))
         position = 1 + np.sort(rng.choice(drawn, len(kind), replace=False, shuffle=False))
         outside = position[self._outside[kind]]
         stops = surveyed + np.searchsorted(outside - np.arange(1, len(outside) + 1), surveyed)
         stops = np.where(surveyed == census.frame, census.total, np.minimum(stops, drawn))
         seen = self._district[kind], self._largest[kind], self._smallest[kind]
-        draws = Draws(census, int(stops[-1]), position, *seen)
+        return Draws(census, int(stops[-1]), position, *seen), stops, kind, counts
+
+    def series(self, rng: np.random.Generator, surveyed: Ints) -> tuple[Draws, Ints, list[Run]]:
+        """Return the draws, how many each of the increasing sample sizes takes, and its run."""
+        census = self.census
+        draws, stops, kind, counts = self._draws(rng, surveyed)
+        truth = self._truth(counts)
 
         def against(size: int, stop: int) -> OneShotSample:
             rates = np.array([size / max(census.frame, 1)])
             if size not in self._samplings:
                 chances = np.repeat(rates, len(census.cells.count))
                 self._samplings[size] = Sampling(census, chances, redrawn_households)
-            taken = np.bincount(kind[position <= stop], minlength=len(counts)) * ~self._outside
+            taken = (
+                np.bincount(kind[draws.position <= stop], minlength=len(counts)) * ~self._outside
+            )
             return self._observed(self._samplings[size], rates, taken, wary=True)
 
         runs = [
@@ -275,15 +302,41 @@ class StratifiedSimulator(HouseholdErrors):
     def largest_sample(self) -> int:
         return self.census.frame
 
-    def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
-        census = self.census
+    def _sampling(self, sizes: Ints) -> tuple[Sampling, Floats]:
         rates = self.census.rates(sizes)
-        sampling = Sampling(census, rates[census.units.stratum], redrawn_households)
+        return Sampling(self.census, rates[self.census.units.stratum], redrawn_households), rates
+
+    def _samples(self, rng: np.random.Generator, sizes: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the households of each kind: in a truth, and in a sample of its frame."""
         framed = int((~self._outside).sum())
-        edges = np.searchsorted(self._stratum[:framed], np.arange(1, len(sizes)))
+        edges = np.searchsorted(self._stratum[:framed], np.arange(len(sizes) + 1))
+        strata = [(slice(*ends), n) for ends, n in zip(pairwise(edges), sizes.tolist()) if n]
         while True:
-            counts, truth = self._truth(rng)
-            strata = zip(np.split(counts[:framed], edges), sizes)
-            parts = [rng.multivariate_hypergeometric(k, n) if n else 0 * k for k, n in strata]
-            observed = partial(self._observed, sampling, rates, np.concatenate(parts))
-            yield Run(observed(wary=False), truth, partial(observed, wary=True))
+            counts = self._counts(rng)
+            taken = np.zeros(framed, dtype=np.int64)
+            for kinds, n in strata:
+                taken[kinds] = rng.multivariate_hypergeometric(counts[kinds], n)
+            yield counts, taken
+
+    def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
+        sampling, rates = self._sampling(sizes)
+        for counts, taken in self._samples(rng, sizes):
+            observed = partial(self._observed, sampling, rates, taken)
+            yield Run(observed(wary=False), self._truth(counts), partial(observed, wary=True))
+
+    def confirmations(
+        self, rng: np.random.Generator, sizes: Ints, runs: int, claims: Assertions
+    ) -> Bools:
+        """Each log E(λ) is linear in the counts by kind, so all runs are tested at once."""
+        sampling, rates = self._sampling(sizes)
+        large = len(claims) * max(len(self._stratum), runs) > _AT_ONCE
+        # A stratum that is counted in full changes the bets from run to run.
+        if large or (rates >= 1).any() or isinstance(claims, JointAssertions):
+            return super().confirmations(rng, sizes, runs, claims)
+        taken = np.array([one for _, one in islice(self._samples(rng, sizes), runs)])
+        seen = np.asarray(taken.any(axis=0))
+        differs = ((self._largest != 0) | (self._smallest != 0))[: len(seen)]
+        every_kind = self._observed(sampling, rates, seen * 1, wary=False)
+        factor = every_kind.factor(claims, first=True, counts=taken[:, seen & differs] * 1.0)
+        found = factor(np.arange(len(claims)), np.zeros(len(claims)))
+        return self.census.within_limit(np.broadcast_to(found.clip(0), (runs, len(claims))))

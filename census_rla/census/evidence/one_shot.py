@@ -237,10 +237,11 @@ class OneShotSample(Evidence):
         found = np.logaddexp.reduce(logs, axis=1) - math.log(logs.shape[1])
         return np.where(claims.least_margins(*self.possible) > cut, np.inf, found)
 
-    def factor(self, claims: Assertions, *, first: bool) -> Lowered:
+    def factor(self, claims: Assertions, *, first: bool, counts: Floats | None = None) -> Lowered:
         """Return this round's log E for many claims, which is negative where it speaks against one.
 
         A claim sits a later round out, with E = 1, if not even an error-free sample would help it.
+        With ``counts``, there is a row for each sample that has so many of each difference.
         """
         if isinstance(claims, JointAssertions) and len(claims):
             return joint.factor(self, claims)
@@ -253,13 +254,18 @@ class OneShotSample(Evidence):
         if not self.empty and len(claims):
             bets = self.sampling.bets(claims, margins)
             lambdas = bets.lambdas
-            logs = bets.log_e_values(self.differences)
+            if counts is None:
+                logs = bets.log_e_values(self.differences)
+            else:
+                logs = bets.log_e_values_of_many(claims, self.differences, counts)
             takes_part = (margins > 0) & ((mixed(bets.without_errors) > 0) | first)
 
         def evidence(rows: Ints, people: Floats) -> Floats:
             taken = people * claims.largest_weight[rows]
             less = taken + cut[rows]
-            found = np.where(takes_part[rows], mixed(logs[rows] - lambdas[rows] * less[:, None]), 0)
+            found = np.where(
+                takes_part[rows], mixed(logs[..., rows, :] - lambdas[rows] * less[:, None]), 0
+            )
             found = np.where(worst[rows] > less, np.inf, found)
             # A margin that is used up earns nothing, though it can still lose.
             left = (margins[rows] > less) & (reported[rows] > taken)

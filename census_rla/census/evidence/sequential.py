@@ -1,6 +1,7 @@
 """Evidence from a simple random sample, by the sequential test."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import sequential
-from census_rla.core.risk.fast.cushion import Lowered
+from census_rla.core.risk.fast.cushion import Lowered, cushions
 from census_rla.core.risk.fast.sequential import SequentialTest
 from census_rla.core.seats.claims import SeatClaims
 
@@ -70,10 +71,12 @@ class Draws(Evidence):
         Z = census.settings.gmax * np.abs(w).max()
         return sequential.log_evidence(M, Z, census.total, e[: self.drawn], census.settings.delta)
 
-    def at(self, claims: Assertions, stops: Ints, less: Floats | float = 0.0) -> Floats:
+    def at(
+        self, claims: Assertions, stops: Ints, less: Floats | float = 0.0, goal: float | None = None
+    ) -> Floats:
         """Return the log evidence by claim, after each of the increasing numbers of draws.
 
-        ``less`` is taken off each margin.
+        ``less`` is taken off each margin. With a ``goal``, only its side of that need be exact.
         """
         census = self.census
         margins = claims.least_margins(census.populations) - less
@@ -85,7 +88,7 @@ class Draws(Evidence):
         partial = int(np.searchsorted(stops, census.total))
         if partial:
             evidence[:, :partial] = self._test.log_evidence(
-                claims, margins, is_open, stops[:partial]
+                claims, margins, is_open, stops[:partial], goal
             )
         if partial < len(stops):
             low = census.less(totals(self.district, self.largest, census.size))
@@ -94,20 +97,36 @@ class Draws(Evidence):
         evidence[certain] = np.inf
         return evidence
 
-    def _now(self, claims: Assertions, less: Floats | float) -> Floats:
+    def _now(self, claims: Assertions, less: Floats | float, goal: float | None = None) -> Floats:
         stops = np.array([*self.round_ends, self.drawn])
         if self.drawn == self.census.total:  # a full count overrules whatever earlier rounds showed
             stops = stops[-1:]
-        if not claims.shared:
+        if not claims.in_short.shared:
             return self.at(claims, stops, less)[:, -1]
         # The series for a shared weight takes one stop at a time.
-        return np.asarray(np.max([self.at(claims, stop, less)[:, 0] for stop in stops[:, None]], 0))
+        each = [self.at(claims, stop, less, goal)[:, 0] for stop in stops[:, None]]
+        return np.asarray(np.max(each, axis=0))
 
     def log_evidence(self, claims: Assertions) -> Floats:
         return self._now(claims, 0.0)
 
     def lowered(self, claims: Assertions) -> Lowered:
         return lambda rows, people: self._now(claims[rows], people * claims.largest_weight[rows])
+
+    def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
+        alpha = self.census.settings.risk_limit
+        goal = -math.log(alpha)
+        people = claims.margins_in_people(self.census.populations)
+        first = np.full(len(claims), np.nan)
+        rows = np.flatnonzero(self.census.within_limit(log_evidence))
+        if self.drawn < self.census.total:
+            needed = self._test.margins_needed(claims[rows], self.drawn, goal)
+            first[rows] = people[rows] - needed / claims.largest_weight[rows]
+
+        def lowered(rows: Ints, people: Floats) -> Floats:
+            return self._now(claims[rows], people * claims.largest_weight[rows], goal)
+
+        return cushions(lowered, log_evidence, people, alpha, first)
 
     def lower_bound(self, claims: Assertions) -> Floats:
         """Return at most the log evidence, short of a full count, at a fraction of its cost."""
@@ -138,7 +157,11 @@ class Draws(Evidence):
 
     def size_as_seen(self, claims: Assertions, most: float) -> Floats:
         surveyed = self.drawn - self.drawn_outside
-        return surveyed + projection.more_for_each(self, claims, most - surveyed)
+        # Errors under a shared weight matter little, and would be most of the work.
+        own = replace(claims.in_short, shared=None)
+        P = self.census.populations
+        own = replace(own, constant=own.constant + claims.margins(P) - own.margins(P))
+        return surveyed + projection.more_for_each(self, own, most - surveyed)
 
     def next_round(
         self, claims: SeatClaims, open_: Ints, budget: float, size: int | None

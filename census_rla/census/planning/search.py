@@ -57,25 +57,27 @@ class Search:
         self._claims = claims.assertions()
         self.limit = simulator.largest_sample
 
-    def _runs(self, total: int, runs: int) -> tuple[Ints, Iterator[Run]]:
-        sizes = spread_over_strata(self.simulator.frame_units, self._weights, total)
-        return sizes, itertools.islice(self.simulator.runs(self._rng, sizes), runs)
+    def _sizes(self, total: int) -> Ints:
+        return spread_over_strata(self.simulator.frame_units, self._weights, total)
+
+    def _runs(self, sizes: Ints, runs: int) -> Iterator[Run]:
+        return itertools.islice(self.simulator.runs(self._rng, sizes), runs)
 
     def trial(self, total: int, runs: int, claims: Assertions | None = None) -> Trial:
         """Audit fresh surveys of ``total`` units."""
         announce(f"Simulating {self.simulator.census.settings.design} samples of {total:,}")
         claims = self._claims if claims is None else claims
-        sizes, audits = self._runs(total, runs if self.simulator.random else 1)
-        return Trial(sizes, np.array([self._succeeds(run, claims) for run in audits]))
+        sizes = self._sizes(total)
+        return Trial(sizes, self._successes(sizes, runs if self.simulator.random else 1, claims))
 
-    def _succeeds(self, run: Run, claims: Assertions) -> Bools:
-        return run.evidence.confirms(claims)
+    def _successes(self, sizes: Ints, runs: int, claims: Assertions) -> Bools:
+        return self.simulator.confirmations(self._rng, sizes, runs, claims)
 
     def _doubtful(self, total: int) -> Assertions:
         """Return the weakest claims of a pilot, and all that it does not confirm with ease."""
         if len(self._claims) <= _FEW_CLAIMS:
             return self._claims
-        pilot = self._runs(total, _PILOT_RUNS)[1]
+        pilot = self._runs(self._sizes(total), _PILOT_RUNS)
         least = np.min([run.evidence.log_evidence(self._claims) for run in pilot], axis=0)
         easy = self.simulator.census.within_limit(least / _EASE)
         return self._claims[~easy | (least <= np.sort(least)[_WEAKEST])]
@@ -128,8 +130,8 @@ class RefutingSearch(Search):
     def _refuter(self) -> Refuter | None:
         return Refuter.of(self.simulator.census)
 
-    def _succeeds(self, run: Run, claims: Assertions) -> Bools:
-        return np.array([run.refutes(self._refuter)])
+    def _successes(self, sizes: Ints, runs: int, claims: Assertions) -> Bools:
+        return np.array([[run.refutes(self._refuter)] for run in self._runs(sizes, runs)])
 
     def _doubtful(self, total: int) -> Assertions:
         return self._claims

@@ -143,5 +143,9 @@ def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator
 
 
 def _close(stored: Any, rerun: Any) -> bool:
-    both = isinstance(stored, float) and isinstance(rerun, float)
-    return both and math.isclose(stored, rerun, rel_tol=_TOLERANCE)
+    if not (isinstance(stored, float) and isinstance(rerun, float)):
+        return False
+    # A risk is worked out as its logarithm, so that is what has so many digits.
+    small = 0 < stored < 1 and 0 < rerun < 1
+    logs_agree = small and math.isclose(math.log(stored), math.log(rerun), rel_tol=_TOLERANCE)
+    return logs_agree or math.isclose(stored, rerun, rel_tol=_TOLERANCE)

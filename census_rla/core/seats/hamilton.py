@@ -74,7 +74,7 @@ class Hamilton(HighestCells):
         if len(members) > FEW_MEMBERS:
             return found
         dense = found.weights_on(members[None, :])
-        return Assertions(np.broadcast_to(members, dense.shape), dense, found.constant)
+        return Assertions(np.broadcast_to(members, dense.shape), dense, found.constant, short=found)
 
     def to_gain(self, allocation: Allocation) -> list[Distance | None]:
         return self._distances(allocation, 1, [2**62] * len(allocation.populations))

@@ -95,7 +95,7 @@ def test_a_side_is_false_just_when_the_seats_have_moved(seed):
     rng = np.random.default_rng(seed)
     moves = 0
     for k, _ in itertools.product((0, 1), range(20)):
-        truth = census.populations * rng.uniform(0.5, 1.5, census.size)
+        truth = census.populations * rng.uniform(0.3, 1.7, census.size)
         move = np.subtract(seats_by(law_, truth.tolist()), census.allocation.seats)
         claims = census.deciding.claims(k)
         false = claims.assertions().are_false(truth)
@@ -149,7 +149,7 @@ def keeps_every_limit(chances, risks):
 TINY = [
     (Households, None, [2, 0, 2, 2, 0, 2, 2, 2, 0, 2, 1, 0], {"seats": 2}),
     (Areas, "srs", [2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 1, 0], {"seats": 2}),
-    (Areas, "srs", [1, 1, 2, 1, 2, 2, 2, 2, 0, 2, 2, 2], {"seats": 4, "method": "huntington-hill"}),
+    (Areas, "srs", [0, 1, 0, 1, 2, 1, 2, 2, 0, 2, 2, 2], {"seats": 4, "method": "huntington-hill"}),
     (
         Households,
         None,

@@ -11,11 +11,14 @@ from census_rla.core.arrays import Floats, Ints, risk_from
 Lowered = Callable[[Ints, Floats], Floats]
 
 
-def cushions(evidence: Lowered, start: Floats, people: Floats, alpha: float) -> Floats:
+def cushions(
+    evidence: Lowered, start: Floats, people: Floats, alpha: float, first: Floats | None = None
+) -> Floats:
     """Return each claim's largest K below ``people`` that passes, and NaN where 0 does not.
 
     ``start`` is the evidence at K = 0. Evidence falls as K rises, and nearly in a straight line,
-    so secant steps reach the answer in a few tests. A bracket keeps them exact.
+    so secant steps reach the answer in a few tests. A bracket keeps them exact. A ``first``
+    guess, where it is finite, only says where to begin.
     """
     goal = -math.log(alpha)
     confirmed = risk_from(start) <= alpha
@@ -32,6 +35,9 @@ def cushions(evidence: Lowered, start: Floats, people: Floats, alpha: float) -> 
         with np.errstate(all="ignore"):
             run, rise = (older[rows] - newer[rows]).T
             secant = newer[rows, 0] + (goal - newer[rows, 1]) * run / rise
+        if first is not None:
+            secant = np.where(np.isfinite(first[rows]), first[rows].clip(low, high), secant)
+            first = None
         usable = (secant >= low) & (secant <= high) & (slow_steps[rows] < 4)
         guess = np.clip(np.floor(np.where(usable, secant, (low + high) / 2)), low + 1, high - 1)
         found = evidence(rows, guess)

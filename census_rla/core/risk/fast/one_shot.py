@@ -10,7 +10,7 @@ from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast import tallies
 from census_rla.core.risk.fast.bets import BetSearch
 from census_rla.core.risk.fast.tallies import Differences, SharedTerm, Tally, Units
-from census_rla.core.risk.one_shot import FRACTIONS, SHARES
+from census_rla.core.risk.one_shot import FRACTIONS, GAMMA, SHARES
 
 # The widths at which a search in log λ stops.
 _FINE = 1e-4
@@ -52,6 +52,15 @@ class Bets:
             found = tallies.log_product_of_many(tallies.joined(errors, term), stakes.ravel())
             result[term.rows] += found.reshape(stakes.shape)
         return result
+
+    def log_e_values_of_many(
+        self, claims: Assertions, kinds: Differences, counts: Floats
+    ) -> Floats:
+        """Return the same by sample too. A row of ``counts`` has a sample's units of each kind."""
+        w = claims.matrix(self.districts)[:, kinds.district]
+        e = w * np.where(w > 0, kinds.largest, kinds.smallest) / kinds.probability
+        terms = np.log1p(-np.minimum(self.lambdas[:, :, None] * e[:, None, :], GAMMA))
+        return np.asarray(self.without_errors + np.tensordot(counts, terms, (1, 2)))
 
 
 class OneShotTest:

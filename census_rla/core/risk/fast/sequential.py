@@ -1,13 +1,13 @@
 """The sequential test of many claims on one sample, each claim on its own discrepancies."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from census_rla.core.arrays import Bools, Floats, Ints, totals
-from census_rla.core.assertions import Assertions, SharedWeight
+from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast import runs
 from census_rla.core.risk.fast.shared_weight import Background, SharedWeightTest
 from census_rla.core.risk.sequential import EPSILON
@@ -32,31 +32,76 @@ class SequentialTest:
     district: Ints
     largest: Floats
     smallest: Floats
+    _backgrounds: dict[tuple[bytes, int, bool], Background] = field(
+        default_factory=dict, init=False
+    )
 
-    def log_evidence(self, claims: Assertions, M: Floats, wanted: Bools, stops: Ints) -> Floats:
-        """Return the log of the largest T by claim and stop, and 0 for a claim not ``wanted``."""
+    def log_evidence(
+        self, claims: Assertions, M: Floats, wanted: Bools, stops: Ints, goal: float | None = None
+    ) -> Floats:
+        """Return the log of the largest T by claim and stop, and 0 for a claim not ``wanted``.
+
+        With a ``goal``, it may be less exact, but is on the right side of that.
+        """
+        claims = claims.in_short
         margins = M / (self.gmax * claims.largest_weight)
         found = np.zeros((len(claims), len(stops)))
         seen = int(np.searchsorted(self.position, stops[-1], side="right"))
         left = wanted.copy()
-        if claims.shared and len(stops) == 1:
+        if len(stops) == 1:
             stop = int(stops[0])
-            for rows, values in self._by_series(claims, claims.shared, margins, wanted, stop):
+            for rows, values in self._by_series(claims, margins, wanted, stop, goal):
                 found[rows, 0] = values
                 left[rows] = False
         rows = np.flatnonzero(left)
-        chunks = self._own_discrepancies(claims, rows, seen, len(stops))
-        if claims.shared or not claims.are_pairs:  # every discrepancy touches them
-            step = max(1, _CHUNK // (seen + len(stops)))
-            parts = [rows[start : start + step] for start in range(0, len(rows), step)]
-            chunks = ((part, np.arange(seen)[None, :]) for part in parts)
-        for part, events in chunks:
+        for part, events in self._discrepancies(
+            claims, rows, seen, len(stops), own=not claims.shared
+        ):
             positions = self._padded[0][events]
             errors = self._errors(claims[part], events)
             found[part] = runs.log_evidence(
                 self.total, margins[part], positions, errors, stops, self.delta
             )
         return found
+
+    def margins_needed(self, claims: Assertions, drawn: int, goal: float) -> Floats:
+        """Return about the least M with which each claim's log evidence would reach the goal.
+
+        Up to a draw, log T is close to (M − S)·H + Σ (log(1 − e) + e·H at e), where S = Σe and H
+        is the sum of 1/(households left) so far. That can be solved for M before each discrepancy.
+        """
+        claims = claims.in_short
+        seen = int(np.searchsorted(self.position, drawn, side="right"))
+        before = np.append(self.position[:seen] - 1.0, [drawn] * (len(self.position) + 1 - seen))
+        H = -np.log1p(-before / (self.total + 0.5))
+        others = []
+        if claims.shared:  # by direction, the sums before each discrepancy of e, e·H and e²
+            scale = claims.shared.members[self.district] / self.gmax * (self.position <= drawn)
+            for e in (self.smallest * scale, self.largest * scale):
+                others.append(np.cumsum(np.insert([e, e * H[:-1], e**2], 0, 0, axis=1), axis=1))
+        needed = np.empty(len(claims))
+        for rows, own in self._discrepancies(claims, np.arange(len(claims)), seen, 1, own=True):
+            events = np.column_stack([own, np.full(len(own), len(self.position))])
+            part = claims[rows]
+            e = self._errors(part, events)
+            with np.errstate(all="ignore"):
+                terms = np.log1p(-e) + e * H[events]
+                S = gained = np.zeros(1)
+                if part.shared:
+                    w = (part.shared.weight / part.largest_weight)[:, None]
+                    up = (w > 0) * 1
+                    sums, weighted, squares = np.moveaxis(np.array(others)[up, :, events], 2, 0)
+                    shared = w * np.where(up, *(x[events] for x in self._padded[2:])) / self.gmax
+                    terms -= np.log1p(-shared) + shared * H[events]
+                    e = e - shared
+                    S = w * sums
+                    gained = w * (weighted - sums) - w**2 * squares / 2
+                S = S + np.cumsum(e, axis=1) - e
+                gained = gained + np.cumsum(terms, axis=1) - terms
+                rise = goal + self.delta * before[events] - gained
+                M = S + (rise - rise**2 / (2 * before[events] + rise)) / H[events]
+            needed[rows] = np.fmin.reduce(M, axis=1)
+        return np.asarray(needed * self.gmax * claims.largest_weight)
 
     def lower_bound(self, claims: Assertions, M: Floats, drawn: int) -> Floats:
         """Return at most the log evidence, from sums by district. Proof: "Lower bounds"."""
@@ -93,27 +138,42 @@ class SequentialTest:
         return np.asarray(errors / (self.gmax * claims.largest_weight)[:, None])
 
     def _by_series(
-        self, claims: Assertions, shared: SharedWeight, margins: Floats, wanted: Bools, stop: int
+        self, claims: Assertions, margins: Floats, wanted: Bools, stop: int, goal: float | None
     ) -> Iterator[tuple[Ints, Floats]]:
         """Yield those wanted claims that the series is worth it for and holds for."""
+        if not claims.shared:
+            return
         seen = int(np.searchsorted(self.position, stop, side="right"))
-        scale = shared.members[self.district[:seen]] / self.gmax
-
-        @cache
-        def background(positive: bool) -> Background:
-            errors = (self.largest if positive else self.smallest)[:seen] * scale
-            return Background(self.total, self.position[:seen], errors, stop)
-
-        weights = shared.weight / claims.largest_weight
+        weights = claims.shared.weight / claims.largest_weight
         for weight, count in zip(*np.unique(weights[wanted], return_counts=True)):
             if count * seen < _WORTH_A_SERIES:
                 continue
-            test = SharedWeightTest(background(bool(weight > 0)), weight, self.delta)
+            background = self._background(claims.shared.members, seen, stop, bool(weight > 0))
+            test = SharedWeightTest(background, weight, self.delta)
             alike = np.flatnonzero(wanted & (weights == weight))
             for rows, events in self._own_discrepancies(claims, alike, seen, 1):
                 errors = self._errors(claims[rows], events)
-                found, holds = test.log_evidence(margins[rows], np.minimum(events, seen), errors)
+                events = np.minimum(events, seen)
+                found, holds = test.log_evidence(margins[rows], events, errors, goal)
                 yield rows[holds], found[holds]
+
+    def _background(self, members: Bools, seen: int, stop: int, positive: bool) -> Background:
+        key = members.tobytes(), stop, positive
+        if key not in self._backgrounds:
+            errors = (self.largest if positive else self.smallest)[:seen]
+            errors = errors * members[self.district[:seen]] / self.gmax
+            self._backgrounds[key] = Background(self.total, self.position[:seen], errors, stop)
+        return self._backgrounds[key]
+
+    def _discrepancies(
+        self, claims: Assertions, rows: Ints, seen: int, stops: int, *, own: bool
+    ) -> Iterator[tuple[Ints, Ints]]:
+        """Yield a few claims at a time, with their ``own`` discrepancies or with one row of all."""
+        if own and claims.are_pairs:
+            return self._own_discrepancies(claims, rows, seen, stops)
+        step = max(1, _CHUNK // (seen + stops))
+        starts = range(0, len(rows), step)
+        return ((rows[start : start + step], np.arange(seen)[None, :]) for start in starts)
 
     @cached_property
     def _by_district(self) -> Ints:

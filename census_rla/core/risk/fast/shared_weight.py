@@ -19,7 +19,9 @@ from census_rla.core.risk.sequential import EPSILON
 
 # The series is used only where its remainder is below this.
 EXACT_TO = 1e-10
-_POWERS = np.arange(-2, 3)
+# A larger remainder would too seldom tell on which side of a goal the evidence lies.
+_TELLING = 1e-3
+_POWERS = np.arange(-3, 3)
 
 
 class Background:
@@ -37,13 +39,15 @@ class Background:
         self.drawn = np.concatenate([[0], around, [stop]])
         self.spent = np.concatenate([[0.0], np.cumsum(errors)])
         self.left = total + 1.0 - positions
-        # Σ spent/left, spent/left² and spent/left³ over the draws between points.
+        # Σ spent/left, spent/left² and spent/left³ over the draws between points, and Σ its square.
         reciprocal = 1 / (total - np.arange(stop))
         spent = np.repeat(self.spent, 2)[:-1]
-        self.spent_over_left = [
-            spent * np.diff(np.concatenate([[0.0], np.cumsum(reciprocal**power)])[self.drawn])
+        sums = [
+            np.diff(np.concatenate([[0.0], np.cumsum(reciprocal**power)])[self.drawn])
             for power in (1, 2, 3)
         ]
+        self.spent_over_left = spent * np.array(sums)
+        self.squared = spent**2 * sums[1]
 
 
 class SharedWeightTest:
@@ -64,34 +68,45 @@ class SharedWeightTest:
         delta_n = delta * background.left
         # A row for each of the level's powers, and a column for each step between points.
         steps = np.zeros((len(_POWERS), len(background.drawn) - 1))
-        spent = background.spent[:-1]
-        steps[0, 1::2] = delta_n * (odds * weight * spent - delta_n * (odds + odds**2 / 2))
-        steps[1, 1::2] = delta_n * odds
-        steps[2, 1::2] = np.log1p(-error) - delta * odds
-        steps[2:] -= weight * np.array(background.spent_over_left)
+        spent = weight * background.spent[:-1]
+        second = odds + odds**2 / 2
+        third = odds + odds**2 + odds**3 / 3
+        steps[0, 1::2] = delta_n * (
+            odds * spent**2 - delta_n * (2 * second * spent - delta_n * third)
+        )
+        steps[1, 1::2] = delta_n * (odds * spent - delta_n * second)
+        steps[2, 1::2] = delta_n * odds
+        steps[3, 1::2] = np.log1p(-error) - delta * odds
+        steps[3] += weight**2 * background.squared / 2
+        steps[3:] -= weight * background.spent_over_left
         self._series = np.column_stack([np.zeros(len(steps)), np.cumsum(steps, axis=1)])
-        self._below_peak = np.maximum.accumulate(self._series[2]) - self._series[2]
+        self._below_peak = np.maximum.accumulate(self._series[3]) - self._series[3]
         self._ranges = np.ptp(self._series, axis=1) * (_POWERS != 0)
         self._most_spent = abs(weight) * np.abs(background.spent).max()
         self._odds = np.abs(odds).sum()
 
-    def log_evidence(self, margins: Floats, events: Ints, errors: Floats) -> tuple[Floats, Bools]:
+    def log_evidence(
+        self, margins: Floats, events: Ints, errors: Floats, goal: float | None = None
+    ) -> tuple[Floats, Bools]:
         """Return the log of the largest T, and where the series holds. Proof: "A shared weight".
 
         ``events`` has a row of each claim's own discrepancies in order, padded with the number of
-        all, and ``errors`` their e/Z.
+        all, and ``errors`` their e/Z. With a ``goal``, it also holds where the remainder is too
+        small to reach that.
         """
         all_errors = self._background.errors
         shared = self._weight * np.append(all_errors, 0)[events]
         spent = np.cumsum((errors - shared) * (events < len(all_errors)), axis=1)
         level = margins[:, None] - np.column_stack([np.zeros(len(margins)), spent])
-        holds = self._remainder_is_small(level.min(axis=1), level.max(axis=1))
+        remainder = self._remainder(level.min(axis=1), level.max(axis=1))
+        tried = remainder < (EXACT_TO if goal is None else _TELLING)
         found = np.zeros(len(margins))
-        if holds.any():
-            found[holds] = self._peaks(level[holds], events[holds], errors[holds])
-        return found, holds
+        if tried.any():
+            found[tried] = self._peaks(level[tried], events[tried], errors[tried])
+        clear = goal is not None and remainder + EXACT_TO < np.abs(found - goal)
+        return found, tried & ((remainder < EXACT_TO) | clear)
 
-    def _remainder_is_small(self, low: Floats, high: Floats) -> Bools:
+    def _remainder(self, low: Floats, high: Floats) -> Floats:
         """Bound the remainder, for levels that stay between ``low`` and ``high``."""
         total = self._background.total
         stop = self._background.stop
@@ -102,10 +117,10 @@ class SharedWeightTest:
         u = self._delta * total / least
         g = (high + spent) / left
         shift = spent / least
-        of_errors = 4 * self._odds * u * ((u + shift) ** 2 + 2 * self._delta)
-        of_draws = 2 * spent * stop / left * (g**3 + u**2 + spent / left)
+        of_errors = 8 * self._odds * u * ((u + shift) ** 3 + self._delta)
+        of_draws = 2 * spent * stop / left * (g**3 + u**2 + g * spent / left)
         small = (np.maximum(np.maximum(u, g), shift) < 0.1) & self._usable
-        return np.asarray(small & (of_errors + of_draws < EXACT_TO))
+        return np.where(small, of_errors + of_draws, np.inf)
 
     def _rise(self, level: Floats, start: Ints, end: Ints) -> Floats:
         """Return the change in log T between two points of one stretch."""
@@ -116,7 +131,7 @@ class SharedWeightTest:
         for sums in self._series[::-1]:
             series = series * level + (sums[end] - sums[start])
         agreeing = sum_runs(level, left, (drawn[end] - drawn[start]) * 1.0, self._delta, EPSILON)
-        return np.asarray(agreeing + series / level**2)
+        return np.asarray(agreeing + series / level**3)
 
     def _peaks(self, level: Floats, events: Ints, errors: Floats) -> Floats:
         background = self._background
