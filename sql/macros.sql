@@ -11,6 +11,8 @@ CREATE MACRO clean_text(x) AS (
     END
 );
 
+CREATE MACRO if_clean(x) AS (CASE WHEN x = clean_text(x) THEN x END);
+
 -- An id stored as a floating-point number; empty unless it is whole and small enough to be exact.
 CREATE MACRO whole_text(x, exact_below) AS (
     CASE WHEN x = trunc(x) AND abs(x) < exact_below THEN x::HUGEINT::VARCHAR END

@@ -85,6 +85,10 @@ def _template(source: str) -> "Template":
     return environment().from_string(source)
 
 
+def _render(source: str, values: dict[str, Any], *, cli: bool) -> str:
+    return _template(source).render(values, cli=cli) if "{" in source else source
+
+
 class Finding:
     """Something that a run found out. As a value of another finding, it stands for its text."""
 
@@ -105,7 +109,7 @@ class Finding:
     @property
     def cause(self) -> str:
         """What its entry says, without the remedy."""
-        return _template(catalogue()[self.code].says).render(self.values, cli=True)
+        return _render(catalogue()[self.code].says, self.values, cli=True)
 
     @cached_property
     def text(self) -> str:
@@ -113,15 +117,14 @@ class Finding:
         says = self.cause
         if self.kind == "rows":
             says = Finding("rows-at-fault", **self.values, cause=says).text
-        remedy = catalogue()[self.code].remedy
-        remedy = remedy and _template(remedy).render(self.values, cli=True)
+        remedy = _render(catalogue()[self.code].remedy, self.values, cli=True)
         return " ".join(filter(None, [says, remedy]))
 
     @property
     def statement(self) -> str:
         """What it says to readers who have no command line: no remedy, and no flag."""
         values = {name: _for_readers(value) for name, value in self.values.items()}
-        return _template(catalogue()[self.code].says).render(values, cli=False)
+        return _render(catalogue()[self.code].says, values, cli=False)
 
     def __str__(self) -> str:
         return self.text

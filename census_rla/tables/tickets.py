@@ -1,11 +1,32 @@
-"""The frame's households with the lowest tickets, found without sorting the frame."""
+"""Tickets, which are hashes of ids: their order, and the frame's lowest without sorting it."""
 
 import math
 from collections.abc import Mapping
 
+import duckdb
+import numpy as np
 import polars as pl
 
+from census_rla.base.resources import query
+from census_rla.core.arrays import Ints
+from census_rla.core.sampling.draws import hash_order
+from census_rla.formats.failures import explained
+from census_rla.tables.extract.engine import OFFLINE
 from census_rla.tables.linker import Linker
+
+_MANY = 50_000
+
+
+def in_hash_order(seed: str, purpose: str, ids: pl.Series) -> Ints:
+    """Return what ``draws.hash_order`` does, several times sooner for many ids."""
+    if len(ids) < _MANY:
+        return hash_order(seed, purpose, ids.to_list())
+    # Without a folder to spill into, the ids stay in memory.
+    with explained(), duckdb.connect(config={**OFFLINE, "temp_directory": ""}) as connection:
+        rows = ids.alias("id").to_frame().with_row_index("number")
+        connection.from_arrow(rows.to_arrow()).create_view("subject")
+        found = connection.sql(query("hash_order"), params={"prefix": f"{seed},{purpose},"}).pl()
+    return np.asarray(found["number"].to_numpy(), dtype=np.int64)
 
 
 def lowest_tickets(

@@ -20,6 +20,8 @@ from census_rla.core.seats.claims import NOBODY, SeatClaims
 from census_rla.core.seats.rule import Allocation
 
 _ROUNDING = 1e-6
+# More claims than this are shared between two cores.
+_WORTH_HALVING = 1_000
 # A round is affordable too up to this many times the sample so far.
 _TIMES_THE_SAMPLE = 2
 
@@ -68,6 +70,8 @@ def check(observed: Observed, allocation: Allocation, refutation: Refutation | N
 
     figures = np.empty((3, len(claims)))
     tiles = claims.tiles(np.arange(len(claims)))
+    if len(tiles) == 1 and len(claims) > _WORTH_HALVING:
+        tiles = np.array_split(tiles[0], 2)
     for number, (rows, found) in enumerate(in_parallel(test, tiles)):
         announce("Testing the assertions", (number + 1) / len(tiles))
         figures[:, rows] = found

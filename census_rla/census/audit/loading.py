@@ -53,8 +53,8 @@ def load(
     """Read an audit's tables. ``draw`` gives the ``DRAWN`` units of a commitment."""
     design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
+        extracts.will_describe = True
         linker = design.read(extracts, survey=True)
-        extracts.start_fingerprints()
         population = design.population(linker)
         extracts.findings += design.outside_frame(population)
         drawn = draw(linker, population) if draw else None

@@ -30,6 +30,7 @@ from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
 
 # With more districts than this, a report leaves the spreading of a sample to ``plan``.
+_MOST_UNITS_PLANNED = 100_000
 _MOST_PLANNED = 60
 # The units to draw, by round and stratum.
 Sizes = Sequence[Mapping[str, int]]
@@ -273,9 +274,8 @@ class Design(ABC):
     def as_plan_would(self, observed: Observed, claims: SeatClaims) -> int | None:
         """Return the units that ``plan`` asks for without errors, if their spread is a choice."""
         census = observed.sample.census
-        if self.settings.joint or not (
-            self._has_strata and observed.against and census.size <= _MOST_PLANNED
-        ):
+        small = census.size <= _MOST_PLANNED and len(census.units.count) <= _MOST_UNITS_PLANNED
+        if self.settings.joint or not (self._has_strata and observed.against and small):
             return None
         tuned = copy.copy(census)
         (tuned.settings,) = self.tuned_for([0.0], observed.sample.population)

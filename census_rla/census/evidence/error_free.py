@@ -26,7 +26,7 @@ def least_sample(census: Census, claims: SeatClaims, expected: Expectation) -> I
     cost = units.households.clip(1) * 1.0 if census.has_households else np.ones(len(units.count))
     truth = Interval(census.in_frame, census.in_frame)
     forecast = Forecast(census, Prospect(units.count, 0 * cost, cost, truth), assertions)
-    spread = least_for(forecast, POWER) if forecast.true.all() else None
+    spread = least_for(forecast, POWER, rough=True) if forecast.true.all() else None
     if spread is None:
         return None
     weights = forecast.by_stratum(spread)

@@ -6,18 +6,20 @@ import polars as pl
 from census_rla.base.names import fold
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census
-from census_rla.core.sampling.draws import hash_order, interleave, seed_from_ids, words
+from census_rla.core.sampling.draws import interleave, sha256, words
+from census_rla.tables.tickets import in_hash_order
 
 
 def own_seed(ledger: pl.DataFrame) -> str:
     """Return the seed that the first round gives itself."""
     first = ledger.filter(pl.col("round") == pl.col("round").min())
-    return seed_from_ids(first["unit"].sort().to_list())
+    # polars sorts UTF-8 bytes, which is the order of code points.
+    return sha256(first["unit"].sort().str.join("\n").item())
 
 
 def order_draws(census: Census, ledger: pl.DataFrame, seed: str) -> pl.DataFrame:
     """Return the draws: the surveyed households round by round, and some outside the frame."""
-    order = hash_order(seed, "order", ledger["unit"].to_list())
+    order = in_hash_order(seed, "order", ledger["unit"])
     columns = ["unit", "district", "census", "pes", "low", "high", "round"]
     surveyed = ledger[order].sort("round", maintain_order=True).select(columns)
 

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -19,18 +20,21 @@ Worth = Callable[[Floats], float]
 _CUTS = (0.04, 0.15, 0.5)
 # With more groups than this, only the large cuts are tried.
 _MANY_GROUPS = 100
+_MANY_IF_ROUGH = 20
 # A search starts from this many times the even sample that would do.
 _PLENTY = 3
 _GROWTH = 1.3
 
 
-def _cut_down(forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budget: float) -> Ints:
+def _cut_down(
+    forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budget: float, rough: bool = False
+) -> Ints:
     """Make the cut that loses least per unit saved, while the worth stays above ``floor``."""
     sizes = sizes.copy()
     loss, variance = forecast.sums(sizes)
     chances = forecast.log_chances(loss, variance)
     part = lru_cache(maxsize=8 * _MANY_GROUPS)(forecast.part)
-    shares = _CUTS[1:] if len(sizes) > _MANY_GROUPS else _CUTS
+    shares = _CUTS[1:] if len(sizes) > (_MANY_IF_ROUGH if rough else _MANY_GROUPS) else _CUTS
 
     def after(group: int, size: int) -> tuple[Floats, Floats, Floats]:
         """Return the loss and variance of a group's claims at another size, and all chances."""
@@ -84,14 +88,20 @@ def even_samples(forecast: Forecast) -> Iterator[Ints]:
         units *= _GROWTH
 
 
-def least_for(forecast: Forecast, power: float) -> Ints | None:
+def least_for(forecast: Forecast, power: float, *, rough: bool = False) -> Ints | None:
     """Return the cheapest sizes that confirm all claims with this chance, if any do."""
     goal = math.log(power)
-    for sizes in even_samples(forecast):
-        if forecast.log_chances(*forecast.sums(sizes)).sum() >= goal:
-            start = np.minimum(_PLENTY * sizes, forecast.most)
-            return _cut_down(forecast, start, lambda chances: float(chances.sum()), goal, 0)
-    return None
+    samples = list(even_samples(forecast))
+
+    def enough(sizes: Ints) -> bool:
+        return bool(forecast.log_chances(*forecast.sums(sizes)).sum() >= goal)
+
+    skipped = bisect_left(samples, True, key=enough) if rough else 0
+    sizes = next(filter(enough, samples[skipped:]), None)
+    if sizes is None:
+        return None
+    start = np.minimum(_PLENTY * sizes, forecast.most)
+    return _cut_down(forecast, start, lambda chances: float(chances.sum()), goal, 0, rough)
 
 
 def best_within(forecast: Forecast, budget: float, worth: Worth) -> Ints:

@@ -5,7 +5,7 @@ in every release, and ``tests/core/test_draws.py`` pins them.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,11 +20,6 @@ def sha256(text: str) -> str:
 def generator(seed: str | None, purpose: str = "") -> np.random.Generator:
     """Return a generator for simulations only: its draws may change with NumPy's version."""
     return np.random.default_rng(int(sha256(f"{seed or 0},{purpose}"), 16))
-
-
-def seed_from_ids(ids: Iterable[str]) -> str:
-    """Return the seed that a sample gives itself: the hash of its sorted ids, one to a line."""
-    return sha256("\n".join(sorted(ids)))
 
 
 def hash_order(seed: str, purpose: str, ids: Sequence[str]) -> Ints:

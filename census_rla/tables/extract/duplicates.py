@@ -21,6 +21,7 @@ from census_rla.tables.extract.engine import Database, Relation
 RUN = 500_000
 _MOST_BREAKS = 1_000
 _BUCKETS = 256
+_STARTS = np.arange(_BUCKETS, dtype=np.uint64) << np.uint64(56)
 _FIRST_FEW = 1_000
 
 
@@ -40,9 +41,14 @@ class Ids:
         """Whether every row has an id."""
         return bool(self.present == self._rows)
 
+    @property
+    def all_differ(self) -> bool:
+        """Whether the hashes alone show that no id repeats."""
+        return not len(self._hashes)
+
     def repeated(self, most: int | None = None) -> Relation | None:
         """Return ids that repeat (``row_key``) and their ``row_count``, or None if no hash does."""
-        if not len(self._hashes):
+        if self.all_differ:
             return None
         self._db.bind(subject=self._ids, wanted=pl.DataFrame({"id_hash": self._hashes[:most]}))
         return self._db.keep(self._db.relation("repeated_ids"))
@@ -73,17 +79,19 @@ class Ids:
         return bool((first[order][1:] > last[order][:-1]).all())
 
     def _repeated_hashes(self) -> NDArray[np.uint64]:
-        """Write the hashes in runs ordered by one byte, and compare those that share it."""
-        path, runs, self.present = self._db.scratch(".hashes"), [], 0
+        """Write the hashes in sorted runs, and compare those that share their first byte."""
+        path, runs, written, self.present = self._db.scratch(".hashes"), [], 0, 0
+        # Leaving empty ids out in SQL would clean every id twice.
+        ((empty,),) = self._db.connection.sql("SELECT hash(NULL)").fetchall()
         with path.open("wb") as spill:
             for batch in self._db.relation("id_hashes").to_arrow_reader(RUN):
-                run = batch.column(0).to_numpy()
-                bucket = run.astype(np.uint8)
-                spill.write(run[np.argsort(bucket, kind="stable")].data)
-                runs.append(np.cumsum([self.present, *np.bincount(bucket, minlength=_BUCKETS)]))
-                self._count(len(run))
+                run = np.sort(batch.column(0).to_numpy())
+                spill.write(run.data)
+                runs.append(written + np.append(np.searchsorted(run, _STARTS), len(run)))
+                written += len(run)
+                self._count(int(np.count_nonzero(run != empty)))
 
-        step = max(1, _BUCKETS * RUN // max(self.present, RUN))
+        step = max(1, _BUCKETS * RUN // max(written, RUN))
 
         def repeats(first: int) -> NDArray[np.uint64]:
             spans = [(int(run[first]), int(run[min(first + step, _BUCKETS)])) for run in runs]
@@ -94,10 +102,8 @@ class Ids:
                     filled += spill.readinto(hashes[filled : filled + end - start].data) // 8
             if filled != len(hashes):
                 raise refusal("scratch-file-changed", file=str(path))
-            values = pl.Series(hashes)
-            if values.n_unique() == len(values):
-                return np.zeros(0, dtype=np.uint64)
-            return values.filter(values.is_duplicated()).unique().to_numpy()
+            hashes.sort()
+            return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
 
         with ThreadPoolExecutor(min(self._db.threads, 4)) as pool:
             found = np.concatenate(list(pool.map(repeats, range(0, _BUCKETS, step))))

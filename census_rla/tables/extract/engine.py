@@ -19,6 +19,10 @@ from census_rla.formats.failures import explained
 from census_rla.formats.scratch import private_folder
 
 Relation = duckdb.DuckDBPyRelation
+OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
 
 
 class Database:
@@ -101,8 +105,7 @@ def open_database(resources: Resources) -> Iterator[Database]:
     """Open a database that lives as long as the block."""
     with private_folder(resources.temp_dir) as folder, explained():
         config: dict[str, Any] = {
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
+            **OFFLINE,
             "enable_external_file_cache": False,
             "preserve_insertion_order": False,
             "python_enable_replacements": False,

@@ -29,6 +29,7 @@ class Extracts:
         self, db: Database, inputs: Inputs, hashing: Fingerprinter, *, tolerant: bool
     ) -> None:
         self.db, self.inputs, self.tolerant = db, inputs, tolerant
+        self.will_describe = False
         self.tables: dict[str, Table] = {}
         self.problems = Problems(db)
         self.findings: list[Finding] = []
@@ -58,6 +59,8 @@ class Extracts:
 
     def validate(self) -> None:
         """Hold the open tables to their schemas."""
+        if self.will_describe:  # much of this step leaves a core free
+            self._start_fingerprints()
         for name, table in list(self.tables.items()):
             with self.collecting(name):
                 del self.tables[name]
@@ -108,7 +111,7 @@ class Extracts:
         """The account of each table."""
         return tuple(map(reading_of, self.tables.values()))
 
-    def start_fingerprints(self) -> None:
+    def _start_fingerprints(self) -> None:
         """Begin on the open tables' fingerprints, to have them ready when they are asked for."""
         for name, table in self.tables.items():
             if name not in self._digests and not table.parts[0].digest:
@@ -118,7 +121,7 @@ class Extracts:
     def described(self) -> dict[str, dict[str, Any]]:
         """Each table's path, rows and fingerprint."""
         announce("Fingerprinting the inputs")
-        self.start_fingerprints()
+        self._start_fingerprints()
         described = {}
         for name, table in self.tables.items():
             paths = list(map(portable, paths_of(self.inputs.sources[name])))

@@ -284,7 +284,8 @@ def _stage(
                 point = comma = values
                 if not as_is:
                     point, comma = numbers.parse(values, batch[ROW], role, missing, evidence[role])
-                    unreadable = values.zip_with(point.is_nan().fill_null(False), unreadable)
+                    if (unread := point.is_nan().fill_null(False)).any():
+                        unreadable = values.zip_with(unread, unreadable)
                 columns += [point.alias(f"c{i}point"), comma.alias(f"c{i}comma")]
             staged = pl.DataFrame([*columns, unreadable.alias("unreadable")])
             if digest is not None:

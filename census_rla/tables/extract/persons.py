@@ -93,6 +93,7 @@ def group_persons(db: Database, table: Table) -> None:
     query = "households_by_count" if plain else "households_from_persons"
     store = db.hold if table.row_count <= _MOST_HELD else db.keep
     table.rows = _with_all_columns(store(db.relation(query)))
+    table.shortcut = None
     table.columns.pop("person_id", None)
     table.columns["residents"], table.unit = "residents", "household"
 

@@ -1,12 +1,15 @@
 """One input table as a DuckDB relation with standard columns, whatever its files look like."""
 
+import operator
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
 import polars as pl
 from duckdb import (
+    CaseExpression,
     CoalesceOperator,
     ColumnExpression,
     ConstantExpression,
@@ -31,7 +34,29 @@ from census_rla.tables.extract.parts import Part, Piece, read_file, read_object
 # A row's position is its file's number times this, plus its row number.
 FILE_STRIDE = 2**40
 IDS = ("household_id", "area")
+_TEXTS = (*IDS, "district", "stratum")
 _EXACT_BELOW = {"double": 2.0**53, "float": 2.0**24, "decimal": 1e38}
+
+
+@dataclass
+class Shortcut:
+    """Spares a table of alike files the cleaning of its text in every scan, once that proves clean.
+
+    Attributes
+    ----------
+    texts
+        The roles that are one column of text, and ``clean`` those that are known to need nothing.
+    rows
+        Gives the table's rows with some of those roles as they are stored.
+    keys
+        For the household ids, a column that is quick to hash. Equal ids have equal keys. An id
+        that is empty, or that is a text and not clean, has none.
+    """
+
+    texts: set[str]
+    rows: Callable[[set[str]], Relation]
+    keys: Relation | None
+    clean: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -50,6 +75,7 @@ class Table:
     files: list[File]
     rows: Relation
     columns: dict[str, str]
+    shortcut: Shortcut | None
     summary: pl.DataFrame = field(default_factory=pl.DataFrame)
     row_count: int = 0
     distinct: int = 0
@@ -65,6 +91,12 @@ class Table:
     def has(self, role: str) -> bool:
         """Whether the files have a column for this role."""
         return role in self.columns
+
+    def found_clean(self, roles: set[str]) -> None:
+        """Read these roles as they are stored from now on."""
+        if self.shortcut:
+            self.shortcut.clean |= roles & self.shortcut.texts
+            self.rows = self.shortcut.rows(self.shortcut.clean)
 
     def labels(self, role: str) -> dict[str, str]:
         """Return the value label of each of a role's codes."""
@@ -150,6 +182,9 @@ def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
             read.files,
             _union([scan.rows(columns, integers) for scan in scans]),
             columns,
+            scans[0].shortcut(columns, integers)
+            if len(scans) == 1 and not layout.is_small
+            else None,
         )
         for scan in scans:
             scan.check_folders(table)
@@ -231,18 +266,40 @@ class _Scan:
                 value = call("unless_missing", value, listed)
         return value
 
-    def rows(self, columns: dict[str, str], integers: list[str]) -> Relation:
+    def rows(self, columns: dict[str, str], integers: list[str], **given: Expression) -> Relation:
         """Return the standard columns, keeping the ids in ``integers`` as they are."""
         pieces = self._first.pieces
+        for role in integers:
+            given[role] = ColumnExpression(pieces[role][0].column or "").cast(BIGINT)
         values = [
-            ColumnExpression(pieces[role][0].column or "").cast(BIGINT).alias(column)
-            if role in integers
-            else self._value(self._layout.role(role), pieces.get(role, ())).alias(column)
-            for role, column in ({name: name for name in self._layout.roles} | columns).items()
+            given.get(role, self._value(self._layout.role(role), pieces.get(role, ()))).alias(name)
+            for role, name in ({name: name for name in self._layout.roles} | columns).items()
         ]
         text = ColumnExpression("unreadable") if self._first.staged else ConstantExpression(None)
         extras = self._position().alias("position"), text.cast(VARCHAR).alias("unreadable")
         return self._scan().project(*values, *extras)
+
+    def shortcut(self, columns: dict[str, str], integers: list[str]) -> Shortcut:
+        """Return the quicker ways to read these files."""
+        stored = {
+            role: ColumnExpression(first.column).cast(VARCHAR)
+            for role, (first, *others) in self._first.pieces.items()
+            if role in _TEXTS and first.column and first.kind == "text" and not others
+        }
+        pieces = self._first.pieces.get("household_id", ())
+        key = call("if_clean", stored["household_id"]) if "household_id" in stored else None
+        if len(pieces) > 1:
+            parts = [
+                ColumnExpression(p.column) if p.column and p.kind == "integer" else self._text(p)
+                for p in pieces
+            ]
+            whole = reduce(operator.and_, (part.isnotnull() for part in parts))
+            key = CaseExpression(whole, call("hash", *parts))
+        return Shortcut(
+            set(stored),
+            lambda roles: self.rows(columns, integers, **{role: stored[role] for role in roles}),
+            None if key is None else self._scan().project(key.alias("key")),
+        )
 
     def check_folders(self, table: Table) -> None:
         """Refuse a folder name that contradicts the file's own column."""

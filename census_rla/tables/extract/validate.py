@@ -15,7 +15,7 @@ from census_rla.base.names import fold
 from census_rla.formats.failures import explained
 from census_rla.formats.numbers import kind_of
 from census_rla.tables.extract.duplicates import Ids
-from census_rla.tables.extract.engine import Database
+from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.persons import (
     check_persons,
     group_persons,
@@ -79,8 +79,44 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
 def _ids(db: Database, table: Table) -> dict[str, Ids]:
     """Pass once over each column that must be unique."""
     step = f"Looking for repeated ids in the {table.name} table"
-    unique = (role for role, column in table.layout.schema.columns.items() if column.unique)
+    unique = [role for role, column in table.layout.schema.columns.items() if column.unique]
+    if table.shortcut and table.shortcut.keys is not None and unique == ["household_id"]:
+        keys = Ids(db, table.shortcut.keys, "key", step)
+        if keys.complete and keys.all_differ:
+            table.found_clean({"household_id"})
+            return {"household_id": keys}
     return {role: Ids(db, table.rows, role, step) for role in unique}
+
+
+def _summary(db: Database, table: Table, rows: Relation, columns: list[str]) -> pl.DataFrame:
+    db.bind(subject=rows.project(*(_summarised(table, name).alias(name) for name in columns)))
+    return db.fetch("summary", most=_MOST_COMBINATIONS + 1)
+
+
+def _summary_if_clean(db: Database, table: Table, columns: list[str]) -> pl.DataFrame | None:
+    """Summarise the text as it is stored, which is much quicker. None if any needs cleaning."""
+    shortcut = table.shortcut
+    if not shortcut or not (roles := shortcut.texts.intersection(columns) - shortcut.clean):
+        return None
+    rows = _with_clean_only(shortcut.rows(shortcut.clean | roles), roles & set(IDS))
+    summary = _summary(db, table, rows, columns)
+    texts: pl.DataFrame = _with_clean_only(db.of(summary.select(*roles).unique()), roles).pl()
+    if any(column.has_nulls() for column in texts):
+        return None
+    table.found_clean(roles)
+    return summary
+
+
+def _with_clean_only(rows: Relation, roles: set[str]) -> Relation:
+    """Empty the values of these roles that need cleaning."""
+    return rows.project(
+        *(
+            FunctionExpression("if_clean", ColumnExpression(name)).alias(name)
+            if name in roles
+            else name
+            for name in rows.columns
+        )
+    )
 
 
 def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
@@ -96,9 +132,10 @@ def _summarise(db: Database, table: Table, ids: dict[str, Ids]) -> None:
     # Ids that are all there need not be read again.
     droppable = () if table.layout.statuses or len(table.columns) == 1 else IDS
     whole = [column for column in droppable if table.has(column) and is_whole(column)]
-    columns = [_summarised(table, c).alias(c) for c in table.columns.values() if c not in whole]
-    db.bind(subject=table.rows.project(*columns))
-    summary = db.fetch("summary", most=_MOST_COMBINATIONS + 1)
+    columns = [column for column in table.columns.values() if column not in whole]
+    summary = _summary_if_clean(db, table, columns)
+    if summary is None:
+        summary = _summary(db, table, table.rows, columns)
     table.summary = summary.with_columns(pl.lit("present").alias(column) for column in whole)
     if table.layout.statuses:
         table.summary = table.summary.cast({"area": pl.String})

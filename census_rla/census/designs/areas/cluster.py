@@ -26,13 +26,13 @@ from census_rla.census.designs.simulators import Simulator
 from census_rla.census.designs.synthetic import SyntheticAreas
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
-from census_rla.core.sampling.draws import hash_order
 from census_rla.tables.area_survey import WHOLE_AREAS, link_areas
 from census_rla.tables.areas import list_areas
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population, count_households
 from census_rla.tables.survey import Survey
+from census_rla.tables.tickets import in_hash_order
 from census_rla.tables.truth import refuse_gaps
 
 # A PES with less than this share of its areas' households is worth a warning.
@@ -305,7 +305,7 @@ class Cluster(Design):
         areas = self._drawable(population)
         if not self.selection.equal:
             return draw_by_size(areas, seed, rounds)
-        areas = areas[hash_order(seed, "sample", areas["area"].to_list())]
+        areas = areas[in_hash_order(seed, "sample", areas["area"])]
         return in_rounds(areas.with_columns(rank=pl.int_range(pl.len()).over("stratum")), rounds)
 
     def missing_totals(self, codes: list[float]) -> list[float]:

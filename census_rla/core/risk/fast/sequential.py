@@ -12,7 +12,7 @@ from census_rla.core.risk.fast import runs
 from census_rla.core.risk.fast.shared_weight import Background, SharedWeightTest
 from census_rla.core.risk.sequential import EPSILON
 
-_CHUNK = 12_000
+_CHUNK = 60_000
 # Claims times discrepancies: from this many on, the series for a shared weight pays.
 _WORTH_A_SERIES = 10_000
 
@@ -177,13 +177,16 @@ class SequentialTest:
 
     @cached_property
     def _by_district(self) -> Ints:
-        return np.argsort(self.district, kind="stable")
+        # Narrow integers sort much faster.
+        narrow = self.district.astype(np.min_scalar_type(self.districts))
+        return np.argsort(narrow, kind="stable").astype(np.int32)
 
     def _own_discrepancies(
         self, claims: Assertions, rows: Ints, seen: int, stops: int
     ) -> Iterator[tuple[Ints, Ints]]:
         """Yield a few claims at a time, each with a row of its two districts' discrepancies."""
-        grouped = np.append(self._by_district[self._by_district < seen], len(self.position))
+        padding = np.int32(len(self.position))
+        grouped = np.append(self._by_district[self._by_district < seen], padding)
         counts = np.bincount(self.district[:seen], minlength=self.districts)
         firsts = np.cumsum(counts) - counts
         lengths = counts[claims.members[rows, 0]] + counts[claims.members[rows, 1]]
@@ -195,5 +198,5 @@ class SequentialTest:
             a, b = claims.members[some].T[:, :, None]
             index = np.where(slot < counts[a], firsts[a], firsts[b] - counts[a]) + slot
             index[slot >= counts[a] + counts[b]] = seen
-            yield some, np.sort(grouped[index], axis=1)
+            yield some, np.sort(grouped[index], axis=1).astype(np.int64)
             start += len(some)
