@@ -109,13 +109,19 @@ def small(work: Path, *, full: bool) -> Iterator[Row]:
         yield ratio("`plan`, 1,250 of Scotland's zones", plan, report, "`report` on Cyprus", "15")
 
 
+def us_totals(work: Path, scale: float) -> Path:
+    """Write the states' totals, at this share of their size."""
+    totals = pl.read_csv(US / "districts.csv").drop("seats")
+    totals = totals.with_columns((pl.exclude("district") * scale).round().cast(pl.Int64))
+    totals.write_csv(work / "totals.csv")
+    return work / "totals.csv"
+
+
 def synthesize(work: Path, scale: float = 1, design: str = "simple") -> Path:
     """Return a synthetic US census at this share of its size, which is made once."""
     name = f"{design}-{scale}"
     if not (work / name).exists():
-        totals = pl.read_csv(US / "districts.csv").drop("seats")
-        totals = totals.with_columns((pl.exclude("district") * scale).round().cast(pl.Int64))
-        totals.write_csv(work / "totals.csv")
+        us_totals(work, scale)
         rule = f"--seats 435 --method huntington-hill --design {design}"
         timed(work, *command(f"synthesize --districts totals.csv {rule} --out {name}"))
     return work / name

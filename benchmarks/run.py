@@ -17,6 +17,7 @@ import layouts
 import matched
 import mathematics
 import processes
+import together
 
 SIZED = {
     "small": processes.small,
@@ -29,7 +30,12 @@ SIZED = {
     "laws": districts.laws,
     "interrupts": interrupts.run,
 }
-FULL_ONLY = {"mathematics": mathematics.run, "large": processes.large, "blocks": blocks.run}
+FULL_ONLY = {
+    "mathematics": mathematics.run,
+    "large": processes.large,
+    "blocks": blocks.run,
+    "together": together.run,
+}
 
 
 def main() -> None:

@@ -136,6 +136,8 @@ class Census:
 
     def by_district(self, units: Units, values: Floats | Ints | Bools) -> Floats:
         """Add up one value per unit over each district."""
+        if not values.any():  # as for those outside the frame, among millions of areas
+            return np.zeros(self.size)
         return totals(units.district, units.count * values, self.size)
 
     def less(self, overcount: Floats) -> Floats:

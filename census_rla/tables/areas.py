@@ -1,5 +1,6 @@
 """The areas of the census, joined to the list of those that could be drawn."""
 
+import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
@@ -11,12 +12,14 @@ from census_rla.tables.population import refuse_loose_matches
 
 # The shares of the listed areas that were sampled, and of the census' people outside them.
 _NEARLY_ALL, _MUCH_OUTSIDE = 0.9, 0.2
+_MOST_DIGITS = 17
 _SUMS = pl.col("households", "residents", "excess")
 
 
 def _fetch(linker: Linker, query: str, table: Table, **parameters: int) -> pl.DataFrame:
     """Run a query of areas. Each row gets its district and its stratum."""
-    rows = linker.db.fetch(query, **parameters)
+    with linker.db.keeping_order():  # a list of areas is often sorted already
+        rows = linker.db.fetch(query, **parameters)
     frame = linker.tables.get("frame") if table.name == "census" else None
     pairs = table.summary.select(
         "district", stratum="stratum" if table.has("stratum") else pl.lit(None, dtype=pl.String)
@@ -35,7 +38,12 @@ def _fetch(linker: Linker, query: str, table: Table, **parameters: int) -> pl.Da
     if places["place"].is_duplicated().any():
         raise refusal("strata-indistinguishable", file=table.label)
     places = places.cast({"stratum": _stratum_type(linker)})
-    return rows.join(places, on="place", maintain_order="left").drop("place")
+    # The rows of a place mostly stand together, so each such run is looked up once.
+    runs = rows["place"].rle().struct.unnest()
+    runs = runs.join(places, left_on="value", right_on="place", how="left", maintain_order="left")
+    own = runs["district", "stratum"][np.repeat(np.arange(len(runs)), runs["len"].to_numpy())]
+    rows = rows.drop("place").rechunk().hstack(own)
+    return rows.drop_nulls("district") if own["district"].has_nulls() else rows
 
 
 def _stratum_type(linker: Linker) -> pl.Enum:
@@ -126,12 +134,21 @@ def _merged(linker: Linker, parts: pl.DataFrame) -> pl.DataFrame:
 
 def _as_declared(rows: pl.DataFrame, *absent: str) -> pl.DataFrame:
     """Turn codes that are in their own order into text, in the order of text."""
-    codes = rows["area"].cast(pl.String)
-    # Whole numbers of one length are in order already, so sorting the text is quick.
-    rows = declared(
-        rows.with_columns(area=codes), {**AREAS, "stratum": rows["stratum"].dtype}, *absent
-    )
-    return rows if codes.is_sorted() else rows[codes.arg_sort()]
+    rows = _in_text_order(rows).with_columns(pl.col("area").cast(pl.String))
+    return declared(_in_order(rows), {**AREAS, "stratum": rows["stratum"].dtype}, *absent)
+
+
+def _in_text_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """Order whole numbers as their text would be, which is much quicker than sorting that."""
+    if not rows["area"].dtype.is_integer():
+        return rows
+    codes = rows["area"].to_numpy()
+    if not ((codes >= 0) & (codes < 10**_MOST_DIGITS)).all():
+        return rows
+    powers = 10 ** np.arange(1, _MOST_DIGITS)
+    padded = codes * np.append(powers[::-1], 1)[np.searchsorted(powers, codes, side="right")]
+    # The codes rise, so a stable sort keeps 1 before 10.
+    return rows[np.argsort(padded, kind="stable")]
 
 
 def _check_list(linker: Linker, listed: Table, rows: pl.DataFrame) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
+from census_rla.base.progress import announce
 from census_rla.census.audit import groups, tables, verdict
 from census_rla.census.audit.claims import check, check_claims, next_round, refuted_claims
 from census_rla.census.audit.coverage import coverage
@@ -101,6 +102,7 @@ class Report(Result):
 
 def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]:
     """Run the audit. Returns the report, and the confidential draws."""
+    announce("Comparing the sample with the census")
     settings = request.settings
     design = design_for(settings)
     census = design.census(loaded.population)

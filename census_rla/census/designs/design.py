@@ -29,9 +29,9 @@ from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
 
-# With more districts than this, a report leaves the spreading of a sample to ``plan``.
-_MOST_UNITS_PLANNED = 100_000
+# With more districts or areas than this, a report leaves the spreading of a sample to ``plan``.
 _MOST_PLANNED = 60
+_MOST_UNITS_PLANNED = 100_000
 # The units to draw, by round and stratum.
 Sizes = Sequence[Mapping[str, int]]
 
@@ -249,7 +249,7 @@ class Design(ABC):
     def assumptions(self, sample: Sampled) -> list[Finding]:
         """List what the guarantee rests on."""
         census = sample.census
-        strata = len(np.unique(census.units.stratum[census.units.in_frame]))
+        strata = np.count_nonzero(np.bincount(census.units.stratum[census.units.in_frame]))
         drawn = {"unit": self.unit, "selection": self.settings.selection}
         repeated = self.assumed_bounds()
         if self._assumes_order:
