@@ -25,4 +25,4 @@ def run(work: Path) -> Iterator[Row]:
     (base, _), *found = in_turn(3, *((folder, job) for job in jobs))
     for rows, (seconds, memory) in zip(("area totals", "households"), found):
         name = f"6 million areas, the census as {rows} ({memory:.2f} GB)"
-        yield ratio(name, seconds, base, "a plain sum by area", "3, and 3 GB")
+        yield ratio(name, seconds, base, "a plain sum by area")

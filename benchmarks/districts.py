@@ -45,7 +45,7 @@ def hamilton(work: Path, *, full: bool) -> Iterator[Row]:
         jobs = command("report --method hamilton"), command("report")
         (ours, _), (base, _) = in_turn(3, *((work / name, job) for job in jobs))
         name = f"Hamilton's rule: 150 districts, {150 * people / 1e6:g} million people, 5% surveyed"
-        yield ratio(name, ours, base, "Sainte-Laguë", "2")
+        yield ratio(name, ours, base, "Sainte-Laguë")
 
 
 def run(work: Path, *, full: bool) -> Iterator[Row]:
@@ -54,8 +54,8 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     divisor, quota = command("report"), command("report --method hamilton")
     jobs = (few, divisor), (few, quota), (many, divisor), (work, command("report --gmax 15"))
     base, hamilton, thousand, cyprus = (seconds for seconds, _ in in_turn(3, *jobs))
-    yield ratio("Hamilton's rule, 300 districts", hamilton, base, "Sainte-Laguë", "2")
-    yield ratio("1,000 districts", thousand, cyprus, "`report` on Cyprus", "5")
+    yield ratio("Hamilton's rule, 300 districts", hamilton, base, "Sainte-Laguë")
+    yield ratio("1,000 districts", thousand, cyprus, "`report` on Cyprus")
     for design in ("simple", "stratified", "cluster") if full else ():
         for rule, job, count in (
             ("Sainte-Laguë", divisor, MAX_DISTRICTS),
@@ -63,7 +63,7 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
         ):
             seconds, memory = timed(make(work, count, design), *job)
             name = f"{count:,} districts, {design}, {rule} ({memory:.2f} GB)"
-            yield ratio(name, seconds, cyprus, "`report` on Cyprus", "120 s, and 3 GB")
+            yield ratio(name, seconds, cyprus, "`report` on Cyprus")
 
 
 def laws(work: Path, *, full: bool) -> Iterator[Row]:
@@ -73,4 +73,4 @@ def laws(work: Path, *, full: bool) -> Iterator[Row]:
         folders = make(work, 10_000, design, bands), make(work, 1_000, design)
         (many, _), (base, _) = in_turn(3, *((folder, command("report")) for folder in folders))
         name = f"10,000 municipalities in bands, {design}"
-        yield ratio(name, many, base, "1,000 districts by Sainte-Laguë", "1")
+        yield ratio(name, many, base, "1,000 districts by Sainte-Laguë")

@@ -39,5 +39,5 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
         stops = [stop_after(folder, job, whole * (i + 1) / (moments + 1)) for i in range(moments)]
         spills = sum(spilling for _, spilling in stops)
         name = f"Slowest of {moments} Ctrl-Cs, {spills} in a spill: {key}"
-        yield ratio(name, max(seconds for seconds, _ in stops), whole, "the whole run", "2 s")
+        yield ratio(name, max(seconds for seconds, _ in stops), whole, "the whole run")
         shutil.rmtree(folder)

@@ -56,7 +56,7 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
         name = (
             f"{len(people):,} P-sample rows and their E sample, {'with' if ids else 'without'} ids"
         )
-        yield ratio(name, ours - without, plain, "plain SQL", "2")
+        yield ratio(name, ours - without, plain, "plain SQL")
 
 
 def group(paths):

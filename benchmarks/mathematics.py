@@ -30,7 +30,7 @@ def best_of_three(work):
 
 
 def speedup(work: str, ours: float, plain: float, of: str) -> Row:
-    return work, f"{ours:.3f} s", f"{plain:.2f} s, {of}", f"{plain / ours:.0f}× faster", "30×"
+    return work, f"{ours:.3f} s", f"{plain:.2f} s, {of}", f"{plain / ours:.0f}× faster"
 
 
 def dense(errors, margin, scale, total):
@@ -99,7 +99,7 @@ def plain_batchcomp(claims, reported, counted, order):
 
 def knesset_test() -> Row:
     if not KNESSET.is_dir():
-        return "Batchcomp, 24th Knesset", "skipped: ../shared/data is not here", "", "", "30×"
+        return "Batchcomp, 24th Knesset", "skipped: ../shared/data is not here", "", ""
     tables = {name: KNESSET / f"k24_{name}.csv" for name in ("batches", "parties")}
     election = read_election(
         ElectionRequest(

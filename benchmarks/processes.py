@@ -15,7 +15,7 @@ from rounds import SCOTLAND, scotland
 # An installed package is compiled, as the libraries of the baselines are.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
-Row = tuple[str, str, str, str, str]
+Row = tuple[str, str, str, str]
 US = Path(__file__).resolve().parents[1] / "examples" / "us"
 SCOTTISH = (
     "--gmax 15 --seats 73 --method sainte-lague --design cluster --selection pivotal --cap-areas"
@@ -29,6 +29,10 @@ for query in (
 ):
     duckdb.sql(query).to_arrow_table()
 """
+ONE_CHECK = (
+    "pandera.polars.DataFrameSchema({'n': pandera.polars.Column(int, pandera.polars.Check.ge(0))})"
+    ".validate(polars.DataFrame({'n': [1]}))"
+)
 STAGES = """
 import time
 start = time.perf_counter()
@@ -77,36 +81,32 @@ def command(line: str) -> list[str]:
     return ["-m", "census_rla", *line.split()]
 
 
-def ratio(work: str, measured: float, baseline: float, of: str, target: str) -> Row:
-    return (
-        work,
-        f"{measured:.2f} s",
-        f"{baseline:.2f} s, {of}",
-        f"{measured / baseline:.2f}",
-        target,
-    )
+def ratio(work: str, measured: float, baseline: float, of: str) -> Row:
+    return work, f"{measured:.2f} s", f"{baseline:.2f} s, {of}", f"{measured / baseline:.2f}"
 
 
 def small(work: Path, *, full: bool) -> Iterator[Row]:
     imports = ["-c", "import duckdb, polars, pandera.polars, rich.table"]
-    with_scipy = ["-c", f"{imports[1]}, scipy.special"]
+    with_scipy = ["-c", f"{imports[1]}, scipy.special, jinja2, yaml; {ONE_CHECK}"]
     jobs = imports, with_scipy, command("report --gmax 15"), command("--help")
     (base, _), (more, _), (report, _), (usage, _) = in_turn(9, *((work, job) for job in jobs))
-    yield ratio("`report` on Cyprus", report, base, "importing the libraries", "1.3")
-    yield ratio("`report` on Cyprus", report, more, "the same, with SciPy", "1.3")
-    yield ratio("`--help`", usage, base, "importing the libraries", "0.4")
+    yield ratio("`report` on Cyprus", report, base, "importing the libraries")
+    yield ratio(
+        "`report` on Cyprus", report, more, "the same, with SciPy, Jinja and one pandera check"
+    )
+    yield ratio("`--help`", usage, base, "importing the libraries")
     if not full:
         return
     ((simulate, _),) = in_turn(3, (work, command("simulate --runs 1000")))
-    yield ratio("`simulate`, 1,000 Cyprus runs", simulate, report, "`report` on Cyprus", "5")
+    yield ratio("`simulate`, 1,000 Cyprus runs", simulate, report, "`report` on Cyprus")
     ((plan, _),) = in_turn(3, (work, command("plan --design stratified")))
-    yield ratio("`plan`, Cyprus, stratified", plan, report, "`report` on Cyprus", "15")
+    yield ratio("`plan`, Cyprus, stratified", plan, report, "`report` on Cyprus")
     if SCOTLAND[0].exists():
         for name, table in scotland().items():
             table.write_csv(work / f"{name}.csv")
         areas = command(f"plan --census census.csv --truth truth.csv --size 1250 {SCOTTISH}")
         ((plan, _),) = in_turn(3, (work, areas))
-        yield ratio("`plan`, 1,250 of Scotland's zones", plan, report, "`report` on Cyprus", "15")
+        yield ratio("`plan`, 1,250 of Scotland's zones", plan, report, "`report` on Cyprus")
 
 
 def us_totals(work: Path, scale: float) -> Path:
@@ -137,7 +137,7 @@ def refutation(work: Path, *, full: bool) -> Iterator[Row]:
     for name, folder in jobs.items():
         both = ((folder, ["-c", REFUTING_OR_NOT, how]) for how in ("with", "without"))
         (ours, _), (without, _) = in_turn(3, *both)
-        yield ratio(f"Refutation on {name}", ours, without, "the report without it", "1.25")
+        yield ratio(f"Refutation on {name}", ours, without, "the report without it")
 
 
 def joint(work: Path, *, full: bool) -> Iterator[Row]:
@@ -145,7 +145,7 @@ def joint(work: Path, *, full: bool) -> Iterator[Row]:
     tests = (command(f"report --district-test {test}") for test in ("joint", "pairwise"))
     (jointly, _), (by_pairs, _) = in_turn(3, *((folder, test) for test in tests))
     where = "the US" if full else "a tenth of the US"
-    yield ratio(f"The joint test on {where}", jointly, by_pairs, "by pairs", "1.5")
+    yield ratio(f"The joint test on {where}", jointly, by_pairs, "by pairs")
 
 
 def large(work: Path) -> Iterator[Row]:
@@ -154,18 +154,17 @@ def large(work: Path) -> Iterator[Row]:
     smaller = [synthesize(work, scale) for scale in (0.01, 0.1)]
     found = in_turn(3, (us, plain), *((folder, report) for folder in (us, *others, *smaller)))
     base, simple, stratified, cluster, hundredth, tenth = (seconds for seconds, _ in found)
-    yield ratio("`report` on the US", simple, base, "three plain queries", "1.0")
+    yield ratio("`report` on the US", simple, base, "three plain queries")
     yield (
         "Its peak memory",
         f"{found[1][1]:.2f} GB",
         f"{found[0][1]:.2f} GB, the same queries",
         f"{found[1][1] / found[0][1]:.2f}",
-        "3 GB",
     )
-    yield ratio("The same, stratified", stratified, simple, "the simple design", "1.3")
-    yield ratio("The same, cluster", cluster, simple, "the simple design", "1.3")
-    yield ratio("13 million households", tenth, hundredth, "1.3 million", "10")
-    yield ratio("127 million households", simple, tenth, "13 million", "10")
+    yield ratio("The same, stratified", stratified, simple, "the simple design")
+    yield ratio("The same, cluster", cluster, simple, "the simple design")
+    yield ratio("13 million households", tenth, hundredth, "1.3 million")
+    yield ratio("127 million households", simple, tenth, "13 million")
 
     lines = subprocess.run(
         [sys.executable, "-c", STAGES], cwd=us, capture_output=True, text=True, check=True
@@ -182,5 +181,4 @@ def large(work: Path) -> Iterator[Row]:
         extra,
         steps[-1][0] - extra,
         "the rest of the US report",
-        "0.3",
     )

@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--work", help="where to put the synthetic and spilled data: 30 GB if full")
     arguments = parser.parse_args()
     groups = {name: partial(run, full=arguments.full) for name, run in SIZED.items()} | FULL_ONLY
-    print("| Work | Measured | Baseline | Ratio | Target |\n|---|---|---|---|---|")
+    print("| Work | Measured | Baseline | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory(dir=arguments.work) as work:
         for name in arguments.groups or (groups if arguments.full else SIZED):
             for row in groups[name](Path(work)):

@@ -45,7 +45,7 @@ def make(work: Path, scale: float) -> Path:
 def run(work: Path) -> Iterator[Row]:
     folders = make(work, 1), make(work, 0.1)
     (large, memory), (small, less) = in_turn(3, *((one, command(REPORT)) for one in folders))
-    yield ratio("Every feature, on 6 million areas", large, small, "a tenth of that", "10")
-    yield "Its peak memory", f"{memory:.2f} GB", f"{less:.2f} GB", f"{memory / less:.2f}", "10"
+    yield ratio("Every feature, on 6 million areas", large, small, "a tenth of that")
+    yield "Its peak memory", f"{memory:.2f} GB", f"{less:.2f} GB", f"{memory / less:.2f}"
     given, page = ((folders[0] / n).stat().st_size / 1e6 for n in ("states.geojson", "report.html"))
-    yield "Its page", f"{page:.2f} MB", f"{given:.0f} MB, the map's file", f"{page / given:.3f}", ""
+    yield "Its page", f"{page:.2f} MB", f"{given:.0f} MB, the map's file", f"{page / given:.3f}"

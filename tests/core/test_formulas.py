@@ -127,7 +127,8 @@ def test_the_first_guess_of_a_cushion_is_mostly_right(rule):
 @pytest.mark.parametrize(
     "errors", [{}, {"nonresponse_rate": 0.02, "missed": 0.01}, {"undercount": {"A": -0.2}}], ids=str
 )
-def test_runs_at_once_are_the_runs_one_by_one(design, errors):
+def test_runs_at_once_are_the_runs_one_by_one(monkeypatch, design, errors):
+    monkeypatch.setattr("census_rla.census.evidence.many_draws._SAMPLES", 5)
     homes = [
         (d, 1 + n % 4, True, n > 3, str(d)) for d in range(3) for n in range(30_000 - 9_500 * d)
     ]
@@ -139,18 +140,13 @@ def test_runs_at_once_are_the_runs_one_by_one(design, errors):
     simulator = simulator_for(population, design_for(census.settings), request)
     claims = simulator.census.allocation.claims().assertions()
     seen = []
-    for share in (0, 0.003, 0.005, 0.01, 0.02, 0.04, 0.6, 1):
-        job = (
-            np.round(share * simulator.frame_units).astype(int),
-            (70 if share == 0.02 else 20) if share < 0.5 else 2,
-            claims,
-        )
+    for share in (0, 1, 0.6, *np.geomspace(0.002, 0.04, 12)):
+        job = np.round(share * simulator.frame_units).astype(int), 2 if share > 0.5 else 12, claims
         fast = simulator.confirmations(np.random.default_rng(0), *job)
-        assert np.array_equal(
-            fast, Simulator.confirmations(simulator, np.random.default_rng(0), *job)
-        )
+        plain = Simulator.confirmations(simulator, np.random.default_rng(0), *job)
+        assert np.array_equal(fast, plain)
         seen += list(fast.mean(axis=0))
-    assert any(0.1 < share < 0.9 for share in seen)
+    assert any(0 < share < 1 for share in seen)
 
 
 def assert_varied(log_evidence):

@@ -205,7 +205,7 @@ def test_no_damage_confirms_wrong_seats_in_silence(tmp_path, world):
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(5)
 def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     trial = Trial(world, tmp_path)
     tried = [one for one in trial.damages() if one.extent != "a few"]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import jsonschema
@@ -219,6 +220,17 @@ def test_files_of_format_2_still_open(cli):
     election = "election draw --batches batches.csv --seats 5 --seed 4152663214 --size 4"
     assert cli(*election.split(), "--commitment", "election.json", "--out", "again.csv").code == 0
     assert pl.read_csv("again.csv").equals(pl.read_csv("recount.csv"))
+
+
+def test_files_of_release_0_4_still_open(cli):
+    """Two dated rounds under a cap and the joint test, drawn and audited on Windows."""
+    shutil.copytree(ROOT / "tests" / "stored" / "format3" / "joint", ".", dirs_exist_ok=True)
+    assert cli("verify", "report.json").code == 0
+    seed = tomllib.loads(Path("field/audit.toml").read_text())["seed"]
+    flags = ["--census", "census.csv", "--plan", "plan.json", "--seed", seed, "--out", "again"]
+    assert cli("sample", *flags).code == 0
+    first = pl.read_csv("field/sample.csv").filter(round=1)
+    assert pl.read_csv("again/sample.csv")["area"].sort().equals(first["area"].sort())
 
 
 def test_files_of_format_3_still_open(cli):

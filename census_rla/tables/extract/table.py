@@ -34,6 +34,7 @@ from census_rla.tables.extract.parts import Part, Piece, read_file, read_object
 # A row's position is its file's number times this, plus its row number.
 FILE_STRIDE = 2**40
 IDS = ("household_id", "area")
+_WORTH_A_SHORTCUT = 500_000
 _TEXTS = (*IDS, "district", "stratum")
 _EXACT_BELOW = {"double": 2.0**53, "float": 2.0**24, "decimal": 1e38}
 
@@ -175,6 +176,9 @@ def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
             if all([p.kind for p in part.pieces.get(role, ())] == ["integer"] for part in parts)
         ]
         scans = [_Scan(db, parts, numbers, layout) for numbers in groups.values()]
+        large = (
+            sum(part.account.held for part in parts) >= _WORTH_A_SHORTCUT and not layout.is_small
+        )
         table = Table(
             layout,
             label,

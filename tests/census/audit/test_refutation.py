@@ -107,7 +107,7 @@ def test_a_refuted_report_in_every_view(cli):
     ]
     ran = cli("report", *flags, "--out", "r.html", "--out", "r.json", "--out", "csv")
     assert (ran.code, ran.text.split()[0]) == (0, "REFUTED:")
-    assert "In a refuted pair" in ran.text
+    assert "At stake: in a refuted pair" in ran.text
     assert cli("report", *flags, "--fail-above", 0.05).code == 1
     assert "(not enough)" in (review := cli("report", *flags, "--district", "B").text)
     assert "(enough)" in review
@@ -127,7 +127,7 @@ def test_of_many_claims_the_doubtful_ones_are_tested(monkeypatch):
     assert some["claims"] == every["claims"] != []
 
 
-@pytest.mark.parametrize("name", ["capped", "simple", "stratified"])
+@pytest.mark.parametrize("name", ["simple", "capped", "stratified"])
 @pytest.mark.one_in(3)
 def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     """Of the first rounds that point to other seats, most are refuted after the advised round."""
@@ -151,7 +151,7 @@ def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     assert refuted > aimed / 2
 
 
-@pytest.mark.parametrize("name", ["capped", "simple", "stratified"])
+@pytest.mark.parametrize("name", ["stratified", "capped", "simple"])
 @pytest.mark.one_in(3)
 def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
     options = WORLD | DESIGNS[name] | {"census": CENSUS, "runs": 100}

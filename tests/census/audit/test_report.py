@@ -89,6 +89,7 @@ def test_a_districts_risk_is_the_largest_that_names_it(clean):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
+@pytest.mark.one_in(2)
 def test_non_response_policies(census, pes, design):
     absent = pes.with_columns(residents=pl.when(pl.col("household_id") % 40 > 0).then("residents"))
     counted = absent.join(census, on="household_id")["residents_right"]

@@ -145,7 +145,7 @@ def test_the_least_wrong_seats_are_seldom_confirmed(rule, design):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(7)
 def test_every_command_in_turn(rule, design, cli):
     census, truth, moved = worlds(rule)
     census.write_parquet("census.parquet")

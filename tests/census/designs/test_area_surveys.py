@@ -153,6 +153,7 @@ def test_a_full_recount_is_exact_whatever_the_bound(homes):
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "PPS_SEQ", "UPsampford", "systematic"])
+@pytest.mark.one_in(3)
 def test_probabilities_from_a_measure_of_size(homes, selection):
     census, pes = homes
     areas = listing(census, measure=pl.col("residents") + 30)

@@ -219,7 +219,7 @@ def test_the_verdict_says_who_was_cut():
     census = HOMES.with_columns(residents=pl.when(crowded).then(6).otherwise(3))
     recount = census.with_columns(residents=pl.when(crowded).then(16).otherwise(3))
     found = run(census, recount, **WORLD, over_gmax="cap")
-    assert found.findings[0].values["goal"].values["gmax"] == 6
+    assert found.findings[0].values["goal"].values["cut"]
     assert says(found, "households-cut", pes=1000)
 
 

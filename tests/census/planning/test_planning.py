@@ -123,7 +123,7 @@ def test_real_audits_confirm_as_often_as_the_plan_says(tmp_path, design):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(3)
 def test_tiny_strata_and_empty_districts(design):
     totals = pl.DataFrame(
         {

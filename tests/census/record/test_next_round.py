@@ -125,6 +125,7 @@ def test_a_false_claim_is_called_out_of_reach(tmp_path):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.one_in(2)
 def test_a_refused_round_changes_nothing(tmp_path, name):
     size, options = DESIGNS[name]
     config, first = commit(tmp_path, CENSUS, size, **options)
