@@ -63,7 +63,7 @@ def test_text_is_cleaned_once_or_never_trusted(monkeypatch, layout, flaw):
     plain = result()
     monkeypatch.setattr(table, "_WORTH_A_SHORTCUT", 0)
     assert result() == plain
-    refused = "empty" in flaw or "blank" in flaw or ("repeats" in flaw and layout != "persons")
+    refused = "empty" in flaw or "blank" in flaw or "repeats" in flaw
     assert isinstance(plain, str) == refused
 
 

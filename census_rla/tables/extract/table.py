@@ -186,9 +186,7 @@ def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
             read.files,
             _union([scan.rows(columns, integers) for scan in scans]),
             columns,
-            scans[0].shortcut(columns, integers)
-            if len(scans) == 1 and not layout.is_small
-            else None,
+            scans[0].shortcut(columns, integers) if len(scans) == 1 and large else None,
         )
         for scan in scans:
             scan.check_folders(table)
