@@ -10,7 +10,7 @@ from census_rla.core.arrays import Bools
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.brackets import bracket
 
-_SAMPLES = 64
+_SAMPLES = 16
 # Samples are tested together only while claims times discrepancies stay below this for each.
 _SMALL = 20_000
 # Far more than rounding, or the quadrature of the test itself, can change a log evidence by.
@@ -36,7 +36,8 @@ def confirms_of_many(samples: Iterator[Draws], claims: Assertions) -> Bools:
             largest[own], smallest[own] = draws.largest, draws.smallest
         Z = census.settings.gmax * claims.largest_weight
         w = (claims.matrix(census.size) / Z[:, None])[:, district]
-        errors = w * np.where(w > 0, largest, smallest) * (position <= drawn[:, None])
+        seen = position <= drawn[:, None]
+        errors = w * np.where(w > 0, largest * seen, smallest * seen)
         before = np.minimum(position - 1, drawn[:, None])
         margins = claims.least_margins(census.populations) / Z
         low, high = bracket(census.total, margins[:, None], before, errors, census.settings.delta)

@@ -21,16 +21,14 @@ def bracket(
     spent = np.cumsum(errors, axis=-1)
     least = (margins - spent.max(axis=-1).clip(0)) / total
     most = (margins - spent.min(axis=-1).clip(max=0)) / (total - drawn)
-    largest = np.abs(errors).max(axis=-1)
+    sizes = np.abs(errors)
+    largest = sizes.max(axis=-1)
     usable = (_SMALL * least > delta) & (most < _SMALL) & (largest < 1 - _SMALL)
     usable &= delta >= 2 * EPSILON
-    errors = errors * usable[..., None]
-    steps = np.log1p(-errors) + errors * H[before + 1]
-    path = (margins[..., None] - spent + errors) * H[before] + np.cumsum(steps, axis=-1) - steps
-    peak = path.max(axis=-1).clip(0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        of_delta = 2 * delta * (drawn + np.abs(errors).sum(axis=-1) / (least * (1 - largest)))
-    return (
-        np.where(usable, peak - of_delta, 0),
-        np.where(usable, peak + of_delta + 0.51 * drawn * most**2, np.inf),
-    )
+    with np.errstate(divide="ignore", invalid="ignore"):  # only where it is not usable
+        steps = np.log1p(-errors) + errors * H[before + 1]
+        path = (margins[..., None] - spent + errors) * H[before] + np.cumsum(steps, axis=-1) - steps
+        peak = path.max(axis=-1).clip(0)
+        of_delta = 2 * delta * (drawn + sizes.sum(axis=-1) / (least * (1 - largest)))
+        low, high = peak - of_delta, peak + of_delta + 0.51 * drawn * most**2
+    return np.where(usable, low, 0), np.where(usable, high, np.inf)
