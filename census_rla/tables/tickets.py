@@ -19,14 +19,16 @@ _MANY = 50_000
 
 def in_hash_order(seed: str, purpose: str, ids: pl.Series) -> Ints:
     """Return what ``draws.hash_order`` does, several times sooner for many ids."""
-    if len(ids) < _MANY:
-        return hash_order(seed, purpose, ids.to_list())
-    # Without a folder to spill into, the ids stay in memory.
-    with explained(), duckdb.connect(config={**OFFLINE, "temp_directory": ""}) as connection:
-        rows = ids.alias("id").to_frame().with_row_index("number")
-        connection.from_arrow(rows.to_arrow()).create_view("subject")
-        found = connection.sql(query("hash_order"), params={"prefix": f"{seed},{purpose},"}).pl()
-    return np.asarray(found["number"].to_numpy(), dtype=np.int64)
+    if len(ids) >= _MANY:
+        # Without a folder to spill into, the ids stay in memory.
+        with explained(), duckdb.connect(config={**OFFLINE, "temp_directory": ""}) as connection:
+            connection.from_arrow(ids.alias("id").to_frame().to_arrow()).create_view("subject")
+            found = connection.sql(query("hash_heads"), params={"prefix": f"{seed},{purpose},"})
+            heads = found.pl()["head"].to_numpy()
+        order = np.argsort(heads)
+        if np.diff(heads[order]).all():
+            return order
+    return hash_order(seed, purpose, ids.to_list())
 
 
 def lowest_tickets(

@@ -84,7 +84,9 @@ def meaning(report: Report) -> list[Block]:
 
 def seats(report: Report) -> list[Block]:
     """Return the plain table of districts."""
-    rows = report.districts.to_dicts()
+    shown = ["district", "population", "constant", "seats", "seats_low", "seats_high", "fixed"]
+    coverage = pl.struct(pl.col("coverage").struct.field("undercount", "low", "high"))
+    rows = report.districts.select(*shown, coverage=coverage).to_dicts()
     constants = report.districts["constant"].abs().sum()
     columns = {
         "District": [row["district"] for row in rows],
@@ -116,7 +118,7 @@ def labels(report: Report) -> list[str]:
     """Return each district's result in a few words."""
     claims = report.refutation["claims"] if report.refutation else []
     refuted = {claim[side] for claim in claims for side in ("donor", "recipient")}
-    rows = report.districts.to_dicts()
+    rows = report.districts["district", "group", "status"].to_dicts()
     return [
         cells.status(row, report.settings["tolerance"], refuted, report._in_pairs) for row in rows
     ]
@@ -158,7 +160,10 @@ def sensitivity(report: Report) -> list[Block]:
 
 def risks(report: Report) -> list[Block]:
     """Return each district's risk, if it can be calculated, beside its sample."""
-    rows, units = report.districts.to_dicts(), f"{report._unit.capitalize()}s"
+    rows, units = (
+        report.districts["district", "risk", "fixed"].to_dicts(),
+        f"{report._unit.capitalize()}s",
+    )
     sampled = report.districts["areas" if report._unit == "area" else "surveyed"]
     columns = {
         "District": [row["district"] for row in rows],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from census_rla.census.audit.estimate import LEVEL, by_district, on_estimate, seat_column
+from census_rla.census.audit.estimate import LEVEL, Estimate, by_district, on_estimate, seat_column
 from census_rla.census.designs.observed import COMPONENTS, Observed
 from census_rla.core.arrays import Bools, Floats, totals
 from census_rla.core.seats.rule import Allocation
@@ -60,7 +60,9 @@ def _components(counted: Floats, estimated: Floats, sums: dict[str, Floats]) -> 
     return pl.DataFrame(columns).fill_nan(None)
 
 
-def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any], Allocation | None]:
+def coverage(
+    observed: Observed, tested: Estimate
+) -> tuple[pl.DataFrame, dict[str, Any], Allocation | None]:
     """Return each district's coverage, that of all together, and the seats that it gives."""
     census = observed.sample.census
     units = observed.adjusted
@@ -76,7 +78,11 @@ def coverage(observed: Observed) -> tuple[pl.DataFrame, dict[str, Any], Allocati
     quantile = result.quantile(LEVEL)
     districts = _figures(counted, estimated, result.standard_error, quantile)
     districts = districts.hstack(_components(counted, estimated, sums))
-    allocation = on_estimate(census, difference, len(units))
+    allocation = tested.allocation
+    if not (
+        len(units) and allocation and np.array_equal(difference, tested.districts["difference"])
+    ):
+        allocation = on_estimate(census, difference, len(units))
     districts = districts.with_columns(seats=seat_column(allocation, census.size), note=found.notes)
     error = np.nan if result.undefined.any() else math.sqrt(max(result.variance_of_sum, 0))
     counted = counted.sum(keepdims=True)

@@ -117,7 +117,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     named = refuted_claims(census, tested.refutation)
     against = tested.refutation.risk() if tested.refutation else None
     refuted = against is not None and against <= settings.risk_limit
-    by_district, overall, adjusted = coverage(observed)
+    by_district, overall, adjusted = coverage(observed, tested.approximate)
     estimated = tested.approximate.allocation if evidence else adjusted
     districts = tables.district_table(design, observed, tested, by_district, named)
     districts = groups.grouped(districts, observed, tested, estimated, named)

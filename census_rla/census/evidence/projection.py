@@ -31,6 +31,13 @@ _MOST_CLAIMS = 200
 def error_free_size(draws: "Draws", claims: Assertions, surveyed: int) -> Floats:
     """Return the households that would confirm each claim, if all agreed with the census."""
     census = draws.census
+    if len(claims) > _MANY_CLAIMS and not census.outside.any():
+        # Without errors, only the margin in people matters, and many claims share theirs.
+        people = claims.margins_in_people(census.populations).round(6)
+        people[claims.least_margins(*census.extremes) > 0] = np.inf
+        _, first, place = np.unique(people, return_index=True, return_inverse=True)
+        if len(first) < len(claims):
+            return error_free_size(draws, claims[first], surveyed)[place]
     stops = np.unique([*np.round(np.geomspace(1, census.total, 1500)), max(draws.drawn, 1)])
     fresh = replace(_only(draws, np.zeros(len(draws.position), dtype=bool)), drawn=0)
     needed = _first_enough(fresh, claims, stops.astype(np.int64))
@@ -77,11 +84,11 @@ def _more_for_all(draws: "Draws", claims: Assertions) -> int | None:
     while last < census.total - 1 and rate * last < _MOST_PROJECTED:
         last = min(4 * last if rate else census.total, census.total - 1)
         stops = drawn + np.unique(np.round(np.geomspace(1, last - drawn, 600))).astype(np.int64)
-        projected = _carried_on(draws, last)
         enough = np.ones(len(stops), dtype=bool)
         done = 0
         while done < len(claims) and enough.any():
             some = claims[done : 2 * done + 1]
+            projected = _carried_on(_touching(draws, some), last)
             enough &= census.within_limit(projected.at(some, stops)).all(axis=0)
             done += len(some)
         if enough.any():
@@ -120,6 +127,13 @@ def _only(draws: "Draws", rows: Bools) -> "Draws":
         smallest=draws.smallest[rows],
         outside=None,
     )
+
+
+def _touching(draws: "Draws", claims: Assertions) -> "Draws":
+    """Leave out the discrepancies of other districts, where that changes no projection."""
+    if claims.shared or draws.census.outside.any():
+        return draws
+    return _only(draws, np.isin(draws.district, claims.members))
 
 
 def _first_enough(draws: "Draws", claims: Assertions, stops: Ints) -> Floats:
@@ -167,13 +181,15 @@ def _carried_on(draws: "Draws", last: int) -> "Draws":
     recurring = (starts[:, None] + draws.position[errors]).ravel()
     outsiders = drawn + 1 + ((turn + phase[kind]) * spacing[kind]).astype(np.int64)
     position = np.concatenate([draws.position, recurring, outsiders])
-    order = np.argsort(position, kind="stable")
-    steps = np.arange(len(position))
-    position = np.maximum.accumulate(position[order] - steps) + steps  # one to a draw
-    inside = position <= last
+    inside: Ints | slice = slice(int(np.searchsorted(position, last, side="right")))
+    if not (np.diff(position) > 0).all():
+        order = np.argsort(position, kind="stable")
+        steps = np.arange(len(position))
+        position[order] = np.maximum.accumulate(position[order] - steps) + steps  # one to a draw
+        inside = order[position[order] <= last]
 
     def joined(column: Floats | Ints, outside: Floats | Ints) -> np.ndarray:
-        return np.asarray(np.concatenate([column, column[again], outside])[order][inside])
+        return np.asarray(np.concatenate([column, column[again], outside])[inside])
 
     district = joined(draws.district, cells.district[kinds[kind]])
     errors_of = (joined(draws.largest, empty), joined(draws.smallest, empty))
