@@ -119,7 +119,7 @@ def test_the_first_guess_of_a_cushion_is_mostly_right(rule):
     found = sample.cushions(claims, sample.log_evidence(claims))
     needed = sample._test.margins_needed(claims.in_short, sample.drawn, -math.log(0.05))
     guess = claims.margins_in_people(census.populations) - needed / claims.largest_weight
-    misses = np.abs(np.floor(guess) - found)[~np.isnan(found)]
+    misses = np.abs(np.floor(guess) - found)[~np.isnan(found + guess)]
     assert len(misses) > 50 and (misses == 0).mean() > 0.6
 
 

@@ -147,9 +147,9 @@ def _first_enough(draws: "Draws", claims: Assertions, stops: Ints) -> Floats:
         near = stops[stops <= horizon]
         stops = stops[stops > horizon]
         if len(near):
-            projected = _carried_on(draws, int(near[-1]))
-            # Evidence never falls, so a few stops show between which of them to look.
             rows = np.flatnonzero(np.isinf(needed))
+            projected = _carried_on(_touching(draws, claims[rows]), int(near[-1]))
+            # Evidence never falls, so a few stops show between which of them to look.
             parts = np.array_split(near, math.isqrt(len(near)) if len(rows) > _MANY_CLAIMS else 1)
             ends = np.array([part[-1] for part in parts])
             within = within_limit(projected.at(claims[rows], ends) + _SLACK)

@@ -77,3 +77,22 @@ def test_the_sequential_cushion_covers_the_true_spare_people():
         found.append(draws.cushions(claim, draws.log_evidence(claim))[0])
     assert at_most((np.array(found) >= 120).sum(), 300, 0.2)
     assert np.nanmedian(found) > 30
+
+
+@pytest.mark.parametrize("runs", [150, pytest.param(2_500, marks=pytest.mark.slow)])
+def test_the_cushion_where_errors_use_the_margin_up(runs):
+    """A margin of 60 people has 55 to spare, among errors that add up to hundreds either way."""
+    homes = [(0, 3)] * 50_020 + [(1, 3)] * 50_000
+    census = model(homes, gmax=15, seats=1, method="dhondt", risk_limit=0.2)[0]
+    claim = census.allocation.claims().assertions()
+    errors = np.zeros(census.total)
+    errors[:20_005] = [1, -1, 2, -2] * 5_000 + [1] * 5
+    rng, found = np.random.default_rng(1), []
+    for _ in range(runs):
+        seen = errors[rng.choice(census.total, 10_000, replace=False)]
+        at = np.flatnonzero(seen)
+        draws = Draws(census, 10_000, at + 1, 0 * at, seen[at], seen[at])
+        found.append(draws.cushions(claim, draws.log_evidence(claim))[0])
+    too_large = (np.array(found) >= 55).sum()
+    assert too_large
+    assert at_most(too_large, runs, 0.2)

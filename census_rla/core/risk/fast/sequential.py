@@ -69,6 +69,7 @@ class SequentialTest:
 
         Up to a draw, log T is close to (M − S)·H + Σ (log(1 − e) + e·H at e), where S = Σe and H
         is the sum of 1/(households left) so far. That can be solved for M before each discrepancy.
+        It is NaN where the errors would nearly use that margin up, since the bets then falter.
         """
         claims = claims.in_short
         seen = int(np.searchsorted(self.position, drawn, side="right"))
@@ -100,7 +101,9 @@ class SequentialTest:
                 gained = gained + np.cumsum(terms, axis=1) - terms
                 rise = goal + self.delta * before[events] - gained
                 M = S + (rise - rise**2 / (2 * before[events] + rise)) / H[events]
-            needed[rows] = np.fmin.reduce(M, axis=1)
+            least = np.fmin.reduce(M, axis=1)
+            steady = least - S.max(axis=1) > 2 + 2_000 * self.delta * self.total
+            needed[rows] = np.where(steady, least, np.nan)
         return np.asarray(needed * self.gmax * claims.largest_weight)
 
     def lower_bound(self, claims: Assertions, M: Floats, drawn: int) -> Floats:
