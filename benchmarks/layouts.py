@@ -113,7 +113,7 @@ def make(work: Path, key: str, scale: float) -> Path:
 
 def run(work: Path, *, full: bool) -> Iterator[Row]:
     """Time each layout at 6 million households, and with ``full`` at 127 million."""
-    repeats = 5 if full else 1
+    repeats = 3 if full else 1
     starts = (work, command("report --gmax 15")), (work, ["-c", _QUERIES, "SELECT 1"])
     (start, _), (plain_start, _) = in_turn(5, *starts)
     for key, layout in LAYOUTS.items():

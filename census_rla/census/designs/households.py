@@ -106,7 +106,9 @@ class HouseholdDesign(Design):
 
     def _estimated(self, households: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Return households that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
-        rows = households.sort("weight", "probability").with_columns(
+        counts = "census", "uncut_census", "pes", "cut", "counted"
+        rows = households["district", "stratum", "weight", "probability", *counts]
+        rows = rows.sort("weight", "probability").with_columns(
             weight=self._weight(), differs=(pl.col("pes") != pl.col("census")).fill_null(False)
         )
         weight = pl.col("weight")

@@ -85,7 +85,8 @@ def one_shot_evidence(
         # A unit that only a later round makes certain was left to chance by the first.
         by_chance = (own[now] < 1) | (number > rounds[0])
         sampling = Sampling(census, probability, expected, left)
-        drawn = ledger.with_columns(probability=own).filter(now)
+        drawn = ledger.with_columns(probability=own)
+        drawn = drawn.filter(now) if len(rounds) > 1 else drawn
         tested = read(drawn, by_chance)
         for_seats.add(sampling, tested, rows[now])
         if not (drawn["low"].equals(drawn["least"]) and drawn["high"].equals(drawn["most"])):

@@ -55,7 +55,7 @@ class Simple(HouseholdDesign):
     def _against(self, sample: Sampled) -> Rounds | None:
         """A refutation needs the one-shot test, which takes the frame as a single stratum."""
         rows = sample.ledger.rows.with_columns(stratum=pl.lit(0, dtype=pl.Int64))
-        if len(rows) < sample.census.frame:
+        if len(rows) < sample.census.frame and rows["round"].n_unique() > _MOST_ROUNDS:
             rows = rows.filter(pl.col("round").rank("dense") <= _MOST_ROUNDS)
         ledger = replace(sample.ledger, rows=rows)
         as_one = replace(sample, census=sample.census.as_one_stratum(WHOLE_FRAME), ledger=ledger)
