@@ -71,8 +71,9 @@ def plain_batchcomp(claims, reported, counted, order):
     sizes = [sum(batch) for batch in reported]
     total, found = sum(sizes), []
     for claim in claims:
-        least = float(-min(claim.weights))
-        scores = [0.5 + float(weight) / (2 * least) for weight in claim.weights] + [0.5]
+        weights = claim._weights(reported[0][:-1])
+        least = float(-min(weights))
+        scores = [0.5 + float(weight) / (2 * least) for weight in weights] + [0.5]
 
         def mean_score(batch, size, scores=scores):
             return sum(score * votes for score, votes in zip(scores, batch)) / size
