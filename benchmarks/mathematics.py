@@ -71,7 +71,7 @@ def plain_batchcomp(claims, reported, counted, order):
     sizes = [sum(batch) for batch in reported]
     total, found = sum(sizes), []
     for claim in claims:
-        weights = claim._weights(reported[0][:-1])
+        weights = [claim.total(one) for one in np.eye(len(reported[0]) - 1, dtype=int).tolist()]
         least = float(-min(weights))
         scores = [0.5 + float(weight) / (2 * least) for weight in weights] + [0.5]
 

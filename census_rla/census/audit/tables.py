@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.progress import announce
+from census_rla.base.settings import MAX_GMAX
 from census_rla.census.apportion import seat_table
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
@@ -15,7 +16,7 @@ from census_rla.census.designs.observed import Observed, Size
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
-from census_rla.core.arrays import Ints, risk_from, totals
+from census_rla.core.arrays import Ints, packed, risk_from, totals
 from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.jointly import Jointly
 from census_rla.tables.frames import E_COUNTS, P_COUNTS
@@ -197,7 +198,10 @@ def size_table(design: Design, observed: Observed) -> pl.DataFrame:
     linked = design.linked(observed.sample.households)
     rows = observed.sample.households.clear() if linked is None else linked
     keys = ["district", "census", "pes"]
-    return rows.group_by(keys).agg(households=pl.len().cast(pl.Int64)).sort(keys, nulls_last=True)
+    # Grouping by the three columns would take hundreds of megabytes for a large sample.
+    kinds = packed(*(rows[key].fill_null(MAX_GMAX + 1).to_numpy().astype(np.int64) for key in keys))
+    _, first, counts = np.unique(kinds, return_index=True, return_counts=True)
+    return rows[keys][first].with_columns(households=pl.Series(counts, dtype=pl.Int64))
 
 
 def draw_table(design: Design, observed: Observed) -> pl.DataFrame:
