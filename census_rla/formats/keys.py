@@ -18,7 +18,8 @@ _LIKE_A_WORD = r"^(\D+|\d\p{L}|\p{L}\d)$"
 
 def key_text(values: pl.Series, role: str) -> pl.Series:
     """Read 7.0 as 7, '=x as =x and R's 1e+05 as 100000. A rounded number is empty."""
-    if not values.str.contains_any([".", ",", "'", "+"]).any():
+    joined = values.str.join().item()  # one long text is searched much faster than many
+    if not any(mark in joined for mark in ".,'+"):
         return values
     value = pl.col(values.name)
     bare = value.str.strip_chars()

@@ -20,6 +20,8 @@ def _fetch(linker: Linker, query: str, table: Table, **parameters: int) -> pl.Da
     """Run a query of areas. Each row gets its district and its stratum."""
     with linker.db.keeping_order():  # a list of areas is often sorted already
         rows = linker.db.fetch(query, **parameters)
+    # Empty columns would be copied with the others at every step, so they are added last.
+    rows = rows.drop([fact for fact in AREA_FACTS if not table.has(fact)], strict=False)
     frame = linker.tables.get("frame") if table.name == "census" else None
     pairs = table.summary.select(
         "district", stratum="stratum" if table.has("stratum") else pl.lit(None, dtype=pl.String)
@@ -79,7 +81,7 @@ def list_areas(linker: Linker) -> pl.DataFrame:
     check_area_rows(linker)
     if listed is None:
         counted = _merged(linker, _in_order(counted))
-        return _as_declared(counted.with_columns(in_frame=True), *AREA_FACTS)
+        return _as_declared(counted.with_columns(in_frame=True))
     linker.db.bind(subject=listed.rows)
     rows = _fetch(linker, "listed_areas", listed).with_columns(in_frame=True)
     if rows["area"].dtype != counted["area"].dtype:
@@ -101,7 +103,7 @@ def list_areas(linker: Linker) -> pl.DataFrame:
             pl.coalesce("district", "census_district"),
             _SUMS.fill_null(0),
             stratum=pl.coalesce(strata),
-        )
+        ).drop("census_district", "census_stratum")
     )
     refuse_sample_list(linker, areas, int(areas["sampled"].sum()))
     return areas
@@ -132,8 +134,9 @@ def _merged(linker: Linker, parts: pl.DataFrame) -> pl.DataFrame:
     return counted
 
 
-def _as_declared(rows: pl.DataFrame, *absent: str) -> pl.DataFrame:
+def _as_declared(rows: pl.DataFrame) -> pl.DataFrame:
     """Turn codes that are in their own order into text, in the order of text."""
+    absent = [fact for fact in AREA_FACTS if fact not in rows.columns]
     rows = _in_text_order(rows).with_columns(pl.col("area").cast(pl.String))
     return declared(_in_order(rows), {**AREAS, "stratum": rows["stratum"].dtype}, *absent)
 
@@ -145,8 +148,9 @@ def _in_text_order(rows: pl.DataFrame) -> pl.DataFrame:
     codes = rows["area"].to_numpy()
     if not ((codes >= 0) & (codes < 10**_MOST_DIGITS)).all():
         return rows
-    powers = 10 ** np.arange(1, _MOST_DIGITS)
-    padded = codes * np.append(powers[::-1], 1)[np.searchsorted(powers, codes, side="right")]
+    powers = 10 ** np.arange(_MOST_DIGITS + 1)
+    by_length = np.diff(np.searchsorted(codes, powers[1:]), prepend=0)
+    padded = codes * np.repeat(powers[:-1][::-1], by_length)
     # The codes rise, so a stable sort keeps 1 before 10.
     return rows[np.argsort(padded, kind="stable")]
 

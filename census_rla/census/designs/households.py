@@ -189,7 +189,8 @@ def _cells_of(sample: Sampled) -> Ints:
         dict(zip(keys, (cells.district, cells.stratum, cells.residents)))
     ).with_row_index("cell")
     firsts = listed.filter(cells.in_frame).group_by(keys).agg(pl.min("cell"))
-    found = sample.ledger.rows.join(firsts, on=keys, how="left", maintain_order="left")["cell"]
+    drawn = sample.ledger.rows.select(keys)
+    found = drawn.join(firsts, on=keys, how="left", maintain_order="left")["cell"]
     return found.fill_null(0).to_numpy().astype(np.int64)
 
 

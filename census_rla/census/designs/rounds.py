@@ -122,6 +122,8 @@ class _Reading:
         )
 
     def rounds(self, rows: Ints) -> Rounds:
-        columns = zip(*(vars(part.differences).values() for part in self.parts))
-        seen = Differences(*map(np.concatenate, columns))
+        seen = self.parts[0].differences
+        if len(self.parts) > 1:
+            columns = zip(*(vars(part.differences).values() for part in self.parts))
+            seen = Differences(*map(np.concatenate, columns))
         return Rounds(self._samples[0].census, tuple(self._samples), self.earlier, seen, rows)

@@ -21,7 +21,7 @@ def order_draws(census: Census, ledger: pl.DataFrame, seed: str) -> pl.DataFrame
     """Return the draws: the surveyed households round by round, and some outside the frame."""
     order = in_hash_order(seed, "order", ledger["unit"])
     columns = ["unit", "district", "census", "pes", "low", "high", "round"]
-    surveyed = ledger[order].sort("round", maintain_order=True).select(columns)
+    surveyed = ledger.select(columns)[order].sort("round", maintain_order=True)
 
     cells = census.cells
     outside = np.flatnonzero(~cells.in_frame)
