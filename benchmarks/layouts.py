@@ -113,14 +113,13 @@ def make(work: Path, key: str, scale: float) -> Path:
 
 def run(work: Path, *, full: bool) -> Iterator[Row]:
     """Time each layout at 6 million households, and with ``full`` at 127 million."""
-    repeats = 3 if full else 1
     starts = (work, command("report --gmax 15")), (work, ["-c", _QUERIES, "SELECT 1"])
     (start, _), (plain_start, _) = in_turn(5, *starts)
     for key, layout in LAYOUTS.items():
         folder, ours = make(work, key, 0.05), command(f"{layout.line} --memory-limit 2GB")
         plain = ["-c", _QUERIES, *layout.plain]
         jobs = [ours, plain, *[["-c", _QUERIES, _VIEWS[0], _HASHES]] * (key == "sample")]
-        (small, _), *bases = in_turn(repeats, *((folder, job) for job in jobs))
+        (small, _), *bases = in_turn(3, *((folder, job) for job in jobs))
         for (base, _), name in zip(bases, ("plain DuckDB", "the hashes alone")):
             yield ratio(layout.name, small - start, base - plain_start, name)
         shutil.rmtree(folder)
