@@ -242,7 +242,7 @@ class Test(TypedDict, total=False):
         ),
     ]
     assume_random_order: Annotated[
-        bool, Flag("switch", "", "assume that errors follow no pattern along a systematic list")
+        bool, Flag("switch", "", "assume that errors do not line up with a systematic interval")
     ]
     yardstick: Annotated[
         str, _choice("NAME", "an area's true figure: {} (count)", "count", "dual-system")

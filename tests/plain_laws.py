@@ -98,7 +98,7 @@ def seats_by(law, people):
         pool = sum(p for s, p in enumerate(people) if law.in_quota is None or s in law.in_quota)
         quota = Fraction(law.quota) if law.quota else Fraction(pool, law.quota_seats)
         won = by_quota(own, quota, law.rounding or "nearest", least, most)
-    elif law.minimum_rule == "once":
+    elif law.method == "hamilton" and law.minimum_rule in (None, "once"):
         won = once(own, seats, least)
     elif law.minimum_rule:
         won = repeated(own, seats, least, law.minimum_rule == "swiss")

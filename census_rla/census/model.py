@@ -18,6 +18,9 @@ from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.core.seats import jointly
 from census_rla.tables.population import Population
 
+# A count without an upper bound enters the arithmetic as this: far more people than there are.
+UNBOUNDED = 1e15
+
 
 class Bounds(NamedTuple):
     """How far each unit's count can fall, and how far it can rise."""
@@ -27,7 +30,7 @@ class Bounds(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """The lowest and the highest population of each district."""
+    """The lowest and the highest count of each unit, or of each district."""
 
     low: Floats
     high: Floats

@@ -136,10 +136,10 @@ def link_areas(
         )
     return Survey(
         pl.DataFrame(schema=dict(SURVEY)) if by_area else declared(rows, SURVEY),
-        sampled_areas=sampled if pes.row_count else sampled.clear(),
+        sampled_areas=sampled,
         listed=marked,
         persons=pes.layout.persons or pes.layout.statuses,
-        committed=committed if pes.row_count else None,
+        committed=committed,
         totals=declared(rows, SURVEY_TOTALS) if by_area else None,
         statuses=statuses,
         enumerations=enumerations,

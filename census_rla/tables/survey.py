@@ -12,6 +12,9 @@ from census_rla.tables.extract.table import recast
 from census_rla.tables.frames import SURVEY, declared
 from census_rla.tables.linker import Linker
 
+# The PES has some row of this household's round.
+_COME_IN = pl.col("in_pes").any().over("round")
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -56,7 +59,14 @@ class Survey:
         """Return the survey without any later round."""
         used = pl.col("round") <= last_round
         totals = None if self.totals is None else self.totals.filter(used)
-        return replace(self, households=self.households.filter(used), totals=totals)
+        committed = None if self.committed is None else self.committed.filter(used)
+        areas = self.sampled_areas if last_round else self.sampled_areas.clear()
+        if committed is not None and len(areas):
+            areas = committed["area"]
+        households = self.households.filter(used)
+        return replace(
+            self, households=households, totals=totals, committed=committed, sampled_areas=areas
+        )
 
 
 def fetch_sample(linker: Linker, committed: pl.DataFrame | None, *, link: bool) -> pl.DataFrame:
@@ -99,33 +109,28 @@ def link_households(linker: Linker, committed: pl.DataFrame | None, *, nonrespon
         )
     elif pes.layout.persons:
         linker.problems.add("pes", Finding("person-rows-need-frame", file=pes.label))
-    if frame and frame.has("responded"):
-        rows = _apply_responses(linker, rows)
-    elif pes.layout.persons and committed is None and frame and frame.has("sampled"):
-        linker.problems.add("pes", Finding("person-rows-need-frame", file=pes.label))
-    elif pes.layout.persons and nonresponse == "census" and not rows["in_pes"].all():
-        linker.problems.add("pes", Finding("person-rows-hide-vacancy", file=pes.label))
-
     refuse(rows.filter(pl.col("pes_round") != pl.col("drawn_round")), "round-not-as-drawn")
     rows = rows.with_columns(round=pl.coalesce("drawn_round", "pes_round"))
     if frame and (rows["round"] > 1).any():
         unplaced = rows.filter(pl.col("round").is_null(), ~in_pes)
         linker.problems.add_rows(frame, "household_id", unplaced, "household-round-unknown")
-    if absent := len(rows.filter(~in_pes, pl.col("responded").is_null())):
-        linker.extracts.findings.append(
-            Finding("drawn-households-absent", count=absent, file=pes.label)
-        )
+    rows = rows.with_columns(pl.col("round").fill_null(1))
+
+    if frame and frame.has("responded"):
+        rows = _apply_responses(linker, rows)
+    elif pes.layout.persons and committed is None and frame and frame.has("sampled"):
+        linker.problems.add("pes", Finding("person-rows-need-frame", file=pes.label))
+    elif pes.layout.persons and nonresponse == "census" and len(rows.filter(_COME_IN, ~in_pes)):
+        linker.problems.add("pes", Finding("person-rows-hide-vacancy", file=pes.label))
     area = pl.col("area" if census.has("area") else "pes_area").alias("area")
-    households = declared(rows.with_columns(area, pl.col("round").fill_null(1)), SURVEY)
-    if not pes.row_count:  # whatever was drawn, a survey that returned nothing shows nothing
-        households = households.clear()
+    households = declared(rows.with_columns(area), SURVEY)
     sizes = area_totals(linker) if census.has("area") else None
     return Survey(
         households.drop_nulls("district"),
         area_sizes=sizes,
         listed=committed is not None or bool(frame and frame.has("sampled")),
         persons=pes.layout.persons,
-        committed=committed if pes.row_count else None,
+        committed=committed,
     )
 
 
@@ -135,9 +140,9 @@ def _apply_responses(linker: Linker, rows: pl.DataFrame) -> pl.DataFrame:
     refuse = partial(linker.problems.add_rows, linker.tables["frame"], "household_id")
     refuse(rows.filter(responded == 0, counted), "nonrespondent-has-count")
     if linker.tables["pes"].layout.persons:
-        refuse(rows.filter("in_frame", responded.is_null(), ~counted), "responded-empty")
+        refuse(rows.filter(_COME_IN, "in_frame", responded.is_null(), ~counted), "responded-empty")
         return rows.with_columns(pl.col("pes").fill_null(pl.when(responded == 1).then(0)))
-    refuse(rows.filter(responded == 1, ~counted), "respondent-lacks-count")
+    refuse(rows.filter(_COME_IN, responded == 1, ~counted), "respondent-lacks-count")
     return rows
 
 

@@ -132,9 +132,10 @@ def _test(report: Report) -> list[str]:
     return [
         "The seats follow from a list of assertions about the populations, such as that no seat "
         f"moves from one district to another. {each}For each assertion, the {_name(report)} {how}. "
-        "It also allows for large errors that the sample did not meet. The result is an e-value: "
-        "a measure of evidence whose mean is at most 1 if the assertion is false. The risk is 1 "
-        "divided by the smallest of them, and at most 1.",
+        "It also allows for large errors that the sample did not meet. The evidence starts at 1, "
+        "and is not expected to grow if the assertion is false. So the chance that it ever "
+        "reaches 20 is then at most 1 in 20. An assertion's risk is 1 divided by the highest "
+        "value that its evidence has reached, and the audit's risk is the largest of these.",
         f"The seats are confirmed if the risk is at most {limit:g}. So wrong seats are confirmed "
         f"in at most {percent(limit)} of samples. They are refuted if the same kind of test shows "
         f"an assertion to be false. So right seats are refuted in at most {percent(limit)} of "

@@ -1,5 +1,6 @@
 """On drawn small worlds, each rule's claims are held to the statute that it stands for."""
 
+import itertools
 import random
 from collections import Counter
 from dataclasses import replace
@@ -114,6 +115,32 @@ def test_claims_imply_the_seats_of_each_law(kind, worlds):
 def test_the_check_finds_the_two_unsound_sets_of_claims():
     assert exceptions("repeated", 2_000, lines=False)["exceptions"] > 0
     assert exceptions("swiss", 2_000, allowance=False)["exceptions"] > 0
+
+
+@pytest.mark.parametrize("house", [51, 31, 87])
+@pytest.mark.parametrize("least", range(1, 8))
+@pytest.mark.one_in(12)
+def test_the_swiss_claims_around_every_line(least, house):
+    """A is on its line and B near its last seat's, and both move by a few people at a time."""
+    law = SeatLaw("hamilton", seats=house, min_seats=least, minimum_rule="swiss")
+    tried = Counter()
+    for quota, above in [(1_000, -3), (1_000, 2 * least)]:
+        small = [least * quota + above, round((least + 0.7) * quota)]
+        census = [*small, house * quota - sum(small)]
+        seats = seats_by(law, census)
+        if seats is None:
+            continue
+        near = range(-least - 2, least + 3)
+        half = round((least + 0.5) * quota)
+        truths = [
+            [least * quota + a, half + b, house * quota - least * quota - a - half - b + c]
+            for a, b, c in itertools.product(near, range(-4, 5), [-house, -3, 0, 2, 5])
+        ]
+        claims = rule_for(law).allocate(census).claims()
+        for holds, truth in zip(holding(claims, truths).all(axis=1), truths):
+            tried[bool(holds), seats_by(law, truth) == seats] += 1
+    assert tried[True, False] == 0
+    assert min(tried[False, False], tried[True, True]) > 20
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -12,6 +12,7 @@ from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.audit.proposal import proposal
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
+from census_rla.census.designs.ledger import absent_households
 from census_rla.census.published import require_population
 from census_rla.formats.outputs import writing
 from census_rla.results import NOT_STORED, Result
@@ -142,6 +143,8 @@ def _link(
     if survey and linker.sound and not lacking:
         with extracts.collecting("all"):
             obstacles = _obstacles(design, population, survey, extracts.findings)
+    elif survey and design.linked(survey.households) is not None:
+        extracts.findings += absent_households(survey)
     return population, survey, list(filter(None, obstacles))
 
 

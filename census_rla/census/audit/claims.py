@@ -7,6 +7,7 @@ import polars as pl
 
 from census_rla.base.parallel import in_parallel
 from census_rla.base.progress import announce
+from census_rla.census.audit.decision import Decision, decide
 from census_rla.census.audit.estimate import Estimate, estimate
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed
@@ -30,7 +31,7 @@ _TIMES_THE_SAMPLE = 2
 class Checked:
     """``people`` is each margin over max|w|, and ``order`` ranks the claims, weakest first.
 
-    Without a guarantee, the risks are NaN, and there is no ``refutation``.
+    Without a guarantee, the risks are NaN, and there is no ``decision``.
     """
 
     claims: SeatClaims
@@ -39,7 +40,12 @@ class Checked:
     order: Ints
     approximate: Estimate
     table: pl.DataFrame
-    refutation: Refutation | None
+    decision: Decision | None
+
+    @property
+    def refutation(self) -> Refutation | None:
+        """What the sample says against the seats, if it can say anything."""
+        return self.decision.refutation if self.decision else None
 
     @property
     def risk(self) -> float:
@@ -49,10 +55,10 @@ class Checked:
 
 def check_claims(observed: Observed) -> Checked:
     """Test every assertion that decides the audit."""
-    return check(observed, observed.sample.census.deciding, refute(observed))
+    return check(observed, observed.sample.census.deciding, deciding=True)
 
 
-def check(observed: Observed, allocation: Allocation, refutation: Refutation | None) -> Checked:
+def check(observed: Observed, allocation: Allocation, *, deciding: bool) -> Checked:
     """Test every assertion that these seats make."""
     announce("Testing the assertions")
     census = observed.sample.census
@@ -76,6 +82,13 @@ def check(observed: Observed, allocation: Allocation, refutation: Refutation | N
         announce("Testing the assertions", (number + 1) / len(tiles))
         figures[:, rows] = found
     people, risks, cushions = figures
+    decision = None
+    if evidence and deciding:
+        decision = decide(evidence, claims, risks, refute(observed))
+        claims, risks = decision.claims, decision.risks
+        people = np.append(people, claims[len(people) :].margins_in_people(census.populations))
+        cushions = np.append(cushions, np.full(len(claims) - len(cushions), np.nan))
+        cushions[decision.withdrawn] = np.nan
     approximate = estimate(observed, claims)
     estimates = pl.DataFrame({"margin": approximate.margins, "approximate_p": approximate.p_values})
     table = claim_table(census, claims).with_columns(
@@ -85,7 +98,7 @@ def check(observed: Observed, allocation: Allocation, refutation: Refutation | N
         people=whole_people(claims, people),
     )
     order = np.lexsort((people, -np.nan_to_num(risks)))
-    return Checked(claims, risks, people, order, approximate, table, refutation)
+    return Checked(claims, risks, people, order, approximate, table, decision)
 
 
 def refute(observed: Observed) -> Refutation | None:
@@ -116,9 +129,12 @@ def next_round(
     """
     announce("Sizing a next round")
     sample = observed.sample
-    if observed.evidence is None or not design.can_add_round(sample.survey):
+    if not (observed.evidence and tested.decision) or not design.can_add_round(sample.survey):
+        return None
+    if sample.ledger.left_out.awaited:
         return None
     open_ = tested.order[tested.risks[tested.order] > design.settings.risk_limit]
+    open_ = open_[~tested.decision.withdrawn[open_]]
     frame = sample.census.frame_units.sum()
     budget = max(AFFORDABLE * frame, _TIMES_THE_SAMPLE * len(sample.ledger.rows))
     found = observed.evidence.next_round(tested.claims, open_, budget, size)
@@ -164,11 +180,11 @@ def claim_table(census: Census, claims: SeatClaims, *, exact: bool = False) -> p
             "margin": np.where(claims.tied(), 0.0, claims.margins(census.populations)),
         }
     )
-    pair = pl.format("{} → {}", "donor", "recipient")
-    if census.settings.tolerance and not exact:
-        pair = pl.format(
-            "{} seat {} → {} seat {}", "donor", "donor_seat", "recipient", "recipient_seat"
-        )
+    with_seats = pl.Series(claims.wider()) | bool(census.settings.tolerance and not exact)
+    seats = pl.format(
+        "{} seat {} → {} seat {}", "donor", "donor_seat", "recipient", "recipient_seat"
+    )
+    pair = pl.when(with_seats).then(seats).otherwise(pl.format("{} → {}", "donor", "recipient"))
     name = table.select(name=pair).to_series()
     rule = claims.allocation.rule
     if not rule.in_pairs:

@@ -1,6 +1,7 @@
 """Seat ranges: how far each district's seats could be from the census', one by one."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,10 +15,23 @@ from census_rla.core.seats.claims import EVERYONE, NOBODY, SeatClaims
 from census_rla.core.seats.law import UNLIMITED
 
 
-def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -> None:
+class Ranges(NamedTuple):
+    """Each district's fewest and most seats.
+
+    ``wider`` is an unconfirmed claim for each district whose own claims are all confirmed, but
+    whose range is wider than the tolerance all the same.
+    """
+
+    low: Ints
+    high: Ints
+    wider: SeatClaims
+
+
+def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -> Iterator[Ints]:
     """Raise each district's ``moved`` to the most that an unconfirmed claim about it allows.
 
-    One failure at a step is enough, so each district's thinnest claim is tried before the others.
+    Yields those claims' rows. One failure at a step is enough, so each district's thinnest claim
+    is tried before the others.
     """
     people = claims.margins_in_people(evidence.census.populations)
     least = np.full(evidence.census.size, np.inf)
@@ -31,9 +45,10 @@ def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -
     for wanted in map(np.flatnonzero, (thinnest, ~thinnest)):
         for _, failed in in_parallel(failures, claims.tiles(wanted)):
             np.maximum.at(moved, claims.subject[failed], if_open[failed])
+            yield failed
 
 
-def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tuple[Ints, Ints]:
+def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> Ranges:
     """Return each district's fewest and most seats at the risk limit. Proof: "Seat ranges".
 
     ``tested`` is the audit's own claims, whose results are the step at its tolerance.
@@ -45,7 +60,9 @@ def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tup
     failed = tested[~confirmed]
     seats = np.array(allocation.seats)
     if (failed.subject == EVERYONE).any():
-        return seats - room.lose, seats + room.gain
+        return Ranges(seats - room.lose, seats + room.gain, tested[:0])
+    held_back = np.isin(np.arange(len(seats)), failed.covered(tolerance)[1])
+    wider = [tested[:0]]
     found = []
     for gains, district, most in (
         (False, failed.donor, room.lose),
@@ -56,9 +73,13 @@ def seat_ranges(evidence: Evidence, tested: SeatClaims, confirmed: Bools) -> tup
         own = (district != NOBODY) & ((district == failed.subject) | (tolerance == 0))
         moved[district[own]] = tolerance + 1
         for claims, if_open in rule.range_claims(allocation, tolerance, moved, gains=gains):
-            _widen(moved, evidence, claims, if_open)
+            for rows in _widen(moved, evidence, claims, if_open):
+                rows = rows[(if_open[rows] > tolerance) & ~held_back[claims.subject[rows]]]
+                subjects, first = np.unique(claims.subject[rows], return_index=True)
+                held_back[subjects] = True
+                wider.append(claims[rows[first]])
         found.append(np.minimum(moved, most))
-    return seats - found[0], seats + found[1]
+    return Ranges(seats - found[0], seats + found[1], SeatClaims.join(wider))
 
 
 def upper_ends(high: Ints) -> pl.Series:

@@ -30,7 +30,7 @@ def recheck(observed: Observed, tested: Checked) -> Iterator[Finding]:
     announce("Testing the deciding assertions by their formula")
     if observed.evidence:
         yield from _confirming(observed.evidence, tested)
-    if observed.against and tested.refutation:
+    if observed.against and tested.refutation and not tested.refutation.withdrawn:
         yield from _refuting(observed.against, tested.refutation)
 
 
@@ -52,6 +52,7 @@ def _confirming(evidence: Evidence, tested: Checked) -> Iterator[Finding]:
     census = evidence.census
     most = _MOST_SIDES if census.settings.joint else _MOST_CLAIMS
     weakest = [rows[0] for rows in own_claims(census, tested.claims, tested.order) if len(rows)]
+    weakest = [row for row in weakest if not (tested.decision and tested.decision.withdrawn[row])]
     for row in tested.order[np.isin(tested.order, weakest)][:most].tolist():
         found = evidence.by_formula(tested.claims[row : row + 1].assertions())
         risk = float(risk_from(np.array(found)))

@@ -10,15 +10,15 @@ from census_rla.base.progress import announce
 from census_rla.census.audit import groups, tables, verdict
 from census_rla.census.audit.claims import check, check_claims, next_round, refuted_claims
 from census_rla.census.audit.coverage import coverage
+from census_rla.census.audit.decision import UNDECIDED
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
 from census_rla.census.audit.sensitivity import SENSITIVITY, sensitivity
 from census_rla.census.designs import design_for
-from census_rla.census.designs.ledger import ABSENT
+from census_rla.census.designs.ledger import UNSEEN
 from census_rla.census.designs.observed import Observed
-from census_rla.census.evidence.refutation import outcome
 from census_rla.census.published import ties
 from census_rla.core.seats.rule import Allocation
 from census_rla.formats.geojson import Shapes
@@ -111,7 +111,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     )
     evidence = observed.evidence
     tested = check_claims(observed)
-    pairs = check(observed, census.allocation, None) if settings.joint else tested
+    pairs = check(observed, census.allocation, deciding=False) if settings.joint else tested
     risk = tested.risk if evidence else None
     confirmed = risk is not None and risk <= settings.risk_limit
     named = refuted_claims(census, tested.refutation)
@@ -129,6 +129,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
 
     findings = [Finding("synthetic-data")] if loaded.synthetic else []
     findings += verdict.headline(observed, risk, against, named)
+    findings += verdict.reconciled(tested)
     findings += groups.outline(districts, observed, tested, estimated, overall)
     findings += verdict.scope(design, observed, cushion)
     findings += verdict.meaning(design, observed, risk, refuted, districts)
@@ -165,7 +166,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         reading=loaded.reading,
         risk=risk,
         confirmed=confirmed,
-        outcome=outcome(confirmed, refuted),
+        outcome=tested.decision.outcome if tested.decision else UNDECIDED,
         refutation=None if against is None else {"risk": against, "claims": named.to_dicts()},
         sensitivity=by_cap,
         further_households=more.households if more else None,
@@ -188,7 +189,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         _unit=design.unit,
         _shows_nonresponse=not (unlinked and loaded.survey.persons),
         _seeded=observed.seed is not None,
-        _codes=frozenset(finding.code for finding in loaded.findings),
+        _codes=frozenset(finding.code for finding in (*loaded.findings, *findings)),
         _titles=(request.title, request.subtitle),
         _against_formula=tuple(recheck(observed, tested) if request.recheck else ()),
         _protected=request.inputs.protected,
@@ -206,7 +207,7 @@ def _household_counts(observed: Observed) -> dict[str, int | None]:
         "total": census.total,
         "surveyed": len(households),
         "nonresponse": households["pes"].null_count(),
-        "absent": observed.sample.ledger.count(ABSENT),
+        "absent": len(observed.sample.drawn.filter(pl.col("pes").is_null(), UNSEEN)),
         "outside_frame": census.total - census.frame,
         "frame_only": census.total - census.households,
         "drawn": len(households if observed.draws is None else observed.draws),

@@ -5,11 +5,11 @@ import polars as pl
 
 from census_rla.base.progress import announce
 from census_rla.census.audit.claims import refute
+from census_rla.census.audit.decision import decide
 from census_rla.census.audit.loading import Loaded
-from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.designs import design_for
 from census_rla.census.designs.design import Design
-from census_rla.census.evidence.refutation import outcome
+from census_rla.core.arrays import risk_from
 
 SENSITIVITY = pl.Schema(
     {
@@ -34,12 +34,10 @@ def sensitivity(chosen: Design, loaded: Loaded, seed: str | None) -> pl.DataFram
         if observed.evidence is None or observed.capped is None:
             continue
         claims = census.deciding.claims(settings.tolerance)
-        confirmed = census.within_limit(observed.evidence.of_seats(claims))
-        refutation = refute(observed)
-        refuted = refutation is not None and refutation.risk() <= settings.risk_limit
-        low, high = seat_ranges(observed.evidence, claims, confirmed)
+        risks = risk_from(observed.evidence.of_seats(claims))
+        found = decide(observed.evidence, claims, risks, refute(observed))
         seats = census.allocation.seats
-        moves = np.maximum(seats - low, high - seats)[census.allocation.members]
+        moves = np.maximum(seats - found.low, found.high - seats)[census.allocation.members]
         counts = (moves == 0).sum(), (moves <= 1).sum(), observed.capped[0]
-        rows.append((cap, outcome(confirmed.all(), refuted), *counts, cap == chosen.settings.cap))
+        rows.append((cap, found.outcome, *counts, cap == chosen.settings.cap))
     return pl.DataFrame(rows, SENSITIVITY, orient="row")

@@ -10,7 +10,7 @@ from census_rla.base.settings import MAX_GMAX
 from census_rla.census.apportion import seat_table
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
-from census_rla.census.audit.ranges import seat_ranges, upper_ends
+from census_rla.census.audit.ranges import upper_ends
 from census_rla.census.designs.design import Design
 from census_rla.census.designs.observed import Observed, Size
 from census_rla.census.evidence.evidence import Evidence
@@ -68,13 +68,11 @@ def district_table(
     own = own_claims(census, tested.claims, tested.order)
     low = high = weakest = unknown = pl.Series([None] * census.size, dtype=pl.Int64)
     risks = unknown.cast(pl.Float64)
-    if observed.evidence:
+    if tested.decision:
         weakest = pl.Series([int(rows[0]) if len(rows) else None for rows in own], dtype=pl.Int64)
         risks = tested.table["risk"].gather(weakest).fill_null(0.0)
-        confirmed = tested.risks <= census.settings.risk_limit
-        fewest, most = seat_ranges(observed.evidence, tested.claims, confirmed)
-        low = pl.Series(fewest)
-        high = upper_ends(most)
+        low = pl.Series(tested.decision.low)
+        high = upper_ends(tested.decision.high)
     announce("Diagnosing the districts")
     sizes = design.sizes(observed.sample)
     needed = {size.unit: _sizes_needed(observed, tested, own, size) for size in sizes}

@@ -5,7 +5,9 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind
 from census_rla.base.names import fold
 from census_rla.base.settings import SHORTEST_SEED
+from census_rla.census.audit.claims import Checked
 from census_rla.census.designs.design import Design
+from census_rla.census.designs.intervals import State
 from census_rla.census.designs.observed import Observed, Sampled
 from census_rla.census.evidence.evidence import NextRound
 from census_rla.census.model import Census
@@ -58,6 +60,24 @@ def headline(
         else:
             found.append(Finding("assertions-refuted", names=named["name"].to_list()))
     return found + obstacle
+
+
+def reconciled(tested: Checked) -> list[Finding]:
+    """Say where a confirmation was given up, because another statement disagreed with it."""
+    decision = tested.decision
+    if decision is None:
+        return []
+    names = tested.table["name"]
+    found = []
+    if decision.contradiction:
+        risk, against = decision.contradiction
+        found.append(Finding("confirmed-and-refuted", risk=risk, against=against))
+    elif decision.withdrawn.any():
+        withdrawn = names.filter(decision.withdrawn).to_list()
+        found.append(Finding("confirmations-withdrawn", names=withdrawn))
+    if len(names) > decision.own:
+        found.append(Finding("wider-assertions-open", names=names[decision.own :].to_list()))
+    return found
 
 
 def scope(design: Design, observed: Observed, cushion: int | None) -> list[Finding]:
@@ -115,7 +135,8 @@ def meaning(
 def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> list[Finding]:
     """Say what a next round would take, and which assertions none will settle."""
     if more is None:
-        return [] if observed.obstacle else [Finding("rounds-need-commitment")]
+        explained = observed.obstacle or observed.sample.ledger.left_out.awaited
+        return [] if explained else [Finding("rounds-need-commitment")]
     found = [Finding("assertions-out-of-reach", names=hopeless)] if hopeless else []
     said = {
         "count": sum(more.sizes.values()),
@@ -158,7 +179,7 @@ def warnings(design: Design, sample: Sampled, chosen_seed: str | None) -> list[F
         kind = "households" if census.has_households else "residents"
         found.append(Finding("much-outside-frame", share=outside / whole, kind=kind))
     policy = design.policy
-    silent = sample.households["pes"].null_count()
+    silent = len(sample.households.filter(state=State.NO_RESPONSE))
     if policy.name in ("zero", "census") and silent > _MANY_SILENT * len(sample.households):
         said = {"share": silent / len(sample.households), "policy": policy.name}
         found.append(Finding("much-nonresponse", count=silent, effect=policy.effect, **said))

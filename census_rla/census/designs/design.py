@@ -11,10 +11,14 @@ import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import FIELDWORK, Settings
-from census_rla.census.designs.ledger import build_ledger, with_policy
+from census_rla.census.designs.ledger import build_ledger, rounds_in_use, sampled_households
 from census_rla.census.designs.nonresponse import POLICIES, Policy
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled, Size
-from census_rla.census.designs.probabilities import lost_units, require_equal_weights
+from census_rla.census.designs.probabilities import (
+    doubts_of_systematic,
+    lost_units,
+    require_equal_weights,
+)
 from census_rla.census.designs.selections import SELECTIONS
 from census_rla.census.designs.simulators import Simulator
 from census_rla.census.designs.synthetic import SyntheticSurvey
@@ -68,7 +72,6 @@ class Design(ABC):
     unit: ClassVar[str]
     shares: ClassVar[Sequence[float]]
     synthetic: SyntheticSurvey
-    _key: ClassVar[str]  # the column that names a unit
     _has_strata: ClassVar[bool] = True
 
     def __init__(self, settings: Settings) -> None:
@@ -145,18 +148,12 @@ class Design(ABC):
         findings: list[Finding],
     ) -> Observed:
         """Check the sample against this design, and make it ready for the test."""
-        last = self._last_round(survey)
-        later = 0
-        if last:
-            rows = survey.households if survey.totals is None else survey.totals
-            later = rows.filter(pl.col("round") > last)[self._key].n_unique()
-            survey = survey.up_to(last)
-        if later:
-            findings.append(Finding("later-rounds-unused", count=later, unit=self.unit))
-        households = with_policy(survey.households, self.settings, self.policy, self.unit, findings)
+        survey, left_out = rounds_in_use(survey, self._last_round(survey), self.unit, findings)
+        census, population = self._as_drawn(census, population, survey)
+        households = sampled_households(survey, self.settings, self.policy, findings)
         households = households.with_columns(census.stratum_number())
         drawn = self._drawn(census, population, survey, households, findings)
-        ledger = build_ledger(drawn, self.unit, self.policy, findings, survey.listed, later)
+        ledger = build_ledger(drawn, self.unit, self.policy, findings, survey.listed, left_out)
         selection = self.selection
         if self._assumes_order and np.isnan(census.units.probability).all():
             selection = replace(selection, equal=True)
@@ -167,6 +164,12 @@ class Design(ABC):
         if selection.equal and selection.ordered:
             require_equal_weights(sample)
         return replace(observed, lost=lost_units(sample, by_stratum=self._has_strata))
+
+    def _as_drawn(
+        self, census: Census, population: Population, survey: Survey
+    ) -> tuple[Census, Population]:
+        """Return both with any probabilities that follow from the sample's size."""
+        return census, population
 
     @abstractmethod
     def _drawn(
@@ -216,8 +219,10 @@ class Design(ABC):
         found = []
         if sample.selection.ordered:
             found.append(Finding("random-order-assumed", equal=sample.selection.equal))
-        if sample.ledger.later:
-            found.append(Finding("rounds-left-out", count=sample.ledger.later, unit=self.unit))
+            found += doubts_of_systematic(sample)
+        later = sample.ledger.left_out.later
+        if later:
+            found.append(Finding("rounds-left-out", count=later, unit=self.unit))
         if observed.lost:
             found.append(Finding("units-may-be-missing", count=observed.lost, unit=self.unit))
         if self.settings.over_gmax == "cap":

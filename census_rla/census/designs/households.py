@@ -9,6 +9,7 @@ import polars as pl
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.designs.design import Design, Sizes, in_all, in_rounds
+from census_rla.census.designs.intervals import Known
 from census_rla.census.designs.observed import (
     ADJUSTED,
     COMPONENTS,
@@ -38,7 +39,6 @@ class HouseholdDesign(Design):
 
     unit = "household"
     shares = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02)
-    _key = "household_id"
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -77,17 +77,7 @@ class HouseholdDesign(Design):
         households: pl.DataFrame,
         findings: list[Finding],
     ) -> pl.DataFrame:
-        # Only a household that is known not to have responded may count as the policy says.
-        no_response = pl.col("pes").is_null() & (
-            pl.col("in_pes") | pl.col("responded").eq_missing(0)
-        )
-        counted = pl.col("pes").is_not_null() & pl.col("in_pes")
-        known = pl.when(counted | (no_response & self.policy.agrees))
-        return households.with_columns(
-            unit="household_id",
-            least=known.then("low").otherwise(0),
-            most=known.then("high").otherwise(self.settings.gmax),
-        )
+        return households.with_columns(unit="household_id")
 
     def _one_shot(self, sample: Sampled, own: pl.Series, probability: Floats) -> Readings:
         """Test the sample, given the probabilities of its ``own`` units and of all."""
@@ -143,11 +133,7 @@ class HouseholdDesign(Design):
         return Finding("about-households", effect=self.policy.effect)
 
     def caveats(self, observed: Observed) -> list[Finding]:
-        sample = observed.sample
-        vacant = len(sample.households.filter(~pl.col("in_pes"), pl.col("pes").is_not_null()))
-        found = [Finding("households-taken-as-vacant", count=vacant)] if vacant else []
-        if sample.census.cells.in_census.all():
-            found.append(Finding("frame-is-census"))
+        found = [Finding("frame-is-census")] * bool(observed.sample.census.cells.in_census.all())
         return found + super().caveats(observed)
 
     def tables_to_draw(self, given: Collection[str]) -> list[str]:
@@ -194,9 +180,12 @@ def _cells_of(sample: Sampled) -> Ints:
     return found.fill_null(0).to_numpy().astype(np.int64)
 
 
-def _read(rows: pl.DataFrame, _: Bools) -> Tested:
-    largest = (rows["census"] - rows["low"]).to_numpy()
-    smallest = (rows["census"] - rows["high"]).to_numpy()
+def _read(rows: pl.DataFrame, _: Bools) -> tuple[Tested, Tested]:
+    census = rows["census"].to_numpy()
     place = rows["district"].to_numpy(), rows["probability"].to_numpy()
     uncut = Bounds(np.zeros(len(rows)), np.zeros(len(rows)))
-    return Tested(Differences(*place, np.ones(len(rows)), largest, smallest), uncut)
+    confirming, refuting = (
+        Tested(Differences(*place, np.ones(len(rows)), census - low, census - high), uncut)
+        for low, high in Known.of(rows)[:2]
+    )
+    return confirming, refuting

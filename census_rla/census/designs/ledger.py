@@ -1,29 +1,37 @@
 """The ledger of the sample: one row and one state for every unit that was drawn."""
 
+import math
 from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
-from census_rla.census.designs.nonresponse import Policy, stand_in
-from census_rla.tables.blanks import fill_blanks
+from census_rla.census.designs.intervals import KNOWN, Known, State, what_is_known
+from census_rla.census.designs.nonresponse import Policy
 from census_rla.tables.frames import Columns, declared
+from census_rla.tables.survey import Survey
 
-COUNTED = "counted"
-NO_RESPONSE = "no_response"
-ABSENT = "absent"
 # No fieldwork loses more than this share of its units without a trace, so the file is not whole.
 _MOST_UNSEEN = 0.5
-_UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
-# ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count; ``low`` and
-# ``high`` are the least and the most that the policy lets it be. All counts are cut to gmax.
-# ``least`` and ``most`` are the same for a refutation, which no silence may help.
+# The PES has no row of it, and nothing says that it did not respond.
+UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
+# ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count. All counts are cut
+# to gmax.
 LEDGER: Columns = {
-    **dict.fromkeys(["unit", "state"], pl.String),
-    **dict.fromkeys(["district", "stratum", "round", "census"], pl.Int64),
-    **dict.fromkeys(["pes", "low", "high", "least", "most", "probability", "weight"], pl.Float64),
+    "unit": pl.String,
+    **dict.fromkeys(["state", "district", "stratum", "round", "census"], pl.Int64),
+    **dict.fromkeys(["pes", *KNOWN, "probability", "weight"], pl.Float64),
 }
+
+
+class LeftOut(NamedTuple):
+    """The round that is ``awaited``, if any, and the units of ``later`` rounds than were drawn."""
+
+    awaited: int | None
+    later: int
 
 
 @dataclass(frozen=True)
@@ -36,41 +44,112 @@ class Ledger:
         The units that the test reads, as ``LEDGER``.
     listed
         Whether a commitment or a ``sampled`` column says what was drawn. Otherwise the PES does.
-    later
-        The units of later rounds that the design leaves out.
     """
 
     unit: str
     rows: pl.DataFrame
     listed: bool
-    later: int
+    left_out: LeftOut
 
-    def count(self, state: str) -> int:
+    def count(self, state: State) -> int:
         """Return how many units are in a state."""
         return int((self.rows["state"] == state).sum())
 
 
-def with_policy(
-    households: pl.DataFrame, settings: Settings, policy: Policy, unit: str, findings: list[Finding]
-) -> pl.DataFrame:
-    """Cut a ``SURVEY``'s sizes to gmax, and add what the non-response policy makes of them.
+def rounds_in_use(
+    survey: Survey, last: int | None, unit: str, findings: list[Finding]
+) -> tuple[Survey, LeftOut]:
+    """Keep the rounds that have come in, without a gap, up to the ``last`` that can be used."""
+    key = "area" if unit == "area" else "household_id"
+    rows = survey.households if survey.totals is None else survey.totals
+    returned = rows.filter("in_pes") if survey.totals is None else rows
+    come_in = set(returned["round"].unique())
+    drawn = {*rows["round"].unique(), *[1] * (len(survey.sampled_areas) > 0)}
+    drawn |= set() if survey.committed is None else set(survey.committed["round"].unique())
+    last = last or max(drawn, default=1)
+    later = rows.filter(pl.col("round") > last)[key].n_unique()
+    if later:
+        findings.append(Finding("later-rounds-unused", count=later, unit=unit))
+    lacking = next(number for number in count(1) if number not in come_in)
+    if lacking > last or not drawn:
+        return survey.up_to(last), LeftOut(None, later)
+    findings.append(Finding("round-not-in", round=lacking))
+    beyond = [number for number in come_in if lacking < number <= last]
+    if beyond:
+        findings.append(Finding("rounds-skipped", round=min(beyond), lacking=lacking))
+    return survey.up_to(lacking - 1), LeftOut(lacking, later)
 
-    That is the columns of ``StandIn``, and ``cut``, the people of the PES above gmax.
-    ``uncut_census`` is the census count as it was.
+
+def with_intervals(
+    rows: pl.DataFrame, policy: str, most: float, findings: list[Finding]
+) -> pl.DataFrame:
+    """Turn each row's ``state``, and what its ``KNOWN`` columns say was counted, into intervals."""
+    silent = pl.col("state") == State.NO_RESPONSE
+    # A form that nobody has filled in is no evidence that a whole round is empty.
+    unfilled = silent & pl.col("pes").is_null().all().over("round") & (policy == "zero")
+    for number in rows.filter(unfilled)["round"].unique().sort():
+        findings.append(Finding("round-all-blank", round=number))
+    rows = rows.with_columns(state=pl.when(unfilled).then(State.NO_FIGURE).otherwise("state"))
+    census = rows["census"].cast(pl.Float64).to_numpy()
+    known = what_is_known(rows["state"].to_numpy(), Known.of(rows), census, policy, most)
+    return rows.with_columns(known.columns())
+
+
+def _household_state(*, persons: bool) -> pl.Expr:
+    """Person rows cannot show an empty household, so there only much silence is absence."""
+    absent = UNSEEN
+    if persons:
+        mostly = (UNSEEN.mean().over(group) > _MOST_UNSEEN for group in ("round", "district"))
+        absent = UNSEEN & pl.any_horizontal(mostly)
+    return (
+        pl.when(absent)
+        .then(State.ABSENT)
+        .when(pl.col("pes").is_null())
+        .then(State.NO_RESPONSE)
+        .when("in_pes")
+        .then(State.COUNTED)
+        .otherwise(State.VACANT)
+    )
+
+
+def absent_households(survey: Survey) -> list[Finding]:
+    """Count the drawn households that the PES lacks, for a check that has no settings to audit."""
+    count = survey.households.select(_household_state(persons=survey.persons) == State.ABSENT)
+    said = {"count": count.to_series().sum(), "of": len(count)}
+    return [Finding("drawn-households-absent", **said)] if said["count"] else []
+
+
+def sampled_households(
+    survey: Survey, settings: Settings, policy: Policy, findings: list[Finding]
+) -> pl.DataFrame:
+    """Return the ``SURVEY`` with sizes cut to gmax, and with each ``state`` and what is ``KNOWN``.
+
+    ``cut`` is the people of the PES above gmax, and ``uncut_census`` the census count as it was.
+    ``counted`` is the one value that an estimate takes.
     """
-    gmax = settings.gmax
-    kept = pl.col("census", "pes").clip(upper_bound=None if settings.over_gmax == "keep" else gmax)
-    rows = households.with_columns(
-        kept,
-        cut=(pl.col("pes") - gmax).clip(0).fill_null(0) * (settings.over_gmax != "keep"),
+    most = math.inf if settings.over_gmax == "keep" else settings.gmax
+    rows = survey.households.with_columns(state=_household_state(persons=survey.persons))
+    rows = rows.with_columns(pl.when(pl.col("state") != State.ABSENT).then("pes"))
+    rows = rows.with_columns(
+        pl.col("census", "pes").clip(upper_bound=None if math.isinf(most) else most),
+        cut=(pl.col("pes") - most).clip(0).fill_null(0).cast(pl.Int64),
         uncut_census="census",
     )
-    absent = len(rows.filter(pl.col("pes").is_null(), _UNSEEN)) if unit == "household" else None
-    said = {"effect": policy.effect, "absent": absent}
-    return rows.with_columns(
-        fill_blanks(rows["pes"], value, "households-without-count", findings, **said).alias(name)
-        for name, value in stand_in(policy.household, rows["census"], gmax)._asdict().items()
-    )
+    rows = rows.with_columns(pl.col("pes").alias(name) for name in KNOWN)
+    rows = with_intervals(rows, policy.household, most, findings)
+    rows = rows.with_columns(pl.col("low", "refuting_low").fill_null(0))
+    silent = rows.filter(state=State.NO_RESPONSE)
+    vacant = len(rows.filter(state=State.VACANT))
+    if policy.name == "zero":  # among person rows, no row at all means the same
+        vacant += len(silent.filter(UNSEEN))
+        silent = silent.filter(~UNSEEN)
+    if len(silent):
+        said = {"count": len(silent), "of": len(rows), "effect": policy.effect}
+        findings.append(Finding("households-without-count", **said))
+    if vacant:
+        findings.append(Finding("households-taken-as-vacant", count=vacant))
+    settled = pl.col("low") == pl.col("high")
+    return rows.with_columns(counted=pl.when(settled).then("low").otherwise("census").cast(int))
 
 
 def build_ledger(
@@ -79,31 +158,18 @@ def build_ledger(
     policy: Policy,
     findings: list[Finding],
     listed: bool,
-    later: int,
+    left_out: LeftOut,
 ) -> Ledger:
-    """Give each drawn unit its state, and point out a PES that cannot be the whole sample.
-
-    In place of ``state``, ``drawn`` has ``in_pes``, whether the PES has a row of the unit, and
-    ``responded``, where the frame says so. Much silence is refused where it would agree.
-    """
-    silent = pl.when(_UNSEEN).then(pl.lit(ABSENT)).otherwise(pl.lit(NO_RESPONSE))
-    state = pl.when(pl.col("pes").is_null()).then(silent).otherwise(pl.lit(COUNTED))
-    rounds = drawn.group_by("round").agg(
-        of=pl.len(), returned=pl.sum("in_pes"), count=_UNSEEN.sum(), counted=pl.count("pes")
-    )
-    expected = 1
+    """Count the absent units, and refuse a round of blanks where all of them would agree."""
+    absent = pl.col("state") == State.ABSENT
+    rounds = drawn.group_by("round").agg(of=pl.len(), count=absent.sum(), counted=pl.count("pes"))
+    if rounds["count"].sum():
+        code = "areas-absent" if unit == "area" else "drawn-households-absent"
+        findings.append(Finding(code, count=rounds["count"].sum(), of=len(drawn)))
     for row in rounds.sort("round").iter_rows(named=True):
         said = row | {"unit": unit, "several": len(rounds) > 1}
-        lost = row["count"] > _MOST_UNSEEN * row["of"]
-        if policy.agrees and not row["returned"]:
-            raise refusal("round-without-rows", **said)
-        if policy.agrees and lost:
-            raise refusal("round-mostly-lacking", **said)
         if policy.agrees and not row["counted"]:
             raise refusal("round-without-counts", **said)
-        if row["round"] != expected:
-            findings.append(Finding("rounds-skipped", round=row["round"], lacking=expected))
-        if lost:
+        if row["count"] > _MOST_UNSEEN * row["of"]:
             findings.append(Finding("round-mostly-absent", **said))
-        expected = row["round"] + 1
-    return Ledger(unit, declared(drawn.with_columns(state=state), LEDGER), listed, later)
+    return Ledger(unit, declared(drawn, LEDGER), listed, left_out)

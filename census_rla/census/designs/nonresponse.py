@@ -1,33 +1,18 @@
-"""What a household or an area without a count is taken for. Nothing else decides that."""
+"""The policies for non-response. ``intervals.py`` says what follows from each."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 from census_rla.base.findings import Finding
 
 
-class StandIn(NamedTuple):
-    """The ``low`` and the ``high`` end for the test, and the one value that an estimate takes."""
-
-    low: Any
-    high: Any
-    counted: Any
-
-
-def stand_in(rule: str, census: Any, most: float) -> StandIn:
-    """Return what stands in for a count, given the ``census``' own and the ``most`` it can be."""
-    rules = {"zero": (0, 0, 0), "census": (census,) * 3, "worst": (0, most, census)}
-    return StandIn(*rules[rule])
-
-
 @dataclass(frozen=True)
 class Policy:
-    """The rule of ``stand_in`` for each way in which a count can be missing.
+    """What a non-respondent counts as: "zero", "census" or "worst".
 
     Attributes
     ----------
-    household, blank_area, absent_area
-        For a household without a count, an area total that is blank, and an area without a row.
+    household, blank_area
+        For a household without a count, and for an area total that is blank.
     by_area
         Whether an area's own figure makes up for its households that do not respond.
     """
@@ -35,12 +20,11 @@ class Policy:
     name: str
     household: str
     blank_area: str
-    absent_area: str
     by_area: bool = False
 
     @property
     def agrees(self) -> bool:
-        """Whether silence, left alone, would agree with the census."""
+        """Whether non-response agrees with the census."""
         return self.by_area or self.household == "census"
 
     @property
@@ -49,10 +33,10 @@ class Policy:
         return Finding("counted-as", policy=self.name)
 
 
-DUAL_SYSTEM = Policy("dual-system", "zero", "worst", "worst", by_area=True)
+DUAL_SYSTEM = Policy("dual-system", "zero", "worst", by_area=True)
 POLICIES = {
-    "zero": Policy("zero", "zero", "zero", "zero"),
-    "census": Policy("census", "census", "census", "zero"),
-    "worst": Policy("worst", "worst", "worst", "worst"),
-    "mean": Policy("mean", "zero", "census", "worst", by_area=True),
+    "zero": Policy("zero", "zero", "zero"),
+    "census": Policy("census", "census", "census"),
+    "worst": Policy("worst", "worst", "worst"),
+    "mean": Policy("mean", "zero", "census", by_area=True),
 }

@@ -31,7 +31,7 @@ ADJUSTED: Columns = {**ESTIMATED, **dict.fromkeys(COMPONENTS, pl.Float64)}
 
 @dataclass(frozen=True)
 class Sampled:
-    """A sample. ``households`` is those of the rounds in use, as ``with_policy`` leaves them.
+    """A sample. ``households`` is those of the rounds in use, as ``sampled_households``.
 
     ``drawn`` is the ledger's rows with whatever else the design keeps of its units.
     """
@@ -66,6 +66,8 @@ class Observed:
         How many more units the weights or probabilities show to have been drawn.
     capped
         Under a cap, the sampled areas that were cut, and by how many people.
+    complete
+        Whether every unit of the frame has a figure, so that nothing was left to chance.
     left_out
         By district, the census' people whom the coverage leaves out. Without it, the units
         outside the frame count as empty there too.
@@ -82,6 +84,7 @@ class Observed:
     capped: tuple[int, float] | None = None
     left_out: Floats | None = None
     against: Rounds | None = None
+    complete: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ _ROUNDED_SUM = 0.005
 _EXACT_SUM = 0.001
 # Adjusting for non-response may spread equal weights by this ratio.
 _ADJUSTED_WEIGHTS = 1.25
+# A systematic sample is doubtful if more than this share of it had a chance from ½ to 1.
+_MANY_LIKELY = 0.1
 
 
 def inclusion_probabilities(sample: Sampled) -> tuple[pl.Series, Floats]:
@@ -137,6 +139,20 @@ def require_equal_weights(sample: Sampled) -> None:
     spans = sample.ledger.rows.group_by("stratum").agg(span=weight.max() / weight.min())["span"]
     if (spans > _ADJUSTED_WEIGHTS).any():
         raise refusal("weights-show-unequal-chances")
+
+
+def doubts_of_systematic(sample: Sampled) -> list[Finding]:
+    """Point out many likely units among unequal chances: they step in time with the interval."""
+    units = sample.census.units
+    open_ = units.in_frame & (units.probability > 0) & (units.probability < 1)
+    chance = pl.col("probability")
+    frame = pl.DataFrame({"stratum": units.stratum[open_], "probability": units.probability[open_]})
+    spans = frame.group_by("stratum").agg(span=chance.max() / chance.min())["span"]
+    rows = sample.ledger.rows
+    likely = len(rows.filter(chance >= 0.5, chance < 1))
+    if (spans > 1 + ROUNDED).any() and likely > _MANY_LIKELY * len(rows):
+        return [Finding("order-doubtful", count=likely, of=len(rows), unit=sample.ledger.unit)]
+    return []
 
 
 def _check_equal(sample: Sampled, expected: Floats, drawn: Ints, table: str) -> None:

@@ -46,7 +46,8 @@ class Readings(NamedTuple):
 
 
 # Takes a round's ledger rows with their probability in it, and which were left to chance.
-Reader = Callable[[pl.DataFrame, Bools], Tested]
+# Returns them as they speak for the seats, and against them.
+Reader = Callable[[pl.DataFrame, Bools], tuple[Tested, Tested]]
 
 
 def one_shot_evidence(
@@ -87,11 +88,8 @@ def one_shot_evidence(
         sampling = Sampling(census, probability, expected, left)
         drawn = ledger.with_columns(probability=own)
         drawn = drawn.filter(now) if len(rounds) > 1 else drawn
-        tested = read(drawn, by_chance)
-        for_seats.add(sampling, tested, rows[now])
-        if not (drawn["low"].equals(drawn["least"]) and drawn["high"].equals(drawn["most"])):
-            tested = read(drawn.with_columns(low="least", high="most"), by_chance)
-        against.add(sampling, tested, rows[now])
+        for reading, tested in zip((for_seats, against), read(drawn, by_chance)):
+            reading.add(sampling, tested, rows[now])
     cut = np.concatenate([np.maximum(*part.cut) for part in for_seats.parts])
     broken = sum(part.broken for part in for_seats.parts)
     if broken:

@@ -10,7 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from census_rla.base.progress import announce
-from census_rla.census.designs.nonresponse import POLICIES, stand_in
+from census_rla.census.designs.intervals import Known, State, what_is_known
+from census_rla.census.designs.nonresponse import POLICIES
 from census_rla.census.evidence.evidence import WHOLE_FRAME, Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.forecast import Forecast, Prospect
@@ -139,18 +140,17 @@ class HouseholdErrors(Simulator):
         cells = census.cells
         counted = cells.residents[:, None]
         in_frame = cells.in_frame[:, None]
-        responded = np.arange(chances.shape[1]) < len(sizes)
-        rule = POLICIES[census.settings.nonresponse].household
-        # Census minus PES at its largest, at its smallest, and as the truth has it.
-        differences = [
-            counted - np.where(responded, np.append(sizes, 0), value) * in_frame
-            for value in stand_in(rule, counted, census.settings.gmax)
-        ]
-        # At its smallest for a refutation, to which a household taken as empty may be full.
-        most = stand_in(
-            "census" if rule == "census" else "worst", counted, census.settings.gmax
-        ).high
-        differences.append(counted - np.where(responded, np.append(sizes, 0), most) * in_frame)
+        found = np.append(sizes, np.nan)
+        state = np.where(np.isnan(found), State.NO_RESPONSE, State.COUNTED)
+        fieldwork = Known(Interval(found, found), Interval(found, found), found)
+        policy = POLICIES[census.settings.nonresponse].household
+        gmax = census.settings.gmax
+        known = what_is_known(state, fieldwork, counted.astype(np.float64), policy, gmax)
+        low, high = known.confirming
+        true = np.where(low == high, low, counted)
+        # Census minus PES: largest, smallest, true, and smallest for a refutation.
+        ends = low, high, true, known.refuting.high
+        differences = [counted - end.astype(np.int64) * in_frame for end in ends]
         stratum = cells.stratum * self._by_stratum
         columns = [~in_frame, stratum[:, None], cells.district[:, None], *differences]
         self._possible = chances > 0

@@ -10,7 +10,7 @@ from census_rla.census.evidence.evidence import NextRound
 from census_rla.census.evidence.expected import error_scale
 from census_rla.census.evidence.forecast import Forecast, Prospect
 from census_rla.census.evidence.spread import even_samples, least_for, weakest_rows
-from census_rla.census.model import Interval
+from census_rla.census.model import UNBOUNDED, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.sampling.shares import spread_over_strata
@@ -58,7 +58,8 @@ def next_shot(
 def squared_errors(rounds: "Rounds") -> Floats:
     """Return the mean square of each unit's error, if it is like those of the sample."""
     scale = error_scale(rounds.census)
-    squares = np.maximum(rounds.seen.largest**2, rounds.seen.smallest**2)
+    bounded = rounds.seen.smallest > -UNBOUNDED / 2
+    squares = np.maximum(rounds.seen.largest**2, rounds.seen.smallest**2) * bounded
     return np.asarray(scale * squares.sum() / max(scale[rounds.rows].sum(), 1))
 
 

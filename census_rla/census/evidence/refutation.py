@@ -15,9 +15,6 @@ from census_rla.core.seats.claims import SeatClaims
 # Of more claims than this, only those that look most doubtful are tested. The others count as
 # E = 0, which can only raise the risk.
 MOST_CLAIMS = 2_500
-CONFIRMED = "confirmed"
-REFUTED = "refuted"
-UNDECIDED = "undecided"
 
 
 @dataclass(frozen=True)
@@ -25,23 +22,26 @@ class Refutation:
     """The ``claims`` that were tested in reverse, with their weights ``v``.
 
     ``supposed`` is the true margins that each claim's bets were tuned for. ``log_factors`` has a
-    row for each round, and a column for each claim.
+    row for each round, and a column for each claim. A refutation is ``withdrawn`` where the same
+    sample confirms the seats.
     """
 
     claims: SeatClaims
     v: Floats
     supposed: Floats
     log_factors: Floats
+    withdrawn: bool = False
 
     def risk(self, rows: Ints | slice = slice(None)) -> float:
         """Return the risk of saying that some of these claims is false."""
         found = refutation.log_evidence(self.v[rows], self.log_factors[:, rows])
-        return float(risk_from(np.array(found)))
+        return 1.0 if self.withdrawn else float(risk_from(np.array(found)))
 
     @property
     def risks(self) -> Floats:
         """The same for each claim alone: 1 over its largest v·E."""
-        return risk_from(np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0))
+        found = np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0)
+        return np.ones(len(found)) if self.withdrawn else risk_from(found)
 
 
 class Refuter:
@@ -90,8 +90,3 @@ def estimated(sample: OneShotSample, claims: Assertions) -> tuple[Floats, Floats
     squares = np.maximum(seen.largest**2, seen.smallest**2)
     variance = 1 + total(squares * (1 - seen.probability) / seen.probability**2)
     return claims.least_margins(low, high), np.sqrt(claims.variance(variance))
-
-
-def outcome(confirmed: bool | np.bool, refuted: bool) -> str:
-    """Name the outcome. Seats can be both confirmed to within a tolerance, and refuted."""
-    return CONFIRMED if confirmed else REFUTED if refuted else UNDECIDED

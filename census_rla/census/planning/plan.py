@@ -226,7 +226,7 @@ def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, Tally
     )
     weights = found.claims.assertions()
     ranges = [
-        seat_ranges(run.evidence, found.claims, run.evidence.confirms(weights))
+        seat_ranges(run.evidence, found.claims, run.evidence.confirms(weights))[:2]
         for run in itertools.islice(
             simulator.runs(planner.rng, trial.sizes), min(runs, _RANGE_RUNS)
         )

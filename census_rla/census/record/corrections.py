@@ -7,6 +7,10 @@ from census_rla.census.audit.report import Report
 from census_rla.core.seats.hamilton import FEW_MEMBERS
 
 _NOW_READ = {"comments-hold-figures", "sheets-unread", "cells-merged"}
+_ABSENT = {"areas-absent", "drawn-households-absent"}
+_NOT_IN = {"round-not-in", "round-all-blank"}
+_NO_FIGURE = {"areas-blank", "areas-without-figure", "areas-unresolved"}
+_DISAGREED = {"confirmed-and-refuted", "confirmations-withdrawn", "wider-assertions-open"}
 
 
 class Correction(NamedTuple):
@@ -39,6 +43,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
     many = settings["method"] == "hamilton" and len(report.districts) > FEW_MEMBERS
     ordered = settings["selection"] == "systematic" and settings["assume_random_order"]
     labelled = any(set(table["labels"]) - {"district"} for table in report.reading)
+    silent = settings["over_gmax"] == "keep" and "households-without-count" in found
     needed = ("households_needed", "further_households", "shortfall")
     corrections = [
         Correction((0, 1, 0), "corrected-size-needed", outside, needed),
@@ -58,5 +63,13 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
         Correction((0, 3, 0), "corrected-weights", ordered),
         Correction((0, 3, 0), "corrected-size-rounded", simple, needed[:1]),
         Correction((0, 3, 0), "corrected-full-count", simple and count["drawn"] == count["total"]),
+        Correction((0, 4, 0), "corrected-absent-units", bool(found & _ABSENT)),
+        Correction((0, 4, 0), "corrected-round-not-in", bool(found & _NOT_IN)),
+        Correction((0, 4, 0), "corrected-unknown-figures", silent or bool(found & _NO_FIGURE)),
+        Correction((0, 4, 0), "corrected-e-sample", "e-sample-unlike-census" in found),
+        Correction((0, 4, 0), "corrected-blank-subsample", "subsample-blank" in found),
+        Correction((0, 4, 0), "corrected-broken-bound", "area-bound-broken" in found),
+        Correction((0, 4, 0), "corrected-swiss-claims", settings["minimum_rule"] == "swiss"),
+        Correction((0, 4, 0), "corrected-disagreeing", bool(found & _DISAGREED)),
     ]
     return [one for one in corrections if release(version) <= one.last and one.applies]

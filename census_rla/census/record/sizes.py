@@ -76,12 +76,15 @@ def next_sizes(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
     ledger = observed.sample.ledger
-    if ledger.later:
-        raise refusal("round-seen-already", count=ledger.later, unit=design.unit)
-    if ledger.rows.is_empty():
+    awaited, later = ledger.left_out
+    if later:
+        raise refusal("round-seen-already", count=later, unit=design.unit)
+    if awaited == 1:
         raise refusal("round-needs-pes")
+    if awaited:
+        raise refusal("round-needs-whole-pes", round=awaited, all=True)
     for lost in (finding for finding in loaded.findings if finding.code == "round-mostly-absent"):
-        raise refusal("round-needs-whole-pes", round=lost.values["round"])
+        raise refusal("round-needs-whole-pes", round=lost.values["round"], all=False)
     if observed.obstacle:
         raise refusal("round-cannot-help", obstacle=observed.obstacle)
     so_far = sum(drawn.values())

@@ -79,14 +79,24 @@ class SeatClaims:
         rows = np.repeat(np.arange(len(self)), len(roles))
         districts = np.column_stack(roles).ravel()
         common = np.flatnonzero(self.subject == EVERYONE)
-        if not (len(common) or (districts == NOBODY).any()):
+        wider = np.zeros(len(self), dtype=bool) if tolerance else self.wider()
+        if not (len(common) or (districts == NOBODY).any() or wider.any()):
             return rows, districts
         own = (districts != NOBODY) & (self.subject[rows] != EVERYONE)
+        own &= ~wider[rows] | (districts == self.subject[rows])
         members = self.allocation.members
         rows = np.append(rows[own], np.repeat(common, len(members)))
         districts = np.append(districts[own], np.tile(members, len(common)))
         order = np.argsort(rows, kind="stable")
         return rows[order], districts[order]
+
+    def wider(self) -> Bools:
+        """Mark the claims that leave their subject room to move, unlike the exact seats' own."""
+        allocation = self.allocation
+        following = allocation.rule.following(allocation)
+        fewer = (self.donor != NOBODY) & (self.donor_seat < allocation.cells_won[self.donor])
+        more = (self.recipient != NOBODY) & (self.recipient_seat > following[self.recipient])
+        return np.asarray((fewer | more) & (self.subject != EVERYONE))
 
     def assertions(self) -> Assertions:
         """Return these claims as weights and constants."""

@@ -76,12 +76,24 @@ class Repeated(Hamilton):
                 SeatClaims.keeps(allocation, over, least[over]),
             ]
         )
-        return _in_each_case(replace(claims, subject=np.full(len(claims), EVERYONE)), placing)
+        return self._in_each_case(replace(claims, subject=np.full(len(claims), EVERYONE)), placing)
 
     def _pairs(self, claims: SeatClaims, placing: Placing) -> SeatClaims:
         """Keep the pairs whose recipient may take part, in each case that they need."""
         may_take_part = ~placing.aside[claims.recipient] | np.isin(claims.recipient, placing.loose)
-        return _in_each_case(claims[may_take_part], placing)
+        return self._in_each_case(claims[may_take_part], placing)
+
+    def _in_each_case(self, claims: SeatClaims, placing: Placing) -> SeatClaims:
+        """Repeat the claims that another placing's quota could harm.
+
+        Unrounded, the true quota is the highest of all cases. Rounded, it may be that of any.
+        """
+        times = claims.donor_seat - claims.recipient_seat
+        harmed = claims[times != 0 if self.rounding else times > 0]
+        cases = range(1, 2 ** len(placing.loose))
+        return SeatClaims.join(
+            [claims, *(replace(harmed, case=np.full(len(harmed), c)) for c in cases)]
+        )
 
     def placing(self, allocation: Allocation) -> Placing:
         """Return S, and as loose those at their minimum whose line is narrower than every pair."""
@@ -154,15 +166,6 @@ class Swiss(Repeated):
     """The same, with each quota raised to the next whole number above it."""
 
     rounding = 1
-
-
-def _in_each_case(claims: SeatClaims, placing: Placing) -> SeatClaims:
-    """Repeat the claims that a higher quota harms. The true quota is the highest of all cases."""
-    harmed = claims[claims.donor_seat > claims.recipient_seat]
-    cases = range(1, 2 ** len(placing.loose))
-    return SeatClaims.join(
-        [claims, *(replace(harmed, case=np.full(len(harmed), c)) for c in cases)]
-    )
 
 
 _placing = lru_cache(maxsize=4)(Repeated.placing)

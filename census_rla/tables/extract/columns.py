@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base.checks import as_list
@@ -66,6 +66,7 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
     return mapped
 
 
+@lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """Return a header without its case and spacing."""
     return re.sub(r"[\s_-]+", "_", fold(name)).strip("_")

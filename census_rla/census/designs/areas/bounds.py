@@ -10,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from census_rla.base.settings import Settings
+from census_rla.census.designs.intervals import Known, area_limits, closed
 from census_rla.census.designs.rounds import Tested
 from census_rla.census.evidence.expected import Expectation, redrawn_in_areas, relative_area_errors
-from census_rla.census.model import Bounds, Census
+from census_rla.census.model import Bounds, Census, Interval
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.risk.fast.tallies import Differences
 
 
 class Figures(NamedTuple):
-    """Sampled areas: G, and t at its least and its most, which is infinite where it is unknown."""
+    """Sampled areas, with their census count G and what is known of their figure t."""
 
     district: Ints
     probability: Floats
     census: Floats
-    low: Floats
-    high: Floats
+    known: Known
 
 
 def area_bounds(counted: Floats, settings: Settings) -> Bounds:
@@ -41,36 +41,36 @@ def expectation(census: Census) -> Expectation:
     return relative_area_errors if relative else redrawn_in_areas
 
 
-def bounded_areas(settings: Settings, areas: Figures, by_chance: Bools, complete: bool) -> Tested:
-    """Apply the cap or the bound. Proof: "Capped areas".
+def all_have_figures(known: Known) -> bool:
+    """Whether every one of these areas has a figure, or at least an upper end."""
+    return bool(np.isfinite(known.confirming.high).all())
+
+
+def bounded_areas(
+    settings: Settings, areas: Figures, by_chance: Bools, complete: bool
+) -> tuple[Tested, Tested]:
+    """Apply the cap or the bound, for confirming and for refuting. Proof: "Capped areas".
 
     ``complete`` says that every area of the frame has a figure, so that no bound is needed.
     """
     G = areas.census
-    D = area_bounds(G, settings).rise
-    unknown = np.isinf(areas.high)
-    low = areas.low
-    cut = Bounds(np.zeros(len(G)), np.zeros(len(G)))
+    known = areas.known
+    bounds = area_bounds(G, settings)
+    limits = area_limits(G, bounds, by_chance | (not settings.cap))
     broken = 0
-    if settings.cap:
-        floor = np.where(by_chance, G - D, -np.inf)
-        ceiling = np.where(by_chance, G + D, np.inf)
-        # An area that nobody counted lies at its cap, with no cut. One that was drawn for certain
-        # would have counted in full, so it may be empty or double under a narrow cap too.
-        low = np.where(unknown, np.maximum(floor, low), low)
-        most = np.where(by_chance, G + D, G + np.maximum(G, D))
-        high = np.where(unknown, np.maximum(most, low), areas.high)
-        cut = Bounds(np.maximum(floor - low, 0), np.maximum(high - ceiling, 0))
-        largest = G - np.clip(low, floor, ceiling)
-        smallest = G - np.clip(high, floor, ceiling)
-    else:
-        high = np.where(unknown, np.maximum(G + D, low), areas.high)
-        broken = int(((G - high > D) | (low - G > D)).sum())
-        largest = np.minimum(G - low, D)
-        smallest = np.maximum(G - high, -D)
+    if not settings.cap:
+        low, high = known.confirming
+        broken = int(((high < limits.low) | (low > limits.high)).sum())
     if broken and complete:
-        largest = G - low
-        smallest = G - high
+        limits = area_limits(G, bounds, np.zeros(len(G), dtype=bool))
         broken = 0
-    differences = Differences(areas.district, areas.probability, np.ones(len(G)), largest, smallest)
-    return Tested(differences, cut, broken)
+
+    def tested(interval: Interval) -> Tested:
+        low, high = closed(interval, known.seen, limits)
+        beyond = np.maximum(limits.low - low, 0), np.maximum(high - limits.high, 0)
+        cut = Bounds(*(people * bool(settings.cap) for people in beyond))
+        largest, smallest = (G - np.clip(end, *limits) for end in (low, high))
+        place = areas.district, areas.probability
+        return Tested(Differences(*place, np.ones(len(G)), largest, smallest), cut, broken)
+
+    return tested(known.confirming), tested(known.refuting)

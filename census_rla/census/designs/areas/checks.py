@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.census.designs.areas.yardsticks import RECORDS_AMISS, RECORDS_TO_CHECK
+from census_rla.census.designs.areas.yardsticks import RECORDS_LACKING, RECORDS_TO_CHECK
 from census_rla.census.designs.observed import Sampled
 from census_rla.census.designs.probabilities import ROUNDED, check_probabilities, check_weights
 from census_rla.core.arrays import totals
@@ -58,7 +58,7 @@ def of_the_statuses(sample: Sampled, matching: bool) -> Iterator[Finding]:
     sums = areas.select(pl.sum(*P_COUNTS, *E_COUNTS)).row(0, named=True)
     if sums["unresolved_matches"] or sums["unresolved_records"]:
         yield Finding("cases-unresolved", **sums)
-    off = areas.filter(RECORDS_AMISS)
+    off = areas.filter(RECORDS_LACKING != 0)
     if len(off):
         figures = off.select(
             records=pl.sum("e_sample"), expected=RECORDS_TO_CHECK.sum().round().cast(pl.Int64)

@@ -11,14 +11,21 @@ import polars as pl
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.designs.areas import checks
-from census_rla.census.designs.areas.bounds import Figures, area_bounds, bounded_areas, expectation
+from census_rla.census.designs.areas.bounds import (
+    Figures,
+    all_have_figures,
+    area_bounds,
+    bounded_areas,
+    expectation,
+)
 from census_rla.census.designs.areas.draw import draw_by_size
 from census_rla.census.designs.areas.estimates import subsampled_areas, whole_areas
 from census_rla.census.designs.areas.simulator import AreaSimulator, ReplayedAreas
 from census_rla.census.designs.areas.yardsticks import area_figures
 from census_rla.census.designs.design import Design, Sizes, in_rounds
-from census_rla.census.designs.ledger import ABSENT, NO_RESPONSE, with_policy
-from census_rla.census.designs.nonresponse import DUAL_SYSTEM, POLICIES
+from census_rla.census.designs.intervals import KNOWN, Known
+from census_rla.census.designs.ledger import sampled_households
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM
 from census_rla.census.designs.observed import Observed, Obstacle, Sampled, Size
 from census_rla.census.designs.probabilities import inclusion_probabilities, warn_of_unsampled
 from census_rla.census.designs.rounds import Tested, one_shot_evidence
@@ -49,7 +56,6 @@ class Cluster(Design):
 
     unit = "area"
     shares = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1)
-    _key = "area"
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -64,7 +70,6 @@ class Cluster(Design):
         self._dual = settings.yardstick == "dual-system"
         if self._dual:
             self.policy = DUAL_SYSTEM
-        self._absent_as = POLICIES[self.policy.absent_area].effect
 
     def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
         unread = () if self._dual else ("matched", "erroneous")
@@ -128,16 +133,22 @@ class Cluster(Design):
         findings: list[Finding],
     ) -> Observed:
         areas = population.area_rows
-        measured = areas["measure"].count() and not areas["probability"].count()
-        if census.measure is not None and (measured or survey.committed is not None):
-            drawn = areas["area"].is_in(survey.sampled_areas.implode()).to_numpy()
-            sizes = np.bincount(census.units.stratum[drawn], minlength=len(census.strata))
-            probability = census.probabilities(sizes)
-            census = census.with_probabilities(probability)
-            population = replace(population, areas=areas.with_columns(probability=probability))
         observed = super().observe(census, population, survey, seed, findings)
         people = (areas["residents"] + areas["excess"]) * ~areas["in_frame"]
         return replace(observed, left_out=census.by_district(census.units, people.to_numpy()))
+
+    def _as_drawn(
+        self, census: Census, population: Population, survey: Survey
+    ) -> tuple[Census, Population]:
+        areas = population.area_rows
+        measured = areas["measure"].count() and not areas["probability"].count()
+        if census.measure is None or not (measured or survey.committed is not None):
+            return census, population
+        drawn = areas["area"].is_in(survey.sampled_areas.implode()).to_numpy()
+        sizes = np.bincount(census.units.stratum[drawn], minlength=len(census.strata))
+        probability = census.probabilities(sizes)
+        areas = areas.with_columns(probability=probability)
+        return census.with_probabilities(probability), replace(population, areas=areas)
 
     def _drawn(
         self,
@@ -156,9 +167,6 @@ class Cluster(Design):
     def _observe(self, sample: Sampled, seed: str | None) -> Observed:
         census = sample.census
         rows = sample.ledger.rows
-        absent = sample.ledger.count(ABSENT)
-        if absent:
-            sample.findings.append(Finding("areas-absent", count=absent, effect=self._absent_as))
         own, probability = inclusion_probabilities(sample)
         given = pl.col("probability").is_not_null()
         areas = sample.drawn.with_columns(probability=own, given=given)
@@ -188,11 +196,11 @@ class Cluster(Design):
         sample.findings.extend(checks.against_the_list(sample, areas))
         warn_of_unsampled(sample, probability)
         everywhere = len(rows) == census.units.in_frame.sum()
-        complete = bool(everywhere and (areas["in_pes"] | (areas["census"] == 0)).all())
+        complete = bool(everywhere) and all_have_figures(Known.of(rows))
 
-        def read(rows: pl.DataFrame, by_chance: Bools) -> Tested:
-            rows = rows.cast({"census": pl.Float64})
-            figures = Figures(*(rows[name].to_numpy() for name in Figures._fields))
+        def read(rows: pl.DataFrame, by_chance: Bools) -> tuple[Tested, Tested]:
+            place = rows["district"].to_numpy(), rows["probability"].to_numpy()
+            figures = Figures(*place, rows["census"].to_numpy() * 1.0, Known.of(rows))
             return bounded_areas(self.settings, figures, by_chance, complete)
 
         places = areas["row"].to_numpy()
@@ -206,7 +214,19 @@ class Cluster(Design):
         capped = (int(np.count_nonzero(cut)), float(cut.sum())) if self.settings.cap else None
         if capped and capped[0] > _MANY_CUT * len(rows):
             sample.findings.append(Finding("many-areas-cut", count=capped[0], of=len(rows)))
-        return Observed(sample, *estimated, evidence, obstacle, capped=capped, against=against)
+        known = (pl.col("probability") >= 1) | (pl.col("round") < pl.max("round")) | complete
+        noisy = len(areas.filter(known, pl.col("share") < 1, pl.col("seen").is_not_null()))
+        if noisy:
+            sample.findings.append(Finding("subsample-noise-counts", count=noisy))
+        return Observed(
+            sample,
+            *estimated,
+            evidence,
+            obstacle,
+            capped=capped,
+            against=against,
+            complete=complete,
+        )
 
     def sizes(self, sample: Sampled) -> list[Size]:
         census = sample.census
@@ -239,18 +259,17 @@ class Cluster(Design):
             all_areas=bool(sample.census.units.in_frame.all()),
             subsampled=(sample.drawn["share"] < 1).any(),
             cap=self.settings.cap,
+            complete=observed.complete,
             areas=areas,
             of=len(sample.ledger.rows),
             people=math.ceil(people),
         )
 
     def caveats(self, observed: Observed) -> list[Finding]:
-        ledger = observed.sample.ledger
-        absent = ledger.count(ABSENT)
+        areas = observed.sample.drawn
         # Blank totals have a finding of their own.
-        count = absent + ledger.count(NO_RESPONSE) * (observed.sample.survey.totals is None)
-        said = {"of": len(ledger.rows), "absent": absent, "effect": self._absent_as}
-        found = [Finding("areas-without-count", count=count, **said)] if count else []
+        count = len(areas.filter(pl.col("pes").is_null(), pl.col("found") > 0))
+        found = [Finding("areas-without-count", count=count, of=len(areas))] if count else []
         return found + super().caveats(observed)
 
     def blind_spots(self, sample: Sampled) -> list[Finding]:
@@ -333,13 +352,11 @@ class Cluster(Design):
         everything = areas.filter("in_frame").select("area", round=pl.lit(1, dtype=pl.Int64))
         survey = self.link(linker, replace(population, areas=areas), everything)
         linker.extracts.stop_on_problems()
-        households = with_policy(survey.households, self.settings, self.policy, self.unit, [])
+        households = sampled_households(survey, self.settings, self.policy, [])
         figures = area_figures(self.census(population), areas, survey, households, self.policy, [])
         lacking = len(everything) - len(figures.filter(pl.col("in_pes") | (pl.col("census") == 0)))
         refuse_gaps(linker, lacking, 0, self.unit)
-        known = figures.select(
-            "low", "high", "least", "most", best=pl.coalesce("best", "census"), area="unit"
-        )
+        known = figures.select(*KNOWN, best=pl.coalesce("best", "census"), area="unit")
         areas = areas.join(known, on="area", how="left", maintain_order="left")
         return replace(population, areas=areas)
 

@@ -15,7 +15,7 @@ def whole_areas(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return ``FIGURES`` that have their probability as ``ESTIMATED`` and as ``ADJUSTED``."""
     census = pl.col("census")
-    total = pl.col("low")
+    total = pl.coalesce("seen", "low")
     if policy.household == "worst":  # non-respondents count at their area's census mean
         mean = pl.when(pl.col("households") > 0).then(census / pl.col("households"))
         respondents = pl.col("pes") / (pl.col("found") - pl.col("silent")).clip(1)

@@ -7,12 +7,18 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
+from census_rla.census.designs.areas.bounds import (
+    Figures,
+    all_have_figures,
+    bounded_areas,
+    expectation,
+)
+from census_rla.census.designs.intervals import Known
 from census_rla.census.designs.simulators import HouseholdErrors, Run, Simulator
 from census_rla.census.evidence.evidence import Voided
 from census_rla.census.evidence.expected import error_scale
 from census_rla.census.evidence.one_shot import Earlier, OneShotSample, Sampling
-from census_rla.census.model import Census
+from census_rla.census.model import Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.selections import ordered_pivotal
 
@@ -35,7 +41,7 @@ class _AreaSamples(Simulator):
         areas = self.census.units
         probability = census.probabilities(sizes)
         sampling = Sampling(census, probability, expectation(census))
-        complete = bool((probability[areas.in_frame] == 1).all())
+        everywhere = bool((probability[areas.in_frame] == 1).all())
         listed = np.flatnonzero(areas.in_frame)
         listed = listed[np.argsort(areas.stratum[listed], kind="stable")]
         strata = np.split(listed, np.searchsorted(areas.stratum[listed], np.arange(1, len(sizes))))
@@ -45,30 +51,28 @@ class _AreaSamples(Simulator):
                 rows = np.concatenate(parts)
             else:  # each stratum's probabilities add up to a whole number, so one walk serves all
                 rows = listed[ordered_pivotal(rng, probability[listed])]
-            ends, truth = self._figures(rng, rows)
+            known, truth = self._figures(rng, rows)
             sampled = areas.district[rows], probability[rows], areas.residents[rows] * 1.0
-            yield _run(sampling, Figures(*sampled, *ends[:2]), ends[2:], complete, truth)
+            complete = everywhere and all_have_figures(known)
+            yield _run(sampling, Figures(*sampled, known), complete, truth)
 
     @abstractmethod
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
-        """Return a row of these areas' low, high, least and most, and the true populations."""
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        """Return what the fieldwork makes known of these areas, and the true populations."""
 
 
-def _run(sampling: Sampling, figures: Figures, wary: Floats, complete: bool, truth: Floats) -> Run:
-    """Audit sampled areas. ``wary`` is their least and most figures for a refutation."""
+def _run(sampling: Sampling, figures: Figures, complete: bool, truth: Floats) -> Run:
+    """Audit sampled areas."""
     census = sampling.census
     by_chance = figures.probability < 1
-
-    def against() -> OneShotSample:
-        wider = figures._replace(low=wary[0], high=wary[1])
-        one = bounded_areas(census.settings, wider, by_chance, complete)
-        return sampling.observe(
-            one.differences, one.weighted_cut(census.size), Earlier.unknown(census)
-        )
-
-    tested = bounded_areas(census.settings, figures, by_chance, complete)
+    tested, wary = bounded_areas(census.settings, figures, by_chance, complete)
     if tested.broken:
         return Run(Voided(census, tested.broken), truth, None)
+
+    def against() -> OneShotSample:
+        cut = wary.weighted_cut(census.size)
+        return sampling.observe(wary.differences, cut, Earlier.unknown(census))
+
     evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
     cut = np.count_nonzero(np.maximum(*tested.cut)) / max(len(by_chance), 1)
     return Run(evidence, truth, against, cut)
@@ -79,8 +83,8 @@ class ReplayedAreas(_AreaSamples):
 
     def __init__(self, census: Census, areas: pl.DataFrame) -> None:
         self.census = census
-        self._ends = areas.select("low", "high", "least", "most").fill_null(0).to_numpy().T
-        low, high = self._ends[:2]
+        self._known = Known.of(areas)
+        low, high = self._known.confirming
         self._true = np.where(low == high, low, areas["best"].fill_null(0).to_numpy())
         kept = ~(census.units.in_frame | census.taken_as_empty)
         self._true = np.where(kept, census.units.residents, self._true)
@@ -105,8 +109,8 @@ class ReplayedAreas(_AreaSamples):
 
         return shared_out(change, np.sqrt(scale)), shared_out(change**2, scale)
 
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
-        return self._ends[:, rows], self._truth
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        return self._known.take(rows), self._truth
 
 
 class AreaSimulator(_AreaSamples, HouseholdErrors):
@@ -132,7 +136,7 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         values[:, self._district, slot] = self._largest, self._smallest, self._true, self._least
         return rates, values
 
-    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Floats, Floats]:
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
         census = self.census
         areas = self.census.units
         district_rates, values = self._district_errors
@@ -149,5 +153,5 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         mean, square = ((district_rates * values[2] ** power).sum(axis=1) for power in (1, 2))
         unseen = rng.normal(rest * mean, np.sqrt(rest * square))
         truth = census.less(census.outside + totals(district, overcount, census.size) + unseen)
-        ends = areas.residents[rows] - np.array([largest, smallest, largest, least])
-        return np.maximum(ends, 0), truth
+        low, high, most = (areas.residents[rows] - np.array([largest, smallest, least])).clip(0)
+        return Known(Interval(low, high), Interval(low, most), low), truth

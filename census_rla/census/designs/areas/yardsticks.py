@@ -9,7 +9,9 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.census.designs.nonresponse import DUAL_SYSTEM, POLICIES, Policy, stand_in
+from census_rla.census.designs.intervals import KNOWN, State
+from census_rla.census.designs.ledger import with_intervals
+from census_rla.census.designs.nonresponse import DUAL_SYSTEM, POLICIES, Policy
 from census_rla.census.model import Census
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import E_COUNTS, P_COUNTS, Columns, declared
@@ -17,15 +19,14 @@ from census_rla.tables.survey import Survey
 
 # A drawn area. ``census`` is G and ``pes`` is P, both cut to gmax; ``excess`` and ``cut`` are what
 # that took off. ``found`` is the PES's households, ``silent`` those without a count, and ``share``
-# is f. ``low`` and ``high`` bound the audit's figure; ``best`` is the one for the coverage.
-# ``least`` and ``most`` bound it for a refutation. ``row`` is its place among the census' units.
+# is f. ``best`` is the figure for the coverage, and ``row`` its place among the census' units.
 # Without an E sample, ``imputed`` is 0 and ``correct_rate`` is 1.
 FIGURES: Columns = {
     "unit": pl.String,
-    **dict.fromkeys(["district", "stratum", "round", "census", "excess"], pl.Int64),
+    **dict.fromkeys(["state", "district", "stratum", "round", "census", "excess"], pl.Int64),
     **dict.fromkeys(["row", "households", "found", "silent"], pl.Int64),
-    **dict.fromkeys(["pes", "cut", "low", "high", "best", "share"], pl.Float64),
-    **dict.fromkeys(["matched", "erroneous", "least", "most"], pl.Float64),
+    **dict.fromkeys(["pes", "cut", *KNOWN, "best", "share"], pl.Float64),
+    **dict.fromkeys(["matched", "erroneous"], pl.Float64),
     **dict.fromkeys(["probability", "weight", "responded"], pl.Float64),
     "in_pes": pl.Boolean,
     **dict.fromkeys(["imputed", "correct_rate"], pl.Float64),
@@ -33,11 +34,20 @@ FIGURES: Columns = {
 }
 _G = pl.col("census")
 _F = pl.col("share")
+_CORRECT_RATE = pl.col("correct_rate")
 # The records that an area's E sample should have, and whether it is far from that. A subsample of
 # dwellings holds only about its share of them.
 RECORDS_TO_CHECK = (_G + pl.col("excess") - pl.col("imputed")) * _F
 _SLACK = (RECORDS_TO_CHECK * pl.when(_F < 1).then(0.5).otherwise(0.05)).clip(1)
 RECORDS_AMISS = (pl.col("e_sample") > 0) & ((pl.col("e_sample") - RECORDS_TO_CHECK).abs() > _SLACK)
+# The records that it surely lacks, or if negative has too many.
+_GAP = RECORDS_TO_CHECK - pl.col("e_sample")
+RECORDS_LACKING = (
+    pl.when(RECORDS_AMISS | ((pl.col("e_sample") > 0) & (_F == 1) & (_GAP > 0)))
+    .then(_GAP)
+    .otherwise(0)
+)
+_ENDS = KNOWN[:4]
 
 
 def _sum(column: str) -> pl.Expr:
@@ -49,7 +59,7 @@ def _from_households(households: pl.DataFrame) -> pl.DataFrame:
     kept = pl.col("pes") / (pl.col("pes") + pl.col("cut"))
     rows = households.with_columns(kept_matches=(pl.col("matched") * kept).fill_nan(0))
     return rows.group_by("area").agg(
-        pl.col("low", "high", "cut").sum(),
+        pl.col(*_ENDS, "cut").sum(),
         pl.col("round").min(),
         *map(_sum, ("matched", "kept_matches")),
         found_erroneous=_sum("erroneous"),
@@ -62,16 +72,30 @@ def _from_households(households: pl.DataFrame) -> pl.DataFrame:
 
 def _from_totals(areas: pl.DataFrame) -> pl.DataFrame:
     rows = areas.with_columns(
-        low="pes", high="pes", kept_matches="matched", cut=0, found=0, silent=0
+        **dict.fromkeys(_ENDS, "pes"), kept_matches="matched", cut=0, found=0, silent=0
     )
     return rows.rename({"erroneous": "found_erroneous"})
 
 
-def _correct(records: pl.Expr) -> pl.Expr:
+def _correct(records: pl.Expr, rate: pl.Expr = _CORRECT_RATE) -> pl.Expr:
     """Return C, the correct enumerations. It is empty where no E-sample record was resolved."""
     matchable = records - pl.col("imputed")
-    correct = matchable * pl.col("correct_rate") - pl.col("erroneous") / _F
+    correct = matchable * rate - pl.col("erroneous") / _F
     return pl.when(matchable > 0).then(correct.clip(0)).otherwise(0)
+
+
+def _correct_rates() -> tuple[pl.Expr, pl.Expr]:
+    """Return the rate if every record that the E sample lacks is erroneous, and if it is correct.
+
+    Surplus records may likewise be of either kind.
+    """
+    resolved = pl.col("e_sample") - pl.col("unresolved_records")
+    ends = [
+        ((_CORRECT_RATE * resolved + gained) / (resolved + RECORDS_LACKING).clip(1e-9)).clip(0, 1)
+        for gained in (RECORDS_LACKING.clip(upper_bound=0), RECORDS_LACKING.clip(0))
+    ]
+    low, high = (pl.when(RECORDS_LACKING == 0).then(_CORRECT_RATE).otherwise(end) for end in ends)
+    return low, pl.max_horizontal(high, _CORRECT_RATE)
 
 
 def _with_samples(drawn: pl.DataFrame, survey: Survey) -> pl.DataFrame:
@@ -88,8 +112,8 @@ def _with_samples(drawn: pl.DataFrame, survey: Survey) -> pl.DataFrame:
     return drawn.with_columns(pl.col("imputed").fill_null(0))
 
 
-def _chapman(records: pl.Expr, people: pl.Expr, matched: pl.Expr) -> pl.Expr:
-    return (_correct(records) + 1) * (people + 1) / (matched + 1) - 1
+def _chapman(correct: pl.Expr, people: pl.Expr, matched: pl.Expr) -> pl.Expr:
+    return (correct + 1) * (people + 1) / (matched + 1) - 1
 
 
 def _with_match_results(
@@ -156,7 +180,6 @@ def area_figures(
         unit="area",
         census="residents",
         share=share,
-        share_blank=pl.col("subsample").is_null() & bool(areas["subsample"].count()),
         erroneous=pl.coalesce("erroneous", "found_erroneous"),
         district_mean=means.gather(drawn["district"]),
         responded=None,
@@ -167,31 +190,34 @@ def area_figures(
         )
     else:
         figures = _counted(drawn, policy)
-    figures = _with_blank_totals(figures, policy, findings)
-    most: float = census.settings.gmax
-    if census.settings.over_gmax == "keep":  # nothing then bounds a household without a count
-        most = math.inf
-        unbounded = (pl.col("silent") > 0) & (policy.name == "worst")
-        figures = figures.with_columns(high=pl.when(unbounded).then(most).otherwise("high"))
-    return declared(_for_refutation(figures, policy, most), FIGURES)
+    blank = len(figures.filter(state=State.NO_RESPONSE))
+    if blank:
+        effect = POLICIES[policy.blank_area].effect
+        findings.append(Finding("areas-blank", count=blank, of=len(figures), effect=effect))
+    figures = with_intervals(figures, policy.blank_area, math.inf, findings)
+    # The coverage leaves out the areas without a figure, unless the census found them empty too.
+    best = pl.coalesce("best", pl.when(_G == 0).then(0))
+    return declared(figures.with_columns(best=best), FIGURES)
 
 
-def _for_refutation(figures: pl.DataFrame, policy: Policy, most: float) -> pl.DataFrame:
-    """Widen the figures wherever silence was taken for a number that could speak against seats."""
-    blank = pl.col("pes").is_null() & (pl.col("found") == 0) & (policy.blank_area != "census")
-    known = pl.when(pl.col("in_pes") & ~blank & ~pl.col("share_blank") & ~RECORDS_AMISS)
-    taken_as_empty = (pl.col("silent") > 0) & (policy.name == "zero")
-    unseen = pl.when(taken_as_empty).then(pl.col("silent") * most / _F).otherwise(0)
-    return figures.with_columns(
-        least=known.then("low").otherwise(0),
-        most=known.then(pl.col("high") + unseen).otherwise(math.inf),
+def _state(no_figure: pl.Expr) -> pl.Expr:
+    return (
+        pl.when(~pl.col("in_pes"))
+        .then(State.ABSENT)
+        .when(no_figure)
+        .then(State.NO_FIGURE)
+        .when(pl.col("pes").is_null(), pl.col("found") == 0)
+        .then(State.NO_RESPONSE)
+        .when(RECORDS_AMISS)
+        .then(State.DOUBTFUL)
+        .otherwise(State.COUNTED)
     )
 
 
 def _dual_system(
     drawn: pl.DataFrame, gmax: int, findings: list[Finding], *, by_status: bool
 ) -> pl.DataFrame:
-    """Add Chapman's figure. An area that has none may hold anything."""
+    """Add Chapman's figure, and each area's state."""
     # The sum over no respondent is 0, but a blank total is unknown.
     people = pl.when(pl.col("found") > 0).then(pl.col("pes").fill_null(0)).otherwise("pes")
     # With P = 0 the formula gives C, so a PES of nobody would agree with any census.
@@ -199,46 +225,29 @@ def _dual_system(
     count = len(drawn.filter(nobody))
     if count:
         findings.append(Finding("areas-without-figure", count=count, of=len(drawn)))
-    figure = _chapman(_G, people, pl.col("kept_matches"))
+    figure = _chapman(_correct(_G), people, pl.col("kept_matches"))
     unresolved = pl.col("in_pes") & figure.is_null() & by_status
     count = len(drawn.filter(unresolved))
     if count:
         findings.append(Finding("areas-unresolved", count=count, of=len(drawn)))
-    known = pl.when(pl.col("in_pes") & ~nobody & ~unresolved)
-    uncut = _chapman(_G + pl.col("excess"), people + pl.col("cut"), pl.col("matched"))
+    low, high = (
+        _chapman(_correct(_G, rate), people, pl.col("kept_matches")) for rate in _correct_rates()
+    )
+    uncut = _chapman(_correct(_G + pl.col("excess")), people + pl.col("cut"), pl.col("matched"))
     return drawn.with_columns(
-        low=known.then(figure).otherwise(0),
-        high=known.then(figure).when(_G > 0).then(math.inf).otherwise(0),
-        best=known.then(uncut),
+        **dict(zip(KNOWN, (low, high, low, high, figure))),
+        state=_state(no_figure=nobody | unresolved),
+        best=pl.when(pl.col("in_pes") & ~nobody).then(uncut),
     )
 
 
 def _counted(drawn: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    """Add the people counted, with non-respondents as the policy has them."""
+    """Add the people counted, with non-respondents as the policy has them, and each state."""
     people = pl.col("pes")
+    ends = [_by_mean(people, _G) if policy.by_area else pl.col(end) / _F for end in _ENDS]
     visited = pl.when(people.is_not_null() | (pl.col("found") > 0))
-    low = pl.col("low") / _F
-    high = pl.col("high") / _F
-    if policy.by_area:
-        low = high = visited.then(_by_mean(people, _G))
-    # Where silence would agree, an absent area that the census found empty may be taken as such.
-    unknown = pl.lit(policy.absent_area == "worst") & ((_G > 0) | (not policy.agrees))
-    seen = pl.when("in_pes")
     return drawn.with_columns(
-        low=seen.then(low).otherwise(0),
-        high=seen.then(high).when(unknown).then(math.inf).otherwise(0),
+        **dict(zip(KNOWN, (*ends, ends[0]))),
+        state=_state(no_figure=pl.lit(False)),
         best=visited.then(_by_mean(people + pl.col("cut"), _G + pl.col("excess"))),
-    )
-
-
-def _with_blank_totals(
-    figures: pl.DataFrame, policy: Policy, findings: list[Finding]
-) -> pl.DataFrame:
-    """Bound the area totals that are blank. The coverage leaves them out, as it does the absent."""
-    value = stand_in(policy.blank_area, figures["census"].cast(pl.Float64), math.inf)
-    effect = POLICIES[policy.blank_area].effect
-    return figures.with_columns(
-        fill_blanks(figures["low"], value.low, "areas-blank", findings, effect=effect),
-        fill_blanks(figures["high"], value.high, "areas-blank", findings, effect=effect),
-        best=pl.coalesce("best", pl.when(_G == 0).then(0)),
     )
