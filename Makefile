@@ -1,6 +1,9 @@
 # Every target sets up what it needs in .venv. Name another interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
+# The test processes share their bytecode. Each gets one core, so its libraries need no more.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 \
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 .PHONY: report test test-slow lint docs benchmarks benchmarks-full
 
@@ -8,10 +11,10 @@ report: .venv/product
 	@$(BIN)/python -m census_rla report --gmax 15
 
 test: .venv/test
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST)
 
 test-slow: .venv/test
-	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/lint
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from census_rla.base.settings import Inputs, Settings, usual_area_error
 from census_rla.census.designs import design_for
 from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
+from census_rla.census.designs.intervals import Known
 from census_rla.census.evidence.one_shot import Sampling
 from census_rla.census.planning.outcomes import Outcomes
 from census_rla.core.sampling.estimate import horvitz_thompson
@@ -69,8 +70,8 @@ class Country:
         districts, wrong = [], 0
         for number, rows in enumerate(samples):
             own = census.units.district[rows], self.chance[rows], census.units.residents[rows] * 1.0
-            areas = Figures(*own, self.other[rows], self.other[rows])
-            tested = bounded_areas(settings, areas, areas.probability < 1, complete=False)
+            areas = Figures(*own, Known.exactly(self.other[rows]))
+            tested, _ = bounded_areas(settings, areas, areas.probability < 1, complete=False)
             evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
             if number < SAMPLES:
                 confirmed = np.concatenate(list(map(evidence.confirms, outcomes.blocks)))

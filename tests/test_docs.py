@@ -125,6 +125,7 @@ def test_links_and_flags_exist(page):
     }
 
 
+@pytest.mark.slow
 def test_the_site_builds_strictly_and_needs_no_network(tmp_path):
     pytest.importorskip("mkdocstrings")
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "-d", tmp_path], cwd=ROOT, check=True)

@@ -25,6 +25,7 @@ def call(*arguments, cwd):
 
 
 @pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_install(tmp_path, source):
     if subprocess.run([sys.executable, "-m", "uv", "--version"], check=False).returncode:
         pytest.skip("uv does not start here, as under Wine")

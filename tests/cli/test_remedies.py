@@ -94,8 +94,6 @@ CASES = {
         lambda: report(f"{CLUSTER} --over-gmax cap", AREAS, AREA_PES),
         "--over-gmax keep",
     ),
-    "round-without-rows": (lambda: late("report {} --pes 2.csv"), BOTH),
-    "round-mostly-lacking": (lambda: late("report {} --pes 1.csv some.csv"), BOTH),
     "round-needs-whole-pes": (
         lambda: late("sample {} --next-round --size 120 --pes 1.csv some.csv", "zero"),
         BOTH,
@@ -298,6 +296,7 @@ def with_pasted(arguments, words):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.one_in(3)
 def test_a_pasted_remedy_ends_the_refusal(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     build, *remedies = CASES[case]

@@ -66,6 +66,7 @@ sys.exit(main.program())
 
 @posix
 @pytest.mark.parametrize("step", ["Reading the census table", "Checking the frame table"])
+@pytest.mark.slow
 def test_ctrl_c_leaves_nothing(large, tmp_path, step):
     with subprocess.Popen(
         command(large, tmp_path, ("-c", REPORTING)),
@@ -126,6 +127,7 @@ def test_ctrl_c_ends_a_library_call_that_does_not_return(tmp_path):
 
 @posix
 @pytest.mark.parametrize(("delay", "shows"), [(0, True), (600, False)])
+@pytest.mark.slow
 def test_a_long_run_shows_a_bar_on_a_terminal(tmp_path, delay, shows):
     ours, theirs = os.openpty()
     with subprocess.Popen(
@@ -146,6 +148,7 @@ def test_a_long_run_shows_a_bar_on_a_terminal(tmp_path, delay, shows):
     assert shows or not shown
 
 
+@pytest.mark.slow
 def test_a_pipe_gets_no_bar(tmp_path):
     ran = subprocess.run(with_bar_after(0), capture_output=True, cwd=tmp_path, check=True)
     assert ran.stdout.startswith(b"{")

@@ -1,7 +1,7 @@
-"""Whatever is done to the tables of a world with wrong seats, no audit confirms them in silence.
+"""Whatever is done to the tables of a world with wrong seats, no audit confirms them.
 
-Each run must be refused, or not confirm, or say something beside its verdict that the undamaged run
-does not. The damages follow from the schemas. The quick form tries a seeded part of them.
+Each run must be refused, or not confirm: a caveat beside the verdict is no excuse. The damages
+follow from the schemas. The quick form tries a seeded part of them.
 """
 
 import itertools
@@ -15,7 +15,6 @@ from helpers import ROOT
 from worlds import MARKS, WORLDS, CensusWorld
 
 from census_rla import InputError
-from census_rla.base.findings import of_kind
 from census_rla.tables.extract.columns import schema
 
 EXTENTS = {
@@ -139,27 +138,6 @@ def unseen(world, damage):
     return any(applies(world, damage) for applies, _, _ in UNSEEN.values())
 
 
-# What every verdict has, or what only repeats it.
-ALWAYS = {
-    "about-households",
-    "about-areas",
-    "cushion-of-people",
-    "recount-gives-reported-seats",
-    "recount-gives-other-seats",
-}
-
-
-def beside_the_verdict(result):
-    """Return the codes of what qualifies a verdict. The headline is of another kind.
-
-    Other bounds on the seats are another law, so those count with their values.
-    """
-    return {
-        repr(one.values) if one.code == "seats-within-bounds" else one.code
-        for one in of_kind(result.findings, "verdict")
-    } - ALWAYS
-
-
 class Trial:
     """A world's undamaged audit, and the means to repeat it with a damage."""
 
@@ -168,8 +146,7 @@ class Trial:
         self.before = world.before_fieldwork()
         self.drawn, self.options = world.commit(self.before, next(self.folders))
         self.tables = self.before | world.fieldwork(self.drawn)
-        self.clean, wrong = world.audit(self.tables, self.options)
-        assert not wrong
+        assert not world.audit(self.tables, self.options)[1]
 
     def damages(self):
         """Return those that change a table, and that an audit could see."""
@@ -180,28 +157,28 @@ class Trial:
             and not one.done_to(self.tables)[one.table][1].equals(self.tables[one.table][1])
         ]
 
-    def confirms_in_silence(self, damage):
+    def confirms(self, damage):
         world = self.world
         try:
             if damage.early:
                 damaged = damage.done_to(self.before)
                 drawn, options = world.commit(damaged, next(self.folders))
-                result, wrong = world.audit(damaged | world.fieldwork(drawn), options)
+                _, wrong = world.audit(damaged | world.fieldwork(drawn), options)
             else:
-                result, wrong = world.audit(damage.done_to(self.tables), self.options)
+                _, wrong = world.audit(damage.done_to(self.tables), self.options)
         except InputError:
             return False
-        return wrong and beside_the_verdict(result) <= beside_the_verdict(self.clean)
+        return wrong
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("world", WORLDS, ids=str)
-def test_no_damage_confirms_wrong_seats_in_silence(tmp_path, world):
+def test_no_damage_confirms_wrong_seats(tmp_path, world):
     trial = Trial(world, tmp_path)
     # The sample is large enough: had it agreed with the reported figures, it would confirm them.
     agreeing = world.before_fieldwork(honest=False) | world.fieldwork(trial.drawn, honest=False)
     assert world.audit(agreeing, trial.options)[1]
-    assert list(filter(trial.confirms_in_silence, trial.damages())) == []
+    assert list(filter(trial.confirms, trial.damages())) == []
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)
@@ -211,7 +188,7 @@ def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     tried = [one for one in trial.damages() if one.extent != "a few"]
     weights = [3 if one.table in FIELDWORK else 1 for one in tried]
     tried = random.Random(str(world)).sample(tried, QUICK, counts=weights)
-    assert list(filter(trial.confirms_in_silence, tried)) == []
+    assert list(filter(trial.confirms, tried)) == []
 
 
 CENSUS_WORLDS = [world for world in WORLDS if isinstance(world, CensusWorld)]
@@ -252,7 +229,7 @@ def test_each_exception_is_needed(tmp_path, reason):
     applies, name, damage = UNSEEN[reason]
     world = next(world for world in WORLDS if str(world) == name)
     assert applies(world, damage)
-    assert Trial(world, tmp_path).confirms_in_silence(damage)
+    assert Trial(world, tmp_path).confirms(damage)
 
 
 def test_every_column_of_every_schema_is_in_some_world():

@@ -22,13 +22,17 @@ CROWD = 2_000
 def take_away(country):
     """Return the fieldwork less some part that no policy defines, and the units that it lacks."""
     rng, figures = country.rng, country.figures
-    ways = ["rows"]
-    ways += ["round"] * (2 in country.rounds.values())
-    ways += ["figures"] * (country.form == "totals" and (country.dual or country.policy == "worst"))
+    ways = ["rows"] * 5 + ["all"]
+    ways += ["round"] * 5 * (2 in country.rounds.values())
+    ways += (
+        ["figures"] * 5 * (country.form == "totals" and (country.dual or country.policy == "worst"))
+    )
     way = rng.choice(ways)
     lost = rng.sample(sorted(figures), rng.randint(1, 3))
     lost += [f"{rng.choice(country.names)}0"] * (rng.random() < 0.3)
-    if way == "round":
+    if way == "all":
+        lost = list(figures)
+    elif way == "round":
         lost = [unit for unit in figures if country.rounds[unit] == 2]
     elif country.form == "persons" and country.key == "household_id":
         # A few households without rows are vacant, so most of the smallest district's must go.

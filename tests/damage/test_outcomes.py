@@ -108,6 +108,50 @@ def test_households_without_persons_are_vacant_up_to_half(tmp_path, without_rows
     assert says(report, code, count=without_rows)
 
 
+def test_nor_are_they_vacant_where_a_district_lacks_its_part_of_a_round(tmp_path):
+    homes = country("household_id", (130, "A", 3, 3), (100, "B", 3, 4))
+    given = ONE_SEAT | {"census": persons(counts(homes, "G")), "rows": "persons", "seed": SEED}
+    files = census_rla.sample(**given, size=150, out=tmp_path).files
+    census_rla.sample(**given, commitment=files["commitment"], size=230, out=tmp_path)
+    drawn = homes.join(pl.read_csv(files["list"])["household_id", "round"], on="household_id")
+    late = (pl.col("district") == "B") & (pl.col("round") == 2)
+    pes = persons(counts(drawn.filter(~late), "T"))
+    report = census_rla.report(**given, commitment=files["commitment"], pes=pes)
+    assert not report.confirmed
+    assert says(report, "drawn-households-absent", count=len(drawn.filter(late)))
+
+
+def test_a_few_households_that_responded_may_all_be_vacant():
+    homes = country("household_id", (10, "A", 3, 3), (2, "B", 3, 3), (3, "B", 1, 0))
+    frame = homes.select("household_id", "district", sampled=1, responded=1)
+    census, pes = (persons(counts(homes, name)) for name in "GT")
+    assert (
+        census_rla.report(census=census, pes=pes, frame=frame, rows="persons", **ONE_SEAT).risk == 0
+    )
+
+
+def test_an_empty_pes_puts_no_cap_on_a_certain_area():
+    units = country(
+        "area", (20, "North", 100, 100), (10, "South", 100, 100), (1, "South", 100, 2_000)
+    )
+    big = pl.col("area") == 30
+    sampled = (big | (pl.col("area") % 5 == 0)).cast(int)
+    stratum = pl.when(big).then(pl.lit("alone")).otherwise("district")
+    areas = units.select("area", "district", sampled=sampled, stratum=stratum)
+    given = {"census": counts(units, "G"), "areas": areas, "pes": counts(units[:0], "T")}
+    report = census_rla.report(**given, **AREAS | {"area_cap": 0.15})
+    assert (report.risk, says(report, "round-not-in", round=1)) == (1, True)
+
+
+def test_an_empty_area_where_no_household_responds_has_no_figure():
+    homes = country("household_id", (21, "North", 5, 5), (20, "South", 5, 5), (3, "South", 0, None))
+    homes = homes.with_columns(area=pl.col("household_id").clip(0, 41))
+    census, pes = (counts(homes, name).with_columns(homes["area"]) for name in "GT")
+    pes = pes.with_columns(matched="residents")
+    report = census_rla.report(census=census, pes=pes, yardstick="dual-system", **AREAS)
+    assert (report.outcome, report.risk) == ("undecided", 1)
+
+
 @pytest.mark.parametrize("blank", [False, True])
 def test_an_area_that_the_census_found_empty_may_hold_anyone(blank):
     units = country("area", (10, "North", 101, 101), (10, "South", 100, 100), (2, "South", 0, None))
@@ -276,3 +320,23 @@ def test_verify_names_the_correction_of_an_absent_household(tmp_path):
     assert [code for code in codes(found) if code.startswith("corrected-")] == [
         "corrected-absent-units"
     ]
+
+
+@pytest.mark.parametrize(("status", "south"), [("erroneous", 318), ("correct", 321)])
+def test_one_repeated_record_of_an_e_sample_settles_nothing(status, south):
+    """North has 320 people, of whom 100 in an area where half of the 20 records are correct."""
+    units = country("area", (1, "North", 20, 100), (1, "North", 220, 220), (1, "South", 200, south))
+
+    def people(column):
+        return units.select("area", "G", n=pl.int_ranges(column)).explode("n")
+
+    correct = pl.col("n") < pl.when(pl.col("area") == 0).then(10).otherwise("G")
+    found = pl.when(correct).then(pl.lit("match")).otherwise(pl.lit("non-match"))
+    true = pl.when(correct).then(pl.lit("correct")).otherwise(pl.lit("erroneous"))
+    records = people("G").select("area", enumeration_status=true)
+    given = {"census": counts(units, "G"), "pes": people("T").select("area", match_status=found)}
+    outcomes = [
+        census_rla.report(**given, e_sample=rows, yardstick="dual-system", **AREAS).outcome
+        for rows in (records, pl.concat([records, records.filter(enumeration_status=status)[0]]))
+    ]
+    assert outcomes == ["confirmed" if south < 320 else "refuted", "undecided"]

@@ -74,6 +74,7 @@ def test_a_value_below_zero_needs_a_full_recount():
     assert audit(reported, stuffed, 60, **options).confirmed
 
 
+@pytest.mark.slow
 def test_extra_and_missing_ballots_keep_the_risk_limit():
     """The true winner is B, by extra ballots in some boxes and lost ones in others."""
     reported, runs = boxes(40, A=55, B=45), 40

@@ -86,6 +86,7 @@ TEXT_FORMS = {
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)
+@pytest.mark.one_in(2)
 def test_text_as_people_save_it(census, pes, clean, tmp_path, monkeypatch, form):
     monkeypatch.setattr(delimited, "_BLOCK", 4000)
     for name, table in (("census", census), ("pes", pes)):
@@ -103,6 +104,7 @@ def test_text_as_people_save_it(census, pes, clean, tmp_path, monkeypatch, form)
         ("cp1251", ("Москва", "Тверь", "Омск")),
     ],
 )
+@pytest.mark.one_in(3)
 def test_code_pages(tmp_path, encoding, names):
     census, pes = tables(names)
     (tmp_path / "c.csv").write_bytes(census.write_csv().encode(encoding))

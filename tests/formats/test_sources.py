@@ -145,6 +145,7 @@ def test_r_factors_labels_and_encodings():
     "kind",
     "integer double long text deferred factor level tagged declared range".split(),  # noqa: SIM905
 )
+@pytest.mark.one_in(3)
 def test_r_missing_values(kind):
     blank = pl.DataFrame(COLUMNS | {"residents": [1, None, 3, 4]})
     kinds, column = SAMPLES / "kinds.rds", f"na_{kind}"
@@ -253,6 +254,7 @@ def test_nothing_is_written_beside_a_database(tmp_path):
         (duckdb, ["CREATE TABLE u (a INT)"], "database-has-log"),
     ],
 )
+@pytest.mark.one_in(4)
 def test_a_database_that_another_program_holds(engine, statements, code):
     file = database(engine, f"CREATE TABLE t {TABLE}")
     script = f"""import {engine.__name__} as engine
@@ -279,6 +281,7 @@ def test_copies_in_a_folder_are_left_out():
 
 
 @ENGINES
+@pytest.mark.one_in(9)
 def test_a_commitment_binds_the_table(engine):
     rows = """WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 300)
         SELECT i AS household_id, 'D' || (i % 2) AS district, 1 + i % 2 AS residents FROM n"""

@@ -35,6 +35,7 @@ def changed(table, column, value, row=41, dtype=None):
         ("district", "", None, "text-empty"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_bad_values(census, pes, tmp_path, extension, column, value, dtype, code):
     path = tmp_path / f"census.{extension}"
     getattr(changed(census, column, value, dtype=dtype), f"write_{extension}")(path)

@@ -143,6 +143,7 @@ def test_the_flags(cli, census, pes):
 
 
 @pytest.mark.parametrize("points", [30_000, pytest.param(330_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_large_file_gives_a_small_page(tmp_path, points):
     """Noisy circles are the hardest case. The larger file has over 50 MB."""
     rng = np.random.default_rng(0)

@@ -41,6 +41,11 @@ class Known(NamedTuple):
         columns = [rows[name].cast(pl.Float64).to_numpy() for name in KNOWN]
         return cls(Interval(*columns[:2]), Interval(*columns[2:4]), columns[4])
 
+    @classmethod
+    def exactly(cls, figures: Floats) -> "Known":
+        """Return what is known of units that were all counted."""
+        return cls(Interval(figures, figures), Interval(figures, figures), figures)
+
     def take(self, rows: Ints) -> "Known":
         """Return some of the units."""
         confirming, refuting = (Interval(low[rows], high[rows]) for low, high in self[:2])

@@ -16,6 +16,10 @@ from census_rla.tables.survey import Survey
 
 # No fieldwork loses more than this share of its units without a trace, so the file is not whole.
 _MOST_UNSEEN = 0.5
+# In a group of fewer households, most may well be vacant.
+_LEAST_GROUP = 10
+# Rounds with such numbers are named by their year or date, so a gap is no lost round.
+_FIRST_YEAR = 1_000
 # The PES has no row of it, and nothing says that it did not respond.
 UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
 # ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count. All counts are cut
@@ -59,25 +63,30 @@ class Ledger:
 def rounds_in_use(
     survey: Survey, last: int | None, unit: str, findings: list[Finding]
 ) -> tuple[Survey, LeftOut]:
-    """Keep the rounds that have come in, without a gap, up to the ``last`` that can be used."""
+    """Keep the rounds that have come in, up to the first gap. Proof: "What is known of a unit".
+
+    ``last`` is the last round that the test can use, if it cannot use all.
+    """
     key = "area" if unit == "area" else "household_id"
     rows = survey.households if survey.totals is None else survey.totals
     returned = rows.filter("in_pes") if survey.totals is None else rows
     come_in = set(returned["round"].unique())
     drawn = {*rows["round"].unique(), *[1] * (len(survey.sampled_areas) > 0)}
     drawn |= set() if survey.committed is None else set(survey.committed["round"].unique())
+    dated = last is None and survey.committed is None and min(drawn, default=1) >= _FIRST_YEAR
     last = last or max(drawn, default=1)
     later = rows.filter(pl.col("round") > last)[key].n_unique()
     if later:
         findings.append(Finding("later-rounds-unused", count=later, unit=unit))
     lacking = next(number for number in count(1) if number not in come_in)
-    if lacking > last or not drawn:
+    if lacking > last or dated or not drawn:
         return survey.up_to(last), LeftOut(None, later)
     findings.append(Finding("round-not-in", round=lacking))
     beyond = [number for number in come_in if lacking < number <= last]
     if beyond:
         findings.append(Finding("rounds-skipped", round=min(beyond), lacking=lacking))
-    return survey.up_to(lacking - 1), LeftOut(lacking, later)
+    # The areas of round 1 stay, as absent: which of them were certain decides what is capped.
+    return survey.up_to(max(lacking - 1, int(unit == "area"))), LeftOut(lacking, later)
 
 
 def with_intervals(
@@ -99,8 +108,13 @@ def _household_state(*, persons: bool) -> pl.Expr:
     """Person rows cannot show an empty household, so there only much silence is absence."""
     absent = UNSEEN
     if persons:
-        mostly = (UNSEEN.mean().over(group) > _MOST_UNSEEN for group in ("round", "district"))
-        absent = UNSEEN & pl.any_horizontal(mostly)
+        of_round, of_district, of_both = (
+            (UNSEEN.mean().over(group) > _MOST_UNSEEN, pl.len().over(group) >= _LEAST_GROUP)
+            for group in ("round", "district", ["round", "district"])
+        )
+        unsaid = pl.col("responded").is_null() & (of_round[0] | of_district[0])
+        large = (mostly & many for mostly, many in (of_round, of_district, of_both))
+        absent = UNSEEN & pl.any_horizontal(unsaid, *large)
     return (
         pl.when(absent)
         .then(State.ABSENT)
@@ -162,7 +176,8 @@ def build_ledger(
 ) -> Ledger:
     """Count the absent units, and refuse a round of blanks where all of them would agree."""
     absent = pl.col("state") == State.ABSENT
-    rounds = drawn.group_by("round").agg(of=pl.len(), count=absent.sum(), counted=pl.count("pes"))
+    come_in = drawn.filter(pl.col("round").ne_missing(left_out.awaited))
+    rounds = come_in.group_by("round").agg(of=pl.len(), count=absent.sum(), counted=pl.count("pes"))
     if rounds["count"].sum():
         code = "areas-absent" if unit == "area" else "drawn-households-absent"
         findings.append(Finding(code, count=rounds["count"].sum(), of=len(drawn)))

@@ -142,7 +142,7 @@ class HouseholdErrors(Simulator):
         in_frame = cells.in_frame[:, None]
         found = np.append(sizes, np.nan)
         state = np.where(np.isnan(found), State.NO_RESPONSE, State.COUNTED)
-        fieldwork = Known(Interval(found, found), Interval(found, found), found)
+        fieldwork = Known.exactly(found)
         policy = POLICIES[census.settings.nonresponse].household
         gmax = census.settings.gmax
         known = what_is_known(state, fieldwork, counted.astype(np.float64), policy, gmax)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import ROOT, cli_refusal, figures, run, shared, tables, values, warning_codes
+from helpers import ROOT, cli_refusal, figures, run, says, shared, tables, values, warning_codes
 from paper import paper_risk
 
 import census_rla
@@ -130,7 +130,9 @@ def test_a_second_round_never_raises_the_risk(census, pes, tmp_path):
             frame=frame,
             draws=tmp_path / "2.parquet",
         )
-        assert (both.assertions["risk"] <= first.assertions["risk"]).all()
+        rises = both.assertions.filter(both.assertions["risk"] > first.assertions["risk"])
+        assert set(rises["risk"]) <= {1}
+        assert rises.is_empty() != says(both, "confirmed-and-refuted")
         assert (
             pl.read_parquet(tmp_path / "2.parquet")
             .head(first.households["drawn"])

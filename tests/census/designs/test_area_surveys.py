@@ -149,7 +149,8 @@ def test_a_full_recount_is_exact_whatever_the_bound(homes):
             found = run(census, pes, **options)
             assert (found.risk, "void" in found.districts["status"]) == (risk, False)
     areas = census.select("area", "district", sampled=True)
-    assert run(census, census.head(-1), areas=areas, **bounded).districts["status"][0] == "void"
+    pes = census.with_columns(pl.col("residents") + 40 * (pl.col("area") == 0))
+    assert run(census, pes.head(-1), areas=areas, **bounded).districts["status"][0] == "void"
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "PPS_SEQ", "UPsampford", "systematic"])
@@ -188,8 +189,7 @@ def test_a_lost_area_does_not_agree_with_the_census(homes):
         )
         for before, after in zip(whole.assertions.to_dicts(), lost.assertions.to_dicts()):
             assert (after["risk"] > before["risk"]) == ("West" in after["name"])
-        assert says(lost, "areas-without-count", absent=1)
-        assert values(lost, "areas-without-count")["effect"].values == {"policy": "worst"}
+        assert says(lost, "areas-absent", count=1)
 
 
 def test_people_whom_both_counts_miss():

@@ -142,7 +142,10 @@ def test_the_areas_table(areas):
     report = run(census, pes, areas=listed, **CLUSTER)
     assert (report.risk, report.warnings) == (run(census, pes, **CLUSTER).risk, ())
 
-    vanished = run(census, pes.slice(10), areas=listed, **CLUSTER)
+    absent = run(census, pes.slice(10), areas=listed, **CLUSTER)
+    assert absent.risk > report.risk
+    empty = pes.with_columns(pl.col("residents") * (pl.int_range(pl.len()) >= 10))
+    vanished = run(census, empty, areas=listed, **CLUSTER)
     assert (vanished.risk, vanished.assertions["risk"].min()) == (1, 1)
     assert says(vanished, "area-bound-broken", count=1)
 

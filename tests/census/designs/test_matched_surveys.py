@@ -150,8 +150,8 @@ def changed(table, column, value, *conditions):
     ],
 )
 def test_an_area_without_resolved_cases_is_the_worst_and_never_empty(change):
-    assert first(**change) == (0, float("inf"))
-    said = {"areas-unresolved", "areas-without-count"} & set(codes(run(**change)))
+    assert first(**change) == (None, float("inf"))
+    said = {"areas-unresolved", "areas-absent"} & set(codes(run(**change)))
     assert said
 
 

@@ -36,6 +36,7 @@ def test_the_world_has_wrong_seats():
 
 @pytest.mark.parametrize("selection", ["poisson", "conditional-poisson"])
 @pytest.mark.parametrize("design", [{"design": "stratified"}, CLUSTER], ids=str)
+@pytest.mark.one_in(3)
 def test_certain_units_need_a_count(design, selection):
     listed = {"frame": CENSUS.with_columns(probability=1.0)}
     if design == CLUSTER:
@@ -58,32 +59,34 @@ def test_every_drawn_round_needs_its_rows(tmp_path):
     census_rla.sample(config=config, size=900, out=tmp_path / "field")
     both = pl.read_csv(tmp_path / "field" / "sample.csv")
     second = both.filter(round=2)
-    for drawn, expected in (
-        (first, refused("round-without-rows", of=800, unit="household", round=2, several=True)),
-        (second, refused("round-without-rows", of=100, unit="household", round=1, several=True)),
-        (pl.concat([first, second.head(399)]), refused("round-mostly-lacking", count=401, of=800)),
+    for drawn, code, said in (
+        (first, "round-not-in", {"round": 2}),
+        (second, "round-not-in", {"round": 1}),
+        (pl.concat([first, second.head(399)]), "round-mostly-absent", {"count": 401, "of": 800}),
     ):
-        with expected:
-            report(config=config, pes=visit(TRUTH, drawn))
+        found = report(config=config, pes=visit(TRUTH, drawn))
+        assert (found.confirmed, says(found, code, **said)) == (False, True)
     with refused("round-without-counts"):
         report(config=config, pes=visit(TRUTH, both).with_columns(residents=None))
     assert not report(config=config, pes=visit(TRUTH, both)).confirmed
 
 
-def test_rounds_may_have_any_numbers_but_a_gap_is_named():
+def test_a_round_may_be_named_by_its_year_but_may_not_follow_a_gap():
     pes = HOMES.sample(300, seed=1)
     found = run(HOMES, pes.with_columns(round=2021), **WORLD)
     assert found.risk == run(HOMES, pes, **WORLD).risk
-    assert says(found, "rounds-skipped", lacking=1)
+    found = run(HOMES, pes.with_columns(round=2), **WORLD)
+    assert (found.risk, says(found, "rounds-skipped", lacking=1)) == (1, True)
 
 
 @pytest.mark.parametrize("policy", ["zero", "worst"])
-def test_a_pes_that_lacks_most_households_follows_its_policy(tmp_path, policy):
+def test_a_pes_that_lacks_most_households_has_them_at_their_worst(tmp_path, policy):
     config, drawn = commit(tmp_path, HOMES, 100, nonresponse=policy)
     pes = visit(HOMES, drawn)
     blank = pes.with_columns(residents=pl.when(pl.int_range(pl.len()) < 40).then("residents"))
     found = report(config=config, pes=pes.head(40))
-    assert found.assertions.equals(report(config=config, pes=blank).assertions)
+    same = found.assertions.equals(report(config=config, pes=blank).assertions)
+    assert (found.risk, same) == (1, policy == "worst")
     assert says(found, "round-mostly-absent", count=60, of=100, unit="household")
     with refused("round-needs-whole-pes", round=1):
         census_rla.sample(config=config, pes=pes.head(40), next_round=True, size=200)
@@ -99,14 +102,13 @@ def test_the_headline_counts_those_taken_to_agree(tmp_path):
     config, drawn = commit(tmp_path, HOMES, 600, nonresponse="census")
     pes = visit(TRUTH, drawn)
     vacant = pes.filter(residents=0)
-    blank = vacant.head(7).with_columns(residents=None)
+    blank = vacant.with_columns(residents=None)
     found = report(config=config, pes=pl.concat([pes.filter(residents=3), blank]))
     assert found.confirmed
-    assert says(
-        found, "households-without-count", count=len(vacant), of=600, absent=len(vacant) - 7
-    )
+    assert says(found, "households-without-count", count=len(vacant), of=600)
     assert values(found, "households-without-count")["effect"].values == {"policy": "census"}
-    assert found.households["absent"] == len(vacant) - 7
+    found = report(config=config, pes=pl.concat([pes.filter(residents=3), blank.head(7)]))
+    assert (found.confirmed, found.households["absent"]) == (False, len(vacant) - 7)
 
 
 def test_a_committed_area_cannot_move_to_round_two(tmp_path):
@@ -128,8 +130,7 @@ def test_a_drawn_area_without_rows_is_the_worst_case(tmp_path):
     worst = np.maximum(*(end.assertions["risk"].to_numpy() for end in ends))
     assert found.assertions["risk"].to_list() == pytest.approx(worst, rel=1e-9)
     assert found.risk > ends[0].risk
-    assert warns(found, "areas-absent", count=1)
-    assert says(found, "areas-without-count", count=1, of=120)
+    assert says(found, "areas-absent", count=1, of=120)
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])

@@ -14,6 +14,7 @@ from samples import Areas, Households, law
 
 import census_rla
 from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
+from census_rla.census.designs.intervals import Known
 from census_rla.census.evidence.one_shot import Sampling
 from census_rla.core.arrays import risk_from
 from census_rla.core.risk import joint
@@ -218,8 +219,8 @@ def confirmations(world, truth, runs, rate=0.4):
         order = np.lexsort((rng.random(len(chance)), census.units.district))
         rows = order[ordered_pivotal(rng, chance[order])]
         own = census.units.district[rows], chance[rows], census.units.residents[rows] * 1.0
-        areas = Figures(*own, truth[rows], truth[rows])
-        tested = bounded_areas(census.settings, areas, areas.probability < 1, complete=False)
+        areas = Figures(*own, Known.exactly(truth[rows]))
+        tested, _ = bounded_areas(census.settings, areas, areas.probability < 1, complete=False)
         evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
         counts += district_risks(census, claims, evidence.log_evidence(assertions)) <= 0.3
     return counts

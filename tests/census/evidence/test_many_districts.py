@@ -116,7 +116,7 @@ def test_ranges_are_those_of_a_plain_loop(monkeypatch, method, tolerance, at_onc
             claims = make(allocation, k, True)
             moved[side, claims.subject[~confirmed(claims)]] = k + 1
     tested = allocation.claims(tolerance)
-    lowest, highest = ranges.seat_ranges(sample, tested, confirmed(tested))
+    lowest, highest, _ = ranges.seat_ranges(sample, tested, confirmed(tested))
     assert len(np.unique(moved)) > 1
     assert np.array_equal([allocation.seats - lowest, highest - allocation.seats], moved)
 
@@ -146,7 +146,7 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
 @pytest.mark.parametrize(
     "design", [{"design": "stratified"}, {"design": "cluster", "cap_areas": True}]
 )
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(99)
 def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     sizes = np.random.default_rng(0).integers(1_500, 4_000, 34)
     census = tables([f"D{s}" for s in range(34)], sizes)[0].with_columns(

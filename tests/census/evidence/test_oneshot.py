@@ -216,7 +216,7 @@ def stratified(rng, truth, sizes):
 
 
 @pytest.mark.parametrize("least", [0, 4], ids=["unsampled", "least sampled"])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_error_hidden_in_a_neglected_stratum(least):
     rng, (census, population) = np.random.default_rng(1), build(design="stratified")
     truth, sizes = wrong_truth(range(1400, 1500), 4), {"a": 120, "b": 100, "c": 60, "d": least}
@@ -227,6 +227,7 @@ def test_error_hidden_in_a_neglected_stratum(least):
     assert overall_risk(census, population, stratified(rng, right, sizes | {"d": 30})) < 0.05
 
 
+@pytest.mark.slow
 def test_a_second_round_aimed_at_the_errors_is_not_used():
     rng, (census, population) = np.random.default_rng(2), build(design="stratified")
     truth, risks = wrong_truth(range(600, 1100), 3), []
@@ -240,6 +241,7 @@ def test_a_second_round_aimed_at_the_errors_is_not_used():
     assert_valid(risks)
 
 
+@pytest.mark.slow
 def test_a_poisson_draw_that_takes_a_whole_stratum_is_not_certain():
     """The whole error lies in three households, which the draw takes all of about half the time."""
     rows = (
@@ -280,6 +282,7 @@ def test_a_poisson_draw_that_takes_a_whole_stratum_is_not_certain():
     assert overall_risk(census, population, sample.with_columns(pes="census")) > 0
 
 
+@pytest.mark.slow
 def test_error_hidden_in_a_few_areas_at_their_bound():
     areas = FRAME.group_by("area", "district", "stratum").agg(
         households=pl.len().cast(pl.Int64), residents=pl.col("census").sum()

@@ -11,8 +11,6 @@ import pytest
 from helpers import at_most, model, plain_seats
 
 from census_rla.census.audit.ranges import seat_ranges
-from census_rla.census.designs.ledger import with_policy
-from census_rla.census.designs.nonresponse import POLICIES
 from census_rla.census.evidence.sampler import discrepancies, order_draws, own_seed
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.arrays import risk_from
@@ -113,14 +111,8 @@ def survey(homes, census, size, rng):
         for i in rng.choice(frame, size, replace=False)
     ]
     pes = pl.DataFrame(rows, schema=["unit", "district", "census", "pes", "round"], orient="row")
-    return discrepancies(
-        census,
-        order_draws(
-            census,
-            with_policy(pes, census.settings, POLICIES["zero"], "area", []),
-            own_seed(pes),
-        ),
-    )
+    counted = pes.with_columns(low="pes", high="pes", counted="pes")
+    return discrepancies(census, order_draws(census, counted, own_seed(pes)))
 
 
 def larger():
@@ -163,7 +155,7 @@ def test_each_seat_range_covers_the_truth(rule, moved):
     claims, missed, widths = census.allocation.claims(), np.zeros(3), []
     for _ in range(runs):
         draws = survey(homes, census, 150, rng)
-        low, high = seat_ranges(draws, claims, risk_from(draws.of_seats(claims)) <= 0.2)
+        low, high, _ = seat_ranges(draws, claims, risk_from(draws.of_seats(claims)) <= 0.2)
         missed += (truth < low) | (truth > high)
         widths.append(high - low)
     assert all(at_most(count, runs, 0.2) for count in missed)

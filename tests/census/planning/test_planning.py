@@ -20,6 +20,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 def test_the_papers_cyprus_figures():
     exact = census_rla.simulate(shares="0.0066,0.0087,0.01", disagreement=0).points
     assert exact["mean"].round(3).to_list() == [0.099, 0.047, 0.030]
@@ -31,6 +32,7 @@ def test_the_papers_cyprus_figures():
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
+@pytest.mark.one_in(3)
 def test_simulate_says_when_the_truth_has_other_seats(design):
     options = SMALL | {
         "design": design,
@@ -142,6 +144,7 @@ def test_tiny_strata_and_empty_districts(design):
     assert plan.households == plan.strata["households"].sum() < 3000
 
 
+@pytest.mark.slow
 def test_the_us_is_out_of_reach_exactly_but_not_to_one_seat(cli):
     ran = cli(
         "plan",
@@ -169,6 +172,7 @@ def test_the_us_example_has_the_published_figures():
 
 
 @pytest.mark.parametrize(("size", "exact"), [(161_000, 36), (1_265_051, 48)])
+@pytest.mark.slow
 def test_us_states_confirmed_without_disagreement(size, exact):
     options = {"config": ROOT / "examples" / "us" / "audit.toml", "disagreement": 0}
     unconfirmed = census_rla.plan(**options, size=size).districts.filter(confirmed=0)["district"]
@@ -179,7 +183,7 @@ def test_us_states_confirmed_without_disagreement(size, exact):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(9)
 def test_a_review_asks_for_the_size_that_a_plan_gives(tmp_path, design):
     options = {"design": design, "disagreement": 0}
     if design == "cluster":

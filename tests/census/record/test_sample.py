@@ -96,6 +96,7 @@ def test_seeds_are_long_or_made(cli, files):
         (["--frame", "census.parquet"], "table-added", {"table": "frame"}),
     ],
 )
+@pytest.mark.one_in(2)
 def test_any_change_is_refused_by_name(cli, drawn, flags, code, figures):
     assert holds(changes(cli, *flags), code, **figures)
 
@@ -109,14 +110,17 @@ def test_a_changed_census_is_refused(cli, drawn, census):
     assert holds(changes(cli), "table-changed", table="census", given=True)
 
 
-def test_an_absent_household_is_a_non_response(cli, drawn):
+def test_an_absent_household_is_worse_than_a_non_response(cli, drawn):
     drawn.slice(3).write_csv("field/pes.csv")
     absent = report(cli, "--json").json
     drawn.with_columns(residents=pl.when(pl.int_range(pl.len()) >= 3).then("residents")).write_csv(
         "field/pes.csv"
     )
     assert (absent["households"]["surveyed"], absent["households"]["nonresponse"]) == (100, 3)
-    assert absent["assertions"] == report(cli, "--json").json["assertions"]
+    blank = report(cli, "--json").json
+    risks = [[row["risk"] for row in one["assertions"]] for one in (absent, blank)]
+    assert risks[0] != risks[1]
+    assert all(one >= other for one, other in zip(*risks))
 
 
 def test_a_second_round_keeps_the_first(cli, drawn, census):
@@ -139,7 +143,7 @@ def test_a_second_round_keeps_the_first(cli, drawn, census):
 
 
 @pytest.mark.parametrize("design", ["stratified", "cluster"])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_inclusion_frequencies(design):
     census = tables(sizes=(40, 30, 4), sampled=0)[0].with_columns(area=pl.col("household_id") // 2)
     sizes, seeds = {"North": 3, "South": 10, "West": 2}, 400

@@ -42,11 +42,8 @@ _SLACK = (RECORDS_TO_CHECK * pl.when(_F < 1).then(0.5).otherwise(0.05)).clip(1)
 RECORDS_AMISS = (pl.col("e_sample") > 0) & ((pl.col("e_sample") - RECORDS_TO_CHECK).abs() > _SLACK)
 # The records that it surely lacks, or if negative has too many.
 _GAP = RECORDS_TO_CHECK - pl.col("e_sample")
-RECORDS_LACKING = (
-    pl.when(RECORDS_AMISS | ((pl.col("e_sample") > 0) & (_F == 1) & (_GAP > 0)))
-    .then(_GAP)
-    .otherwise(0)
-)
+_WHOLE = (pl.col("e_sample") > 0) & (_F == 1)
+RECORDS_LACKING = pl.when(RECORDS_AMISS | _WHOLE).then(_GAP).otherwise(0)
 _ENDS = KNOWN[:4]
 
 
@@ -221,7 +218,8 @@ def _dual_system(
     # The sum over no respondent is 0, but a blank total is unknown.
     people = pl.when(pl.col("found") > 0).then(pl.col("pes").fill_null(0)).otherwise("pes")
     # With P = 0 the formula gives C, so a PES of nobody would agree with any census.
-    nobody = people.eq_missing(0) & (_correct(_G) > gmax).fill_null(False)
+    silent = pl.col("pes").is_null()
+    nobody = people.eq_missing(0) & (silent | (_correct(_G) > gmax).fill_null(False))
     count = len(drawn.filter(nobody))
     if count:
         findings.append(Finding("areas-without-figure", count=count, of=len(drawn)))
