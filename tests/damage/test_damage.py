@@ -123,6 +123,56 @@ UNSEEN = {
         "cluster-dual-system-persons-nothing-B-srs-1.0",
         Damage("census", None, "repeat", "all of A", early=False),
     ),
+    "A blank count is non-response, which counts as the policy says.": (
+        lambda world, damage: (
+            damage.how == "blank"
+            and (
+                (damage.table, damage.column) == ("pes", "residents") and world.policy != "worst"
+                if isinstance(world, CensusWorld)
+                else damage.column in ("Ann", "Bob", "votes") and world.missing_ballots != "worst"
+            )
+        ),
+        "stratified-zero-households-nothing-A-srs-1.0",
+        Damage("pes", "residents", "blank", "all of B", early=False),
+    ),
+    "Among person rows, a few households without any are vacant.": (
+        lambda world, damage: (
+            (damage.table, damage.how) == ("pes", "drop")
+            and (world.rows, world.key) == ("persons", "household_id")
+            and not damage.extent.startswith("all")
+        ),
+        "simple-worst-persons-columns-B-srs-1.0",
+        Damage("pes", None, "drop", "those that show the error", early=False),
+    ),
+    "Without a commitment, a unit that is put in a later round is like one drawn later.": (
+        lambda world, damage: (
+            (damage.column, damage.how) == ("round", "relabel") and not world.committed
+        ),
+        "cluster-worst-households-columns-B-pivotal-0.8",
+        Damage("pes", "round", "relabel", "those that show the error", early=False),
+    ),
+    "A full PES covers the frame that it is given, and finds nobody outside it.": (
+        lambda world, damage: (
+            damage.table in ("frame", "areas") and damage.how == "drop" and damage.early
+        ),
+        "stratified-worst-households-commitment-B-srs-1.0",
+        Damage("frame", None, "drop", "those that show the error", early=True),
+    ),
+    "A dual-system figure rests on the census that it is given, unless that was committed to.": (
+        lambda world, damage: (
+            (damage.table, damage.how) == ("census", "drop")
+            and (world.policy, world.committed) == ("dual-system", False)
+        ),
+        "cluster-dual-system-persons-columns-A-srs-1.0",
+        Damage("census", None, "drop", "all of B", early=False),
+    ),
+    "Other bounds on the seats are another law, under which the seats are right.": (
+        lambda world, damage: (
+            damage.column in ("fixed_seats", "min_seats", "max_seats", "in_quota") and damage.early
+        ),
+        "stratified-census-households-commitment-B-srs-1.0",
+        Damage("districts", "fixed_seats", "zero", "those that show the error", early=True),
+    ),
     "Ballots that the reported tallies never listed cannot be drawn.": (
         lambda world, damage: (
             (damage.table, damage.how) == ("batches", "drop")
@@ -178,7 +228,8 @@ def test_no_damage_confirms_wrong_seats(tmp_path, world):
     # The sample is large enough: had it agreed with the reported figures, it would confirm them.
     agreeing = world.before_fieldwork(honest=False) | world.fieldwork(trial.drawn, honest=False)
     assert world.audit(agreeing, trial.options)[1]
-    assert list(filter(trial.confirms, trial.damages())) == []
+    confirming = list(filter(trial.confirms, trial.damages()))
+    assert not confirming, "\n".join(map(str, confirming))
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)

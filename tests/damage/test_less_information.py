@@ -13,6 +13,8 @@ from countries import BLANK, LAWS, SURVEYS, Country
 from helpers import codes
 from plain_laws import seats_by
 
+from census_rla import InputError
+
 # Every survey under every law, since the two counts have no common factor.
 SEEDS = range(len(SURVEYS) * len(LAWS))
 # An area that was drawn for certain is filled with this many more people than it could need.
@@ -70,7 +72,11 @@ def said_by(report):
 def require_no_more(country, tables, fillings):
     said = said_by(country.report(tables))
     for filled in fillings if said else ():
-        report = country.report(filled)
+        try:
+            report = country.report(filled)
+        except InputError as error:  # such small figures may add up by chance, like subtotals
+            assert "subtotal" in error.code
+            continue
         # A later round that refutes what the first confirmed takes that back.
         if not {"confirmed-and-refuted", "confirmations-withdrawn"} & set(codes(report)):
             assert said <= said_by(report)
