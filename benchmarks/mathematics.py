@@ -9,9 +9,9 @@ import numpy as np
 from processes import US, Row
 
 from census_rla.base.settings import Inputs, Settings
-from census_rla.census.designs import design_for
-from census_rla.census.planning.error_model import ErrorModel
-from census_rla.census.planning.truths import SimulationRequest, read_population, simulator_for
+from census_rla.census.planning.truths import read_population, simulator_for
+from census_rla.census.sample.designs import design_for
+from census_rla.census.synthetic.error_model import ErrorModel, SimulationRequest
 from census_rla.core.sampling.draws import batch_order
 from census_rla.elections.ballot_test import BallotTest, in_chunks
 from census_rla.elections.election import read_election

@@ -13,11 +13,13 @@ import polars as pl
 from scipy.special import ndtri
 
 from census_rla.base.settings import Inputs, Settings, usual_area_error
-from census_rla.census.designs import design_for
-from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
-from census_rla.census.designs.intervals import Known
-from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.one_shot import Earlier, Sampling
 from census_rla.census.planning.outcomes import Outcomes
+from census_rla.census.planning.simulators.areas import drawn_areas
+from census_rla.census.sample.areas.bounds import expectation
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.intervals import Known
+from census_rla.census.sample.rounds import observe_round
 from census_rla.core.sampling.estimate import horvitz_thompson
 from census_rla.core.sampling.selections import ordered_pivotal
 from census_rla.tables.extract.extracts import open_extracts
@@ -66,18 +68,19 @@ class Country:
         census = design_for(settings).census(self.population)
         sampling, outcomes = Sampling(census, self.chance, expectation(census)), Outcomes(census)
         false = outcomes.false(self.truth)
-        samples = self.samples[: SAMPLES if settings.joint else None]
+        samples = self.samples[: SAMPLES if test == "joint" else None]
         districts, wrong = [], 0
         for number, rows in enumerate(samples):
-            own = census.units.district[rows], self.chance[rows], census.units.residents[rows] * 1.0
-            areas = Figures(*own, Known.exactly(self.other[rows]))
-            tested, _ = bounded_areas(settings, areas, areas.probability < 1, complete=False)
-            evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
+            areas = drawn_areas(sampling, rows, Known.exactly(self.other[rows]))
+            sample = observe_round(
+                sampling, areas, Earlier.for_confirmation(census), refuting=False
+            )
+            evidence = design_for(settings).test(census, (sample,))
             if number < SAMPLES:
                 confirmed = np.concatenate(list(map(evidence.confirms, outcomes.blocks)))
                 districts.append(np.sum(outcomes.districts_within(confirmed), axis=1))
             own = confirmed[: len(false)] & false
-            wrong += own if settings.joint else evidence.confirms(self.ties)
+            wrong += own if test == "joint" else evidence.confirms(self.ties)
         return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / len(samples)
 
     def normal_draws(self):

@@ -6,7 +6,7 @@ first use, because the libraries behind them take a second or two.
 
 from typing import TYPE_CHECKING, Any
 
-from census_rla.base.errors import InputError
+from census_rla.base.findings import InputError
 from census_rla.base.version import __version__
 
 if TYPE_CHECKING:

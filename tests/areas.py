@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.settings import Settings
-from census_rla.census.designs import design_for
+from census_rla.census.sample.designs import design_for
 from census_rla.tables.districts import Districts
 from census_rla.tables.frames import AREA_FACTS, AREAS, CELLS, SURVEY, SURVEY_TOTALS, declared
 from census_rla.tables.population import Population

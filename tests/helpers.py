@@ -12,7 +12,7 @@ import pytest
 import census_rla
 from census_rla.base.findings import IN_SUMMARY, catalogue, of_kind
 from census_rla.base.settings import Settings
-from census_rla.census.designs import design_for
+from census_rla.census.sample.designs import design_for
 from census_rla.cli import parser
 from census_rla.cli import run as command_line
 from census_rla.tables.districts import Districts

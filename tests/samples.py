@@ -11,8 +11,8 @@ from helpers import model
 from laws import pivotal_law
 
 from census_rla.base.settings import Settings
-from census_rla.census.designs import design_for
 from census_rla.census.evidence.sequential import Draws
+from census_rla.census.sample.designs import design_for
 from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.tables.districts import Districts
 from census_rla.tables.frames import SURVEY, declared

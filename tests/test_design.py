@@ -46,3 +46,27 @@ def test_no_code_compares_the_name_of_a_design_or_a_rule():
         if node.left.attr in own and own[node.left.attr] not in path.parts
     ]
     assert found == []
+
+
+def test_no_two_files_import_each_other():
+    """Imports for type checkers count too. A package's front page may name its own contents."""
+    imports = set()
+    for path in PACKAGE.rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = node.module, *(f"{node.module}.{one.name}" for one in node.names)
+                imports |= {(module, name) for name in names}
+    assert len(imports) > 1_000
+    assert {pair for pair in imports if pair[::-1] in imports} == set()
+
+
+def test_only_the_choice_of_a_test_reads_its_name():
+    readers = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.glob("census/**/*.py")
+        if re.search(
+            r'[\[(]\S*\.district_test|== "joint"|isinstance\(.*Joint', path.read_text("utf-8")
+        )
+    }
+    assert readers == {"census/sample/designs/design.py"}

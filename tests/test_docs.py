@@ -15,7 +15,7 @@ import yaml
 from helpers import ROOT
 
 import census_rla
-from census_rla.base.errors import flag
+from census_rla.base.phrases import flag
 from census_rla.options import COMMANDS, Terminal, flags_of
 
 PAGES = [

@@ -33,14 +33,14 @@ from census_rla.census.audit.loading import load
 from census_rla.census.audit.report import Report, audit
 from census_rla.census.planning import plan as _plan
 from census_rla.census.planning import simulate as _simulate
-from census_rla.census.planning import synthesize as _synthesize
 from census_rla.census.planning.planner import PlanRequest
 from census_rla.census.planning.simulate import SimulateRequest
-from census_rla.census.planning.synthesize import Example
 from census_rla.census.record import sample as _sample
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.verify import VerifyRequest
+from census_rla.census.synthetic import synthesize as _synthesize
+from census_rla.census.synthetic.synthesize import Example
 from census_rla.formats.geojson import Boundaries
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.results import Result
@@ -82,7 +82,8 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
             shapes, unmatched = boundaries.of(loaded.population.districts.names)
         result, draws = audit(request, loaded)
     if shapes:
-        result = replace(result, findings=[*result.findings, *unmatched], _shapes=shapes)
+        context = replace(result._context, shapes=shapes)
+        result = replace(result, findings=[*result.findings, *unmatched], _context=context)
     if example:
         result = replace(as_example(result), _protected=())
     with writing(protected) as outputs:

@@ -14,8 +14,8 @@ from census_rla.base.checks import as_list
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike
-from census_rla.formats.encodings import detect_encoding
 from census_rla.formats.failures import explained
+from census_rla.formats.text.encodings import detect_encoding
 from census_rla.options import COMMANDS, Flag, Terminal, flags_of
 
 

@@ -13,9 +13,10 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.resources import resource
 from census_rla.base.settings import Settings
 from census_rla.census.audit.report import Report
-from census_rla.census.designs import design_for
-from census_rla.census.planning.synthesize import Example, synthesize
-from census_rla.census.planning.synthetic_census import SYNTHETIC_GMAX
+from census_rla.census.sample.designs import design_for
+from census_rla.census.synthetic.surveys import synthetic_survey
+from census_rla.census.synthetic.synthesize import Example, synthesize
+from census_rla.census.synthetic.totals import SYNTHETIC_GMAX
 from census_rla.formats.outputs import writing
 from census_rla.formats.scratch import private_folder
 from census_rla.options import SynthesizeOptions
@@ -49,7 +50,7 @@ def example_files(given: Given) -> Iterator[None]:
     """Add freshly made Parquet files to the example's totals: 1% surveyed, 5% redrawn."""
     with private_folder(given.values.get("temp_dir")) as folder:
         options = {name: given.values.get(name) for name in ("districts", "design")}
-        options |= design_for(given.build(Settings)).synthetic.example()
+        options |= synthetic_survey(design_for(given.build(Settings))).example()
         options |= _SETTINGS | {"out": folder, "temp_dir": folder}
         files = synthesize(synthesize_request(Given(SynthesizeOptions, options))).files
         given.values |= {name: files[name] for name in files if name not in ("config", "districts")}

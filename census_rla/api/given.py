@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from census_rla.api.config import read_config
 from census_rla.base.checks import paths
 from census_rla.base.codes import combined
-from census_rla.base.errors import suggestion
 from census_rla.base.findings import Finding, refusal
+from census_rla.base.phrases import suggestion
 from census_rla.base.settings import Inputs, Reading, Resources
 from census_rla.core.seats import kind_of, rule_for
 from census_rla.core.seats.law import SeatLaw

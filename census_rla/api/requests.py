@@ -8,20 +8,22 @@ from typing import Any, TypeVar
 from census_rla.api.given import Given
 from census_rla.base import checks
 from census_rla.base.checks import as_list, pairs
-from census_rla.base.errors import flag
 from census_rla.base.findings import refusal
+from census_rla.base.phrases import flag
 from census_rla.base.settings import SHORTEST_SEED, Inputs, Settings, usual_area_error
 from census_rla.census.audit.check import CheckRequest
 from census_rla.census.audit.loading import ReportRequest
-from census_rla.census.designs import design_for
-from census_rla.census.planning.error_model import ErrorModel
-from census_rla.census.planning.synthesize import SynthesizeRequest
-from census_rla.census.planning.synthetic_areas import Fieldwork
-from census_rla.census.planning.synthetic_census import SYNTHETIC_GMAX
-from census_rla.census.planning.truths import SimulationRequest
+from census_rla.census.planning.simulators import simulating
+from census_rla.census.record.drawing import drawing_of
 from census_rla.census.record.sample import SampleRequest
 from census_rla.census.record.sizes import read_plan
-from census_rla.core.seats import jointly, rule_for
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import DISTRICT_TESTS
+from census_rla.census.synthetic.areas import Fieldwork
+from census_rla.census.synthetic.error_model import ErrorModel, SimulationRequest
+from census_rla.census.synthetic.surveys import synthetic_survey
+from census_rla.census.synthetic.synthesize import SynthesizeRequest
+from census_rla.census.synthetic.totals import SYNTHETIC_GMAX
 from census_rla.formats.locate import found_at, paths_of
 from census_rla.options import Machine, SampleOptions, flags_of
 
@@ -31,8 +33,7 @@ _R = TypeVar("_R", bound=SimulationRequest)
 def _settings(given: Given, command: str) -> Settings:
     given.require(command, "gmax", *given.of_rule)
     law = given.law()
-    if given.build(Settings).joint:
-        jointly(rule_for(law))
+    DISTRICT_TESTS[given.build(Settings).district_test].require_fit(law)
     given.values.setdefault("expected_area_error", usual_area_error(given.values.get("area_cap")))
     return design_for(given.build(Settings)).settings
 
@@ -85,7 +86,7 @@ def simulation_request(kind: type[_R], given: Given, command: str, **others: Any
     design = design_for(settings)
     if design.obstacles():
         raise refusal("design-without-risk", command=command, obstacle=design.obstacle())
-    design.require_simulable(command)
+    simulating(design).require_simulable(command)
     if "truth" in given.values:
         given.require("--truth", "census")
         clashes = [item.name for item in fields(ErrorModel) if item.name in given.explicit]
@@ -117,7 +118,7 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
     given.require("synthesize", "districts", *given.of_rule, "out")
     given.values.setdefault("gmax", SYNTHETIC_GMAX)
     stated = frozenset(given.values)
-    synthetic = design_for(_settings(given, "synthesize")).synthetic
+    synthetic = synthetic_survey(design_for(_settings(given, "synthesize")))
     given.values = synthetic.defaults() | given.values
     names = (item.name for item in fields(Fieldwork))
     errors = synthetic.fieldwork(
@@ -173,7 +174,7 @@ def sample_request(given: Given) -> SampleRequest:
         if wrong:
             raise refusal("plan-for-other-settings", file=path, flags=wrong)
     settings = _settings(given, "sample")
-    given.require("sample", *design_for(settings).tables_to_draw(given.tables))
+    given.require("sample", *drawing_of(design_for(settings)).tables_to_draw(given.tables))
     if 0 < len(given.values.get("seed", "")) < SHORTEST_SEED:
         raise refusal("seed-too-short", least=SHORTEST_SEED)
     return given.build(

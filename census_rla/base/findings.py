@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base import wording
-from census_rla.base.errors import InputError, flag, listing, plural, quoted, suggestion
+from census_rla.base.phrases import flag, listing, plural, quoted, suggestion
 
 if TYPE_CHECKING:
     from jinja2 import Environment, Template
@@ -131,6 +131,17 @@ class Finding:
 
     def __repr__(self) -> str:
         return f"{self.code}: {self.text}"
+
+
+class InputError(Exception):
+    """Input or settings that cannot be audited. The message gives the cause and the remedy.
+
+    ``code`` names the cause, and stays the same from release to release; docs/messages.md lists
+    them. Where there are several causes, it is the first of the ``findings``.
+    """
+
+    code: str = ""
+    findings: tuple[Finding, ...] = ()
 
 
 def _for_readers(value: Any) -> Any:

@@ -62,11 +62,6 @@ class Settings:
         """c: the share of its census count by which a capped area's figure may differ."""
         return 1.0 if self.cap_areas else self.area_cap
 
-    @property
-    def joint(self) -> bool:
-        """Whether each district is tested against all its rivals at once."""
-        return self.district_test == "joint"
-
     def with_each_cap(self) -> "dict[float, Settings]":
         """Return these settings under each of the compared caps, and under their own."""
         tuned = self.expected_area_error != usual_area_error(self.cap)

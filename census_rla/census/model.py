@@ -15,7 +15,7 @@ from census_rla.base.settings import Settings
 from census_rla.census.published import published_seats
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.sampling.pps import pps_probabilities
-from census_rla.core.seats import jointly
+from census_rla.core.seats.rule import Allocation
 from census_rla.tables.population import Population
 
 # A count without an upper bound enters the arithmetic as this: far more people than there are.
@@ -68,7 +68,7 @@ class Census:
     residents, excess
         By district: the residents as counted, and those above gmax, who join the constant.
     allocation, deciding
-        The seats with the rule's own claims, and with those that decide the audit.
+        The seats with the rule's own claims, and with those of the test in use.
     """
 
     def __init__(
@@ -76,6 +76,7 @@ class Census:
         population: Population,
         settings: Settings,
         bounds: Callable[[Floats], Bounds],
+        deciding: Callable[[Allocation], Allocation],
         measure: Floats | None = None,
     ) -> None:
         self.measure = measure
@@ -107,9 +108,7 @@ class Census:
             uncut = self.by_district(self.cells, counted)
         self.residents = uncut.astype(np.int64)
         self.allocation = published_seats(self.districts, self.residents.tolist(), settings)
-        self.deciding = self.allocation
-        if settings.joint:
-            self.deciding = jointly(self.allocation.rule).of(self.allocation)
+        self.deciding = deciding(self.allocation)
         self._whole = np.array([math.floor(p) for p in self.allocation.populations], dtype=float)
         self._fraction = np.array([float(p % 1) for p in self.allocation.populations])
         self.populations = self._whole + self._fraction
@@ -200,12 +199,12 @@ class Census:
 
     @cached_property
     def room_outside(self) -> Floats:
-        """By district, how many more people those units could hold."""
+        """By district, how many more people the units that are taken as empty could hold."""
         return self.by_district(self.units, self.bounds.rise * self.taken_as_empty)
 
     @cached_property
     def in_frame(self) -> Floats:
-        """The populations without those residents."""
+        """The populations without the residents outside the frame."""
         return self.less(self.outside)
 
     @cached_property

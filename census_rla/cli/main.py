@@ -5,8 +5,7 @@ import io
 import os
 import sys
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, InputError
 from census_rla.cli import interrupt
 from census_rla.cli.messages import printing, say
 from census_rla.cli.parser import parse

@@ -5,8 +5,8 @@ import re
 import sys
 from typing import Any, NoReturn
 
-from census_rla.base.errors import flag
 from census_rla.base.findings import refusal
+from census_rla.base.phrases import flag
 from census_rla.base.version import __version__
 from census_rla.options import ARGUMENTS, COMMANDS, GROUPS, Flag, Terminal, flags_of
 

@@ -18,7 +18,7 @@ from census_rla.elections.request import BallotSettings, ElectionRequest
 from census_rla.elections.rounds import Counted, Order
 from census_rla.elections.simulation import simulate_audits
 from census_rla.results import Result
-from census_rla.tables.ballots import Batches
+from census_rla.tables.votes.ballots import Batches
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -9,10 +9,9 @@ from functools import cache, partial
 import numpy as np
 
 from census_rla.base.findings import refusal
-from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.divisor import DivisorRule
 from census_rla.core.seats.law import SeatLaw
-from census_rla.core.seats.rule import Allocation
+from census_rla.core.seats.rule import Allocation, SeatClaims
 
 Group = tuple[int, ...]
 

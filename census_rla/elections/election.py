@@ -13,8 +13,8 @@ from census_rla.base.settings import MAX_SEATS
 from census_rla.base.wording import differences
 from census_rla.elections.contest import Claim, Contest, Outcome
 from census_rla.elections.request import ElectionRequest
-from census_rla.tables.ballots import Tallies, read_tallies
 from census_rla.tables.extract.extracts import open_extracts
+from census_rla.tables.votes.ballots import Tallies, read_tallies
 
 
 @dataclass(frozen=True)

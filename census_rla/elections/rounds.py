@@ -12,7 +12,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.sampling.draws import ballot_order, batch_order, generator
 from census_rla.elections.ballot_test import BallotTest, Progress, in_chunks, random_ballots
-from census_rla.tables.ballots import Batches
+from census_rla.tables.votes.ballots import Batches
 
 _GUESSES = 5
 

@@ -9,8 +9,8 @@ import duckdb
 import polars as pl
 
 from census_rla.base.findings import refusal
-from census_rla.formats.databases import quoted
-from census_rla.formats.grid import ROW, Opened, Stream, Wanted
+from census_rla.formats.databases.named_tables import quoted
+from census_rla.formats.text.grid import ROW, Opened, Stream, Wanted
 
 _BATCH = 500_000
 

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 
 import duckdb
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import refusal
+from census_rla.base.findings import InputError, refusal
 
 
 @contextmanager

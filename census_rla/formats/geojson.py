@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding, refusal
+from census_rla.base.findings import Finding, InputError, refusal
 from census_rla.base.names import fold, tidy
 from census_rla.base.settings import PathLike
 from census_rla.core.arrays import Floats
-from census_rla.formats.encodings import detect_encoding, open_bytes
 from census_rla.formats.failures import explained
+from census_rla.formats.text.encodings import detect_encoding, open_bytes
 
 # Rings of x and y: the outer one, and then any holes.
 Polygon = list[Floats]

@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.tables.areas import area_totals
+from census_rla.tables.by_area.frame import area_totals
 from census_rla.tables.extract.table import recast
 from census_rla.tables.frames import SURVEY, declared
 from census_rla.tables.linker import Linker

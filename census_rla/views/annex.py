@@ -1,6 +1,7 @@
 """The methods annex: how the audit was made, in words that an agency can publish as they are."""
 
-from census_rla.base.errors import listing, plural
+from census_rla.base.checks import METHODS
+from census_rla.base.phrases import listing, plural
 from census_rla.base.wording import extent, figure, percent
 from census_rla.census.audit.report import Report
 from census_rla.views.blocks import Block, Paragraph, paragraphs
@@ -18,11 +19,6 @@ _RULES = {
     "quota": "dividing each population by a quota",
     "bands": "bands of population",
 }
-_DESIGNS = {
-    "simple": "The PES is a sample of households, drawn with equal chances from the whole frame.",
-    "stratified": "The PES is a sample of households, drawn separately in each stratum.",
-    "cluster": "The PES is a sample of areas, in which the people were counted again.",
-}
 _MOVERS = {"a": "out-movers", "b": "in-movers", "c": "in-movers, at the out-movers' match rate"}
 _PAPER = (
     "Karov, B. and Naor, M. (2023). New algorithms and applications for risk-limiting audits. "
@@ -32,23 +28,16 @@ _ASSERTIONS = (
     "Stark, P. B. (2020). Sets of half-average nulls generate risk-limiting audits: SHANGRLA. "
     "Financial Cryptography and Data Security."
 )
-_SEQUENTIAL = (
-    "Stark, P. B. (2023). ALPHA: audit that learns from previously hand-audited ballots. "
-    "Annals of Applied Statistics 17."
-)
-_ONE_SHOT = (
-    "Brändén, P. and Jonasson, J. (2012). Negative dependence in sampling. "
-    "Scandinavian Journal of Statistics 39."
-)
 _VILLE = "Ville, J. (1939). Étude critique de la notion de collectif. Gauthier-Villars."
 
 
 def annex(report: Report) -> dict[str, list[Block]]:
     """Return its sections by their titles."""
+    design = report._context.design
     texts = {
         "The question": [_question(report)],
         "The design": [
-            f"{_DESIGNS[report.settings['design']]} The frame is the list that it was drawn from.",
+            f"The PES is {design.described}. The frame is the list that it was drawn from.",
             survey_text(report),
         ],
         "The yardstick": [_yardstick(report)],
@@ -80,7 +69,10 @@ def annex(report: Report) -> dict[str, list[Block]]:
 
 def _question(report: Report) -> str:
     settings = report.settings
-    rule = _RULES.get(settings["method"], f"the divisors {settings['method']}")
+    method = settings["method"]
+    rule = _RULES.get(
+        method, f"the rule {method}" if method in METHODS else f"the divisors {method}"
+    )
     seats = plural(int(report.districts["seats"].sum()), "seat")
     text = f"The census gives {seats} to {plural(len(report.districts), 'district')} by {rule}."
     terms = {
@@ -125,13 +117,10 @@ def _test(report: Report) -> list[str]:
     if report.risk is None:
         return ["No test with a guarantee could be made on this survey.", estimate]
     limit = report.settings["risk_limit"]
-    how = "weighs each sampled unit's error by its chance of being drawn"
-    if report._seeded:
-        how = "goes through the sampled households in a random order, and weighs each error"
-    each = "Each district is tested against all its rivals at once. " * bool(len(report.sides))
+    test = report._context.design.test
     return [
         "The seats follow from a list of assertions about the populations, such as that no seat "
-        f"moves from one district to another. {each}For each assertion, the {_name(report)} {how}. "
+        f"moves from one district to another. For each assertion, the {test.name} {test.method}. "
         "It also allows for large errors that the sample did not meet. The evidence starts at 1, "
         "and is not expected to grow if the assertion is false. So the chance that it ever "
         "reaches 20 is then at most 1 in 20. An assertion's risk is 1 divided by the highest "
@@ -144,10 +133,6 @@ def _test(report: Report) -> list[str]:
     ]
 
 
-def _name(report: Report) -> str:
-    return "sequential test" if report._seeded else "one-shot test"
-
-
 def _commitment(report: Report) -> str:
     if report.commitment is None:
         return (
@@ -155,7 +140,7 @@ def _commitment(report: Report) -> str:
             "before anyone saw the PES, and assumes that they were."
         )
     rounds = [
-        f"round {number} ({plural(one['units'], report._unit)}) "
+        f"round {number} ({plural(one['units'], report._context.design.unit)}) "
         + (f"on {one['date']}" if one["date"] else "on a date that it does not record")
         for number, one in enumerate(report.commitment, 1)
     ]
@@ -170,10 +155,10 @@ def _references(report: Report) -> list[str]:
     proofs = ["The estimate"]
     works = [_PAPER]
     if report.risk is not None:
-        proofs = ["Assertions", f"The {_name(report)}"]
-        proofs += ["The joint district test"] * bool(len(report.sides))
+        test = report._context.design.test
+        proofs = ["Assertions", *test.proofs]
         proofs += ["Capped areas"] * bool(report.capped)
         proofs += ["Refutation", "Seat ranges", "The cushion", "The estimate"]
-        works += [_ASSERTIONS, _SEQUENTIAL if report._seeded else _ONE_SHOT, _VILLE]
+        works += [_ASSERTIONS, test.source, _VILLE]
     sections = listing(f'"{title}"' for title in proofs)
     return [f'The manual of census_rla, "The tests and their proofs": {sections}.', *works]

@@ -31,7 +31,9 @@ def weakest_first(assertions: pl.DataFrame, most: int | None = None) -> pl.DataF
 def assertion_grid(report: Report, assertions: pl.DataFrame, *, with_p: bool = False) -> Grid:
     """Return assertions as a table."""
     columns = {
-        claim_title(report.settings["tolerance"], report._in_pairs): assertions["name"].to_list(),
+        claim_title(report.settings["tolerance"], report._context.in_pairs): assertions[
+            "name"
+        ].to_list(),
         "Margin,\nin people": list(map(cells.whole, assertions["people"])),
         "Risk": list(map(cells.risk, assertions["risk"])),
         "Cushion,\nin people": list(map(cells.whole, assertions["cushion"])),
@@ -66,7 +68,7 @@ def margin_note(report: Report) -> str:
     """Explain assertions and their margins."""
     tolerance = report.settings["tolerance"]
     claim = "An assertion says that no seat moves from one district to another."
-    if not report._in_pairs:
+    if not report._context.in_pairs:
         claim = "Together, the assertions give every district its seats."
         if report.house is None:
             claim += " A → B says that no seat moves from A to B."

@@ -14,7 +14,7 @@ from census_rla.elections.commands import ElectionDraw, ElectionSimulation
 from census_rla.formats.outputs import Outputs, require_not_open
 from census_rla.results import Result
 from census_rla.views.page import report_page, simulation_page
-from census_rla.views.plots import plot
+from census_rla.views.pictures.plots import plot
 from census_rla.views.sheets import sheets_of
 from census_rla.views.workbook import workbook
 

@@ -5,20 +5,21 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import plural
+from census_rla.base.phrases import plural
 from census_rla.base.wording import extent, figure, risk_text, seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionSimulation
 from census_rla.results import Result
-from census_rla.views import cells, charts
+from census_rla.views import cells
 from census_rla.views import report as text
 from census_rla.views.annex import annex
 from census_rla.views.assertions import margin_note, p_note, weakest_first
 from census_rla.views.blocks import paragraphs, published
 from census_rla.views.columns import titles_of
-from census_rla.views.maps import maps
-from census_rla.views.plots import plot
+from census_rla.views.pictures import charts
+from census_rla.views.pictures.maps import maps
+from census_rla.views.pictures.plots import plot
 from census_rla.views.reading import account
 from census_rla.views.review import review
 from census_rla.views.sheets import public_settings
@@ -102,7 +103,7 @@ def report_page(report: Report) -> str:
         scale=scale,
         bars=charts.risks(by_risk, scale),
         seats=charts.seats(report, districts),
-        maps=maps(report._shapes, districts),
+        maps=maps(report._context.shapes, districts),
         annex=annex(report),
         curves=charts.curves(report, scale),
         pairs=charts.pairs(report, by_risk),

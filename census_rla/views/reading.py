@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import listing, plural
+from census_rla.base.phrases import listing, plural
 
 Entry = dict[str, Any]
 _WHY = {

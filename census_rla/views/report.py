@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from census_rla.base.errors import plural
 from census_rla.base.findings import of_kind
+from census_rla.base.phrases import plural
 from census_rla.base.wording import seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.core.sampling.draws import sha256
@@ -120,7 +120,8 @@ def labels(report: Report) -> list[str]:
     refuted = {claim[side] for claim in claims for side in ("donor", "recipient")}
     rows = report.districts["district", "group", "status"].to_dicts()
     return [
-        cells.status(row, report.settings["tolerance"], refuted, report._in_pairs) for row in rows
+        cells.status(row, report.settings["tolerance"], refuted, report._context.in_pairs)
+        for row in rows
     ]
 
 
@@ -128,14 +129,14 @@ def refuted_pairs(report: Report) -> list[Block]:
     """Return the claims that are refuted on their own."""
     claims = report.refutation["claims"] if report.refutation else []
     columns = {
-        claim_title(0, report._in_pairs): [claim["name"] for claim in claims],
+        claim_title(0, report._context.in_pairs): [claim["name"] for claim in claims],
         "Risk of the\nrefutation": [cells.risk(claim["risk"]) for claim in claims],
     }
     note = (
         "A full PES would put the second district's next seat ahead of the first one's last. "
         "So at least one of the two has other seats; a third district may be the other to move."
     )
-    if not report._in_pairs:
+    if not report._context.in_pairs:
         note = "A full PES would give each of these districts other seats."
     return [Heading("Refuted assertions"), grid(columns), Paragraph(note, "note")] if claims else []
 
@@ -162,9 +163,9 @@ def risks(report: Report) -> list[Block]:
     """Return each district's risk, if it can be calculated, beside its sample."""
     rows, units = (
         report.districts["district", "risk", "fixed"].to_dicts(),
-        f"{report._unit.capitalize()}s",
+        f"{report._context.design.unit.capitalize()}s",
     )
-    sampled = report.districts["areas" if report._unit == "area" else "surveyed"]
+    sampled = report.districts["areas" if report._context.design.unit == "area" else "surveyed"]
     columns = {
         "District": [row["district"] for row in rows],
         f"{units}\nsampled": list(map(cells.whole, sampled)),
@@ -205,7 +206,7 @@ def sides(report: Report, *, everything: bool = False) -> list[Block]:
 def open_assertions(report: Report) -> list[Block]:
     """Return what is not confirmed as a list, where it cannot be shown as a matrix of pairs."""
     open_ = report.assertions.filter(pl.col("risk") > report.settings["risk_limit"])
-    if report._in_pairs or len(open_) <= WEAKEST:
+    if report._context.in_pairs or len(open_) <= WEAKEST:
         return []
     shown = weakest_first(open_, _MOST_LISTED)
     more = f": the first {len(shown)} of {len(open_):,}" if len(shown) < len(open_) else ""
@@ -300,14 +301,14 @@ def survey_text(report: Report) -> str:
     count, text = report.households, ""
     if count["census"] is not None:
         text += f" The census has {plural(count['census'], 'household')}."
-    if report._unit == "area":
+    if report._context.design.unit == "area":
         text += f" The PES sampled {plural(int(report.districts['areas'].sum()), 'area')}."
     if count["surveyed"] is not None:
-        who = "It" if report._unit == "area" else "The PES"
+        who = "It" if report._context.design.unit == "area" else "The PES"
         silent = f", of which {count['nonresponse']:,} did not respond"
         text += (
             f" {who} surveyed {plural(count['surveyed'], 'household')}"
-            f"{silent if report._shows_nonresponse else ''}."
+            f"{silent if report._context.shows_nonresponse else ''}."
         )
     if count["outside_frame"] or count["frame_only"]:
         text += (
@@ -322,7 +323,7 @@ def seed_text(report: Report) -> str:
     seed, source = report.settings["seed"], report.settings["seed_source"]
     if source == "commitment":
         return f"The seed is the committed one, and is secret. Its SHA-256 is {sha256(seed)}"
-    if not report._seeded:
+    if seed is None or not report._context.design.test.seeded:
         return "This design's test needs no seed."
     if source == "sample":
         return (

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from census_rla.base.errors import listing, plural
 from census_rla.base.names import find
+from census_rla.base.phrases import listing, plural
 from census_rla.base.wording import about, extent, ordinal, risk_text, seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.views import cells
@@ -36,8 +36,8 @@ def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None)
     tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
     facts = [
         *_seat_facts(row, tolerance),
-        *_settling_facts(row, report._unit),
-        *_evidence_facts(row, report.settings["risk_limit"], report._in_pairs),
+        *_settling_facts(row, report._context.design.unit),
+        *_evidence_facts(row, report.settings["risk_limit"], report._context.in_pairs),
         *map(_rival_fact, report.sides.filter(district=name).to_dicts()),
         *_sample_facts(report, row),
         *_coverage_facts(row["coverage"]),
@@ -117,7 +117,9 @@ def _sample_facts(report: Report, row: Row) -> list[str]:
     if row["surveyed"] is not None:
         listed = "" if row["households"] is None else f", of {row['households']:,} in the census"
         linked = f"; {differ} with another count than the census" if row["areas"] is None else ""
-        silent = f"; {row['nonresponse']:,} did not respond" if report._shows_nonresponse else ""
+        silent = (
+            f"; {row['nonresponse']:,} did not respond" if report._context.shows_nonresponse else ""
+        )
         facts.append(f"Households: {row['surveyed']:,} surveyed{listed}{silent}{linked}.")
     return facts
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import plural
 from census_rla.base.findings import IN_SUMMARY
+from census_rla.base.phrases import plural
 from census_rla.base.wording import figure, percent, risk_text
 from census_rla.census.apportion import Apportionment
 from census_rla.census.audit.check import Check
 from census_rla.census.planning.plan import Plan
 from census_rla.census.planning.simulate import Simulation
-from census_rla.census.planning.synthesize import Example, Synthesis
 from census_rla.census.record.sample import Sample
 from census_rla.census.record.verify import Verification
+from census_rla.census.synthetic.synthesize import Example, Synthesis
 from census_rla.elections.commands import (
     ElectionAudit,
     ElectionDraw,

@@ -12,8 +12,8 @@ from formats.writers import AREA_PES, AREAS, BATCHES, LONG, rows_of, write, writ
 from helpers import SEED, tables
 
 import census_rla
-from census_rla.base.errors import flag
 from census_rla.base.findings import catalogue
+from census_rla.base.phrases import flag
 from census_rla.cli import parser, run
 from census_rla.options import COMMANDS, Terminal, flags_of
 

@@ -11,8 +11,8 @@ import polars as pl
 import pytest
 from helpers import FLAGS, codes, refused, run
 
-from census_rla.base.errors import flag
 from census_rla.base.findings import Finding
+from census_rla.base.phrases import flag
 from census_rla.cli.main import main
 from census_rla.options import COMMANDS, flags_of
 

@@ -12,12 +12,13 @@ from samples import Areas, Households, crowd, draws
 
 import census_rla
 from census_rla.base.settings import Inputs
-from census_rla.census.designs import design_for
-from census_rla.census.designs.simulators import Simulator
-from census_rla.census.evidence.refutation import Refuter
+from census_rla.census.evidence.refutation import Refuter, log_factor_by_formula
 from census_rla.census.evidence.sequential import Draws
-from census_rla.census.planning.error_model import ErrorModel
-from census_rla.census.planning.truths import SimulationRequest, simulator_for
+from census_rla.census.planning.simulators.simulator import Simulator
+from census_rla.census.planning.truths import simulator_for
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sizing import confirming, projection
+from census_rla.census.synthetic.error_model import ErrorModel, SimulationRequest
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import ballots, sequential
 from census_rla.core.risk.cushion import cushion
@@ -25,8 +26,8 @@ from census_rla.core.risk.fast import brackets, runs, tallies
 from census_rla.core.risk.fast import sequential as fast_sequential
 from census_rla.core.risk.fast.running import RunningTest
 from census_rla.core.seats import hamilton
-from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.divisor import DivisorRule
+from census_rla.core.seats.rule import SeatClaims
 
 METHODS = ["dhondt", "hamilton", "huntington-hill", "sainte-lague"]
 SEEDS = range(24)
@@ -111,24 +112,12 @@ def test_brackets_hold_the_formula():
     assert 50 < (np.array(widths) < 0.02).sum() < 250
 
 
-@pytest.mark.parametrize("rule", ["sainte-lague", "hamilton"])
-def test_the_first_guess_of_a_cushion_is_mostly_right(rule):
-    census = crowd(36, 2_000, method=rule)
-    sample = draws(census, 6_000, 300)
-    claims = census.allocation.claims()[::5].assertions()
-    found = sample.cushions(claims, sample.log_evidence(claims))
-    needed = sample._test.margins_needed(claims.in_short, sample.drawn, -math.log(0.05))
-    guess = claims.margins_in_people(census.populations) - needed / claims.largest_weight
-    misses = np.abs(np.floor(guess) - found)[~np.isnan(found + guess)]
-    assert len(misses) > 50 and (misses == 0).mean() > 0.6
-
-
 @pytest.mark.parametrize("design", ["simple", "stratified"])
 @pytest.mark.parametrize(
     "errors", [{}, {"nonresponse_rate": 0.02, "missed": 0.01}, {"undercount": {"A": -0.2}}], ids=str
 )
 def test_runs_at_once_are_the_runs_one_by_one(monkeypatch, design, errors):
-    monkeypatch.setattr("census_rla.census.evidence.many_draws._SAMPLES", 5)
+    monkeypatch.setattr("census_rla.census.planning.simulators.many_draws._SAMPLES", 5)
     homes = [
         (d, 1 + n % 4, True, n > 3, str(d)) for d in range(3) for n in range(30_000 - 9_500 * d)
     ]
@@ -236,27 +225,25 @@ def test_the_refutation_is_its_formula(monkeypatch, districts, seeds):
         for row in range(0, len(claims), districts // 3):
             rows = slice(row, row + 1)
             plain = [
-                r.refuting_by_formula(claims[rows], found.supposed[rows]) for r in rounds.samples
+                log_factor_by_formula(r, claims[rows], found.supposed[rows]) for r in rounds.samples
             ]
             assert found.log_factors[:, row] == pytest.approx(plain, rel=1e-9, abs=1e-9)
         seen.append(found.risk())
     assert min(seen) < (0.05 if districts == 3 else 1)
 
 
-def test_lower_bounds_are_below_the_formula():
-    telling = {"sequential": 0, "one-shot": 0}
+def test_the_lower_bound_is_below_the_formula():
+    telling = 0
     for seed in SEEDS:
-        first_round = one_shot_sample(seed).samples[0]
-        for name, sample in zip(telling, (simple_sample(seed), first_round)):
-            if name == "sequential" and sample.drawn == sample.census.total:
-                continue
+        sample = simple_sample(seed)
+        if sample.drawn < sample.census.total:
             allocation = sample.census.allocation
             claims = SeatClaims.join([allocation.claims(), allocation.claims(1)]).assertions()
             claims = with_constants(claims, sample.census, np.random.default_rng(seed))
             bound = sample.lower_bound(claims)
             assert (bound <= [sample.by_formula(claim) for claim in each(claims)]).all()
-            telling[name] += np.sum((bound > 0) & np.isfinite(bound))
-    assert min(telling.values()) > 0
+            telling += np.sum((bound > 0) & np.isfinite(bound))
+    assert telling > 0
 
 
 @pytest.mark.parametrize("make", [simple_sample, one_shot_sample])
@@ -272,8 +259,10 @@ def test_a_constant_counts_as_people_do(make, seed):
     assert (found <= sample.log_evidence(claims)).all()
     assert (found < sample.log_evidence(claims)).any()
     if make is simple_sample:
-        assert found == pytest.approx(sample.lowered(claims)(rows, people))
-    sizes = [sample.error_free_size(one, 100, 10**6) for one in (claims, smaller)]
+        assert found == pytest.approx(sample.at_reduced_margins(claims)(rows, people))
+    sizing = projection if make is simple_sample else confirming
+    frame = sample.census.frame if make is simple_sample else 10**6
+    sizes = [sizing.error_free_size(sample, one, 100, frame) for one in (claims, smaller)]
     assert (sizes[0] <= sizes[1]).all()
     assert (sizes[0] < sizes[1]).any()
 

@@ -10,8 +10,8 @@ import pytest
 from plain_laws import seats_by
 
 from census_rla.core.seats import rule_for
-from census_rla.core.seats.claims import EVERYONE, SeatClaims
 from census_rla.core.seats.law import SeatLaw
+from census_rla.core.seats.rule import EVERYONE, SeatClaims
 
 KINDS = ["divisor", "once", "repeated", "swiss", "fixed quota", "pooled quota", "bands"]
 

@@ -166,9 +166,10 @@ UNSEEN = {
         "cluster-dual-system-persons-columns-A-srs-1.0",
         Damage("census", None, "drop", "all of B", early=False),
     ),
-    "Other bounds on the seats are another law, under which the seats are right.": (
+    "Other bounds, or a blank constant, which is 0, are another law: its seats are right.": (
         lambda world, damage: (
-            damage.column in ("fixed_seats", "min_seats", "max_seats", "in_quota") and damage.early
+            damage.column in ("fixed_seats", "min_seats", "max_seats", "in_quota", "constant")
+            and damage.early
         ),
         "stratified-census-households-commitment-B-srs-1.0",
         Damage("districts", "fixed_seats", "zero", "those that show the error", early=True),

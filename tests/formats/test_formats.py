@@ -25,7 +25,7 @@ from helpers import (
 )
 
 import census_rla
-from census_rla.formats import delimited
+from census_rla.formats.text import delimited
 from census_rla.tables.extract import duplicates
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from census_rla import InputError
 from census_rla.base.settings import Reading
 from census_rla.formats.account import Account
-from census_rla.formats.grid import CellStream
-from census_rla.formats.lines import Lines
+from census_rla.formats.text.grid import CellStream
+from census_rla.formats.text.lines import Lines
 from census_rla.tables.extract.columns import Layout, Wish
 
 HEADER = ["id", "district", "residents"]

@@ -17,7 +17,7 @@ import xlsxwriter
 from helpers import cause, shared, warning_codes, warns
 
 from census_rla import InputError, apportion, check, elections
-from census_rla.formats import statistical
+from census_rla.formats.packages import statistical
 
 HEADER = "household_id,district,residents\n"
 

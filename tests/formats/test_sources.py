@@ -14,7 +14,8 @@ import pytest
 from helpers import refused, warning_codes
 
 from census_rla import check, report, sample, verify
-from census_rla.formats import columnar, sqlite
+from census_rla.formats import columnar
+from census_rla.formats.databases import sqlite
 
 SAMPLES = Path(__file__).parent / "samples"
 PEOPLE = {"Páfos": 3, "Λεμεσός": 7}

@@ -8,7 +8,7 @@ from helpers import RULE, persons, tables
 import census_rla
 from census_rla.core.sampling.draws import hash_order
 from census_rla.tables import tickets
-from census_rla.tables.areas import _in_text_order
+from census_rla.tables.by_area.frame import _in_text_order
 from census_rla.tables.extract import table
 
 ROW = pl.int_range(pl.len())

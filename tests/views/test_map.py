@@ -13,7 +13,7 @@ from outcomes import audited, box, country, feature, geojson
 
 import census_rla
 from census_rla.formats.geojson import Boundaries
-from census_rla.views.outlines import outlines
+from census_rla.views.pictures.outlines import outlines
 
 PLAIN = ["North", "Crête", "East", "West"]
 

@@ -12,7 +12,8 @@ from helpers import ROOT, SEED, codes, commit, values, visit, world
 from outcomes import SURVEYS, audited
 
 import census_rla
-from census_rla.views import annex, charts
+from census_rla.views import annex
+from census_rla.views.pictures import charts
 from census_rla.views.report import overview
 
 PLAIN = ["A", "B", "C", "D"]

@@ -175,7 +175,7 @@ def test_the_workbook_is_for_reading_and_for_scripts(cli):
 def test_the_election_plots_legend_is_outside_its_data(tmp_path):
     from matplotlib.figure import Figure
 
-    from census_rla.views.plots import _ballots_by_margin
+    from census_rla.views.pictures.plots import _ballots_by_margin
 
     batches = pl.DataFrame({"batch": range(20), "A": [30, 41] * 10, "B": [20, 9] * 10})
     figure = Figure(layout="constrained")

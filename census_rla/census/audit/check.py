@@ -6,14 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding, of_kind, refusal
+from census_rla.base.findings import Finding, InputError, of_kind, refusal
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.audit.proposal import proposal
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.ledger import absent_households
+from census_rla.census.audit.scope import scope_of
 from census_rla.census.published import require_population
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.ledger import absent_households
 from census_rla.formats.outputs import writing
 from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import Extracts, open_extracts
@@ -129,7 +129,7 @@ def _link(
     if "census" not in linker.tables or unread & {"frame", "areas"}:
         return None, None, list(filter(None, [design.obstacle()]))
     population = design.population(linker)
-    extracts.findings += design.outside_frame(population)
+    extracts.findings += scope_of(design).outside_frame(population)
     survey = design.link(linker, population, None) if "pes" in linker.tables else None
     obstacles = [design.obstacle(population)]
     if linker.sound and not set(lacking) - {"pes"}:
@@ -143,7 +143,7 @@ def _link(
     if survey and linker.sound and not lacking:
         with extracts.collecting("all"):
             obstacles = _obstacles(design, population, survey, extracts.findings)
-    elif survey and design.linked(survey.households) is not None:
+    elif survey and design.unit == "household":
         extracts.findings += absent_households(survey)
     return population, survey, list(filter(None, obstacles))
 
@@ -194,9 +194,8 @@ def _profile(linker: Linker, survey: Survey | None, design: Design) -> pl.DataFr
     if survey and "pes" in by_household and not linker.problems.found:
         # This has the households that are absent from the file too.
         by_household["pes"] = survey.households.with_columns(residents="pes", row_count=1)
-    linked = design.linked(survey.households) if survey else None
-    if linked is not None:
-        by_household["linked"] = linked
+    if survey and design.unit == "household":
+        by_household["linked"] = survey.households
 
     def total(
         table: str, value: pl.Expr, rows: dict[str, pl.DataFrame] = by_household

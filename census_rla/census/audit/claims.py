@@ -1,6 +1,6 @@
-"""The audit's assertions, each with its risk and its estimate."""
+"""The audit's assertions, each with its risk and its cushion."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -8,23 +8,16 @@ import polars as pl
 from census_rla.base.parallel import in_parallel
 from census_rla.base.progress import announce
 from census_rla.census.audit.decision import Decision, decide
-from census_rla.census.audit.estimate import Estimate, estimate
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.observed import Observed
-from census_rla.census.evidence.evidence import NextRound
-from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.census.evidence.next_refuting import next_refuting
+from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation, Refuter
 from census_rla.census.model import Census
+from census_rla.census.sample.observed import Observed
 from census_rla.core.arrays import Floats, Ints, risk_from
-from census_rla.core.seats.claims import NOBODY, SeatClaims
-from census_rla.core.seats.rule import Allocation
+from census_rla.core.seats.rule import NOBODY, Allocation, SeatClaims
 
 _ROUNDING = 1e-6
 # More claims than this are shared between two cores.
 _WORTH_HALVING = 1_000
-# A round is affordable too up to this many times the sample so far.
-_TIMES_THE_SAMPLE = 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +31,6 @@ class Checked:
     risks: Floats
     people: Floats
     order: Ints
-    approximate: Estimate
     table: pl.DataFrame
     decision: Decision | None
 
@@ -47,6 +39,10 @@ class Checked:
         """What the sample says against the seats, if it can say anything."""
         return self.decision.refutation if self.decision else None
 
+    def unconfirmed(self, limit: float) -> Ints:
+        """Return the claims whose risk is above the limit, weakest first."""
+        return self.order[self.risks[self.order] > limit]
+
     @property
     def risk(self) -> float:
         """The overall risk."""
@@ -54,15 +50,26 @@ class Checked:
 
 
 def check_claims(observed: Observed) -> Checked:
-    """Test every assertion that decides the audit."""
-    return check(observed, observed.sample.census.deciding, deciding=True)
+    """Test every claim that decides the audit, and decide it."""
+    census = observed.ledger.census
+    return _check(census, census.deciding, observed.evidence, observed)
 
 
-def check(observed: Observed, allocation: Allocation, *, deciding: bool) -> Checked:
-    """Test every assertion that these seats make."""
+def check_pairs(observed: Observed, tested: Checked) -> Checked:
+    """Test the seat rule's own assertions, unless those are what was ``tested``."""
+    census = observed.ledger.census
+    if tested.claims.allocation is census.allocation:
+        return tested
+    return _check(census, census.allocation, observed.evidence and observed.evidence.by_pairs())
+
+
+def _check(
+    census: Census,
+    allocation: Allocation,
+    evidence: Evidence | None,
+    deciding: Observed | None = None,
+) -> Checked:
     announce("Testing the assertions")
-    census = observed.sample.census
-    evidence = observed.evidence
     claims = allocation.claims(census.settings.tolerance)
 
     def test(rows: Ints) -> Floats:
@@ -84,21 +91,18 @@ def check(observed: Observed, allocation: Allocation, *, deciding: bool) -> Chec
     people, risks, cushions = figures
     decision = None
     if evidence and deciding:
-        decision = decide(evidence, claims, risks, refute(observed))
+        decision = decide(evidence, claims, risks, refute(deciding))
         claims, risks = decision.claims, decision.risks
         people = np.append(people, claims[len(people) :].margins_in_people(census.populations))
         cushions = np.append(cushions, np.full(len(claims) - len(cushions), np.nan))
         cushions[decision.withdrawn] = np.nan
-    approximate = estimate(observed, claims)
-    estimates = pl.DataFrame({"margin": approximate.margins, "approximate_p": approximate.p_values})
     table = claim_table(census, claims).with_columns(
         risk=pl.Series(risks, nan_to_null=True),
-        estimate=estimates.fill_nan(None).to_struct(),
         cushion=pl.Series(cushions, nan_to_null=True).cast(pl.Int64),
         people=whole_people(claims, people),
     )
     order = np.lexsort((people, -np.nan_to_num(risks)))
-    return Checked(claims, risks, people, order, approximate, table, decision)
+    return Checked(claims, risks, people, order, table, decision)
 
 
 def refute(observed: Observed) -> Refutation | None:
@@ -118,38 +122,6 @@ def refuted_claims(census: Census, refutation: Refutation | None) -> pl.DataFram
     rows = refutation.risks <= census.settings.risk_limit
     table = claim_table(census, refutation.claims[rows], exact=True)
     return table.select(*texts, risk=refutation.risks[rows]).sort("risk", maintain_order=True)
-
-
-def next_round(
-    design: Design, observed: Observed, tested: Checked, size: int | None = None
-) -> NextRound | None:
-    """Plan a round of ``size`` units, or of as many as it takes. None if there can be none.
-
-    It aims at a refutation where the sample points to other seats, and has not yet refuted them.
-    """
-    announce("Sizing a next round")
-    sample = observed.sample
-    if not (observed.evidence and tested.decision) or not design.can_add_round(sample.survey):
-        return None
-    if sample.ledger.left_out.awaited:
-        return None
-    open_ = tested.order[tested.risks[tested.order] > design.settings.risk_limit]
-    open_ = open_[~tested.decision.withdrawn[open_]]
-    frame = sample.census.frame_units.sum()
-    budget = max(AFFORDABLE * frame, _TIMES_THE_SAMPLE * len(sample.ledger.rows))
-    found = observed.evidence.next_round(tested.claims, open_, budget, size)
-    refutation = tested.refutation
-    contradicted = (tested.approximate.margins[open_] < 0).any()
-    if not (found and contradicted and observed.against and refutation):
-        return found
-    if refutation.risk() <= design.settings.risk_limit:
-        return found
-    aim = next_refuting(observed.against, refutation, budget, size)
-    if aim is None:
-        return found
-    row, sizes = aim
-    claim = claim_table(sample.census, refutation.claims[row : row + 1], exact=True)
-    return replace(found, sizes=sizes, refuting=claim["name"][0])
 
 
 def whole_people(claims: SeatClaims, people: Floats) -> Ints:

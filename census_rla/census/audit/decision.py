@@ -11,7 +11,7 @@ from census_rla.census.audit.ranges import seat_ranges
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.core.arrays import Bools, Floats, Ints, risk_from
-from census_rla.core.seats.claims import NOBODY, SeatClaims
+from census_rla.core.seats.rule import NOBODY, SeatClaims
 
 CONFIRMED = "confirmed"
 REFUTED = "refuted"

@@ -3,7 +3,8 @@
 from typing import Any
 
 from census_rla.base.findings import Finding
-from census_rla.census.designs.observed import Observed, Size
+from census_rla.census.audit.scope import Size
+from census_rla.census.sample.observed import Observed
 
 
 def diagnose(row: dict[str, Any], observed: Observed, size: Size) -> tuple[str, Finding]:
@@ -24,7 +25,7 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     ``contradicted`` if the estimate is clearly against one of its assertions. ``planned`` is the
     units that ``plan`` asks for without errors.
     """
-    settings = observed.sample.census.settings
+    settings = observed.ledger.census.settings
     estimated = row["estimate"]["seats"]
     leaning = None
     if estimated is not None and abs(estimated - row["seats"]) > settings.tolerance:
@@ -46,7 +47,7 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
         clear = row["contradicted"]
         return "points_elsewhere", Finding("district-elsewhere", leaning=leaning, clear=clear)
     if not thin:
-        unit = observed.sample.ledger.unit
+        unit = observed.ledger.unit
         return "disagreements", Finding("district-disagrees", unit=unit, weakest=row["weakest"])
     planned = row["planned"]
     return "thin_margin", Finding(
@@ -55,8 +56,8 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
         unit=size.unit,
         areas=row["areas_needed"] if size.unit != "area" else None,
         share=(needed or 0) / max(size.frame, 1),
-        outside=bool(observed.sample.census.outside.any()),
+        outside=bool(observed.ledger.census.outside.any()),
         leaning=leaning,
         planned=planned if planned and planned < (row["areas_needed"] or needed or 0) else None,
-        drawn=observed.sample.ledger.unit,
+        drawn=observed.ledger.unit,
     )

@@ -1,37 +1,24 @@
 """The districts in three groups: confirmed, at stake and unproven."""
 
-import math
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.census.audit.claims import Checked, own_claims
-from census_rla.census.audit.estimate import seat_column
-from census_rla.census.designs.observed import Observed
-from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.core.seats.rule import Allocation
+from census_rla.census.audit.advice import reach, samples_to_settle
+from census_rla.census.audit.audited import Audited
+from census_rla.census.coverage.estimate import seat_column
+from census_rla.core.seats.rule import EVERYONE, NOBODY
 
-# A sample that would settle a district is looked for up to this many times the present one.
-_TIMES_THE_SAMPLE = 10
-# The open claims that are projected: of all districts together, and of each at the least.
-_CLAIMS = 200
-_OWN_CLAIMS = 2
 _MOST_NAMED = 60
 
 
-def grouped(
-    districts: pl.DataFrame,
-    observed: Observed,
-    tested: Checked,
-    estimated: Allocation | None,
-    refuted: pl.DataFrame,
-) -> pl.DataFrame:
+def grouped(districts: pl.DataFrame, audited: Audited) -> pl.DataFrame:
     """Add each district's ``group``, and for an unproven one its ``sample_to_settle``."""
-    census = observed.sample.census
-    moved = (seat_column(estimated, census.size) - districts["seats"]).abs()
-    named = pl.col("district").is_in(pl.concat(refuted["donor", "recipient"]).implode())
+    census = audited.census
+    moved = (seat_column(audited.estimated, census.size) - districts["seats"]).abs()
+    named = pl.col("district").is_in(pl.concat(audited.refuted["donor", "recipient"]).implode())
     group = (
         pl.when("fixed")
         .then(pl.lit("fixed"))
@@ -43,55 +30,29 @@ def grouped(
     )
     districts = districts.with_columns(group=group)
     open_ = (districts["group"] == "unproven") & (districts["status"] != "tie")
-    return districts.with_columns(sample_to_settle=_samples(observed, tested, open_))
+    return districts.with_columns(sample_to_settle=samples_to_settle(audited, open_))
 
 
-def _reach(observed: Observed) -> int:
-    frame = int(observed.sample.census.frame_units.sum())
-    most = max(AFFORDABLE * frame, _TIMES_THE_SAMPLE * len(observed.sample.ledger.rows))
-    return min(math.ceil(most), frame)
-
-
-def _samples(observed: Observed, tested: Checked, open_: pl.Series) -> pl.Series:
-    census = observed.sample.census
-    needed = np.full(census.size, np.inf)
-    if observed.evidence and open_.any():
-        unconfirmed = tested.order[tested.risks[tested.order] > census.settings.risk_limit]
-        own = own_claims(census, tested.claims, unconfirmed)
-        most = max(_CLAIMS // int(open_.sum()), _OWN_CLAIMS)
-        chosen = [own[s][:most] for s in open_.arg_true()]
-        rows, place = np.unique(np.concatenate(chosen), return_inverse=True)
-        sizes = observed.evidence.size_as_seen(tested.claims[rows].assertions(), _reach(observed))
-        starts = np.cumsum([0, *map(len, chosen[:-1])])
-        needed[open_.to_numpy()] = np.maximum.reduceat(sizes[place], starts)
-    return pl.Series(needed).cast(pl.Int64, strict=False)
-
-
-def outline(
-    districts: pl.DataFrame,
-    observed: Observed,
-    tested: Checked,
-    estimated: Allocation | None,
-    coverage: dict[str, Any],
-) -> list[Finding]:
+def outline(districts: pl.DataFrame, audited: Audited) -> list[Finding]:
     """Name the districts of each group, and give the undercount of all together."""
-    census = observed.sample.census
-    ledger = observed.sample.ledger
+    census = audited.census
+    ledger, evidence = audited.ledger, audited.observed.evidence
     tolerance = census.settings.tolerance
-    # By pairs, a district is held up by any assertion that names it, and that the estimate denies.
-    denied = np.flatnonzero(tested.approximate.margins <= 0)
-    _, held_up = tested.claims[denied].covered(tolerance)
+    # A district is held up by any assertion that it shares with others, and the estimate denies.
+    denied = audited.tested.claims[audited.estimate.margins <= 0]
+    shared = (denied.subject == EVERYONE) | (np.minimum(denied.donor, denied.recipient) != NOBODY)
+    _, held_up = denied[shared].covered(tolerance)
     rows = districts.select(
         "district",
         "seats",
         "group",
         "status",
         "sample_to_settle",
-        estimated=seat_column(estimated, census.size),
-        held_up=pl.Series(np.isin(range(census.size), held_up) & (not census.settings.joint)),
+        estimated=seat_column(audited.estimated, census.size),
+        held_up=pl.Series(np.isin(range(census.size), held_up)),
     )
-    reach = _reach(observed)
-    sized = bool(observed.evidence and not observed.evidence.broken)
+    most = reach(ledger)
+    sized = bool(evidence and not evidence.broken)
 
     def members(group: str) -> dict[str, Any]:
         own = rows.filter(group=group)
@@ -110,7 +71,7 @@ def outline(
             sized=sized,
             unit=ledger.unit,
             surveyed=len(ledger.rows),
-            reach=reach if reach < census.frame_units.sum() else None,
+            reach=most if most < census.frame_units.sum() else None,
         ),
-        Finding("national-undercount", **coverage),
+        Finding("national-undercount", **audited.coverage.overall),
     ]

@@ -8,7 +8,8 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs, PathLike, Settings
-from census_rla.census.designs import design_for
+from census_rla.census.audit.scope import scope_of
+from census_rla.census.sample.designs import design_for
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -56,7 +57,7 @@ def load(
         extracts.will_describe = True
         linker = design.read(extracts, survey=True)
         population = design.population(linker)
-        extracts.findings += design.outside_frame(population)
+        extracts.findings += scope_of(design).outside_frame(population)
         drawn = draw(linker, population) if draw else None
         extracts.stop_on_problems()
         survey = design.link(linker, population, drawn)

@@ -7,7 +7,7 @@ import polars as pl
 
 from census_rla.base.codes import MEANINGS
 from census_rla.base.findings import Finding
-from census_rla.census.designs.probabilities import ROUNDED
+from census_rla.census.sample.probabilities import ROUNDED
 from census_rla.formats.locate import paths_of
 from census_rla.formats.stored import toml_value
 from census_rla.tables.linker import Linker

@@ -11,8 +11,8 @@ from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Ints
-from census_rla.core.seats.claims import EVERYONE, NOBODY, SeatClaims
 from census_rla.core.seats.law import UNLIMITED
+from census_rla.core.seats.rule import EVERYONE, NOBODY, SeatClaims
 
 
 class Ranges(NamedTuple):

@@ -9,17 +9,17 @@ import numpy as np
 from census_rla.base.findings import Finding
 from census_rla.base.progress import announce
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
-from census_rla.census.designs.observed import Observed
 from census_rla.census.evidence.evidence import Evidence
-from census_rla.census.evidence.refutation import Refutation
+from census_rla.census.evidence.refutation import Refutation, log_factor_by_formula
 from census_rla.census.evidence.rounds import Rounds
+from census_rla.census.sample.observed import Observed
 from census_rla.core.arrays import risk_from
 from census_rla.core.risk.cushion import cushion
 from census_rla.core.risk.refutation import log_evidence
 
 # A formula reads every unit or draw, so only this many districts' weakest claims get it.
 _MOST_CLAIMS = 60
-_MOST_SIDES = 8
+_MOST_SLOW = 8
 _MOST_REFUTED = 10
 # The formulas take small differences of large sums, and so keep fewer digits.
 _TOLERANCE = 1e-3
@@ -39,7 +39,9 @@ def _refuting(rounds: Rounds, found: Refutation) -> Iterator[Finding]:
     for row in np.argsort(found.risks, kind="stable")[:_MOST_REFUTED].tolist():
         rows = slice(row, row + 1)
         claim = found.claims[rows].assertions().reversed()
-        factors = [[one.refuting_by_formula(claim, found.supposed[rows])] for one in rounds.samples]
+        factors = [
+            [log_factor_by_formula(one, claim, found.supposed[rows])] for one in rounds.samples
+        ]
         risk = float(risk_from(np.array(log_evidence(found.v[rows], np.array(factors)))))
         if not math.isclose(risk, found.risk(rows), rel_tol=_TOLERANCE, abs_tol=1e-12):
             name = claim_table(rounds.census, found.claims[rows])["name"][0]
@@ -50,7 +52,7 @@ def _refuting(rounds: Rounds, found: Refutation) -> Iterator[Finding]:
 def _confirming(evidence: Evidence, tested: Checked) -> Iterator[Finding]:
     """Test each district's weakest claim, and the least cushion."""
     census = evidence.census
-    most = _MOST_SIDES if census.settings.joint else _MOST_CLAIMS
+    most = _MOST_SLOW if evidence.slow else _MOST_CLAIMS
     weakest = [rows[0] for rows in own_claims(census, tested.claims, tested.order) if len(rows)]
     weakest = [row for row in weakest if not (tested.decision and tested.decision.withdrawn[row])]
     for row in tested.order[np.isin(tested.order, weakest)][:most].tolist():

@@ -8,23 +8,51 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind
 from census_rla.base.progress import announce
 from census_rla.census.audit import groups, tables, verdict
-from census_rla.census.audit.claims import check, check_claims, next_round, refuted_claims
-from census_rla.census.audit.coverage import coverage
+from census_rla.census.audit.advice import next_round
+from census_rla.census.audit.audited import Audited
+from census_rla.census.audit.claims import check_pairs
 from census_rla.census.audit.decision import UNDECIDED
 from census_rla.census.audit.disclosure import suppress
 from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
-from census_rla.census.audit.sensitivity import SENSITIVITY, sensitivity
-from census_rla.census.designs import design_for
-from census_rla.census.designs.ledger import UNSEEN
-from census_rla.census.designs.observed import Observed
+from census_rla.census.audit.sensitivity import NO_CAPS, sensitivity
 from census_rla.census.published import ties
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.observed import Observed
+from census_rla.census.sizing.search import NextRound
 from census_rla.core.seats.rule import Allocation
 from census_rla.formats.geojson import Shapes
 from census_rla.results import IF_ASKED, NOT_STORED, Result
 
 _CURVES = 5
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the views and ``verify`` need of an audit besides its stored figures.
+
+    Attributes
+    ----------
+    estimated
+        The seats that the estimate gives.
+    in_pairs
+        Whether every assertion is that one district's seat outranks another's.
+    codes
+        Those of all that was found on the way, which a report without a risk does not all show.
+    against_formula
+        Where the literal formulas were asked, and gave other figures.
+    """
+
+    design: Design
+    estimated: Allocation | None
+    in_pairs: bool
+    shows_nonresponse: bool
+    titles: tuple[str | None, str | None]
+    codes: frozenset[str]
+    against_formula: tuple[Finding, ...]
+    shapes: Shapes | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -85,135 +113,106 @@ class Report(Result):
     house: dict[str, Any] | None
     sides: pl.DataFrame = field(metadata=IF_ASKED)
     commitment: list[dict[str, Any]] | None
-    # The seats that the estimate gives, and the districts' boundaries if a map was given.
-    _estimated: Allocation | None = field(metadata=NOT_STORED)
-    _shapes: Shapes | None = field(default=None, metadata=NOT_STORED)
-    _in_pairs: bool = field(metadata=NOT_STORED)
-    _unit: str = field(metadata=NOT_STORED)
-    # Whether the PES can show that a household did not respond, and whether the test needs a seed.
-    _shows_nonresponse: bool = field(metadata=NOT_STORED)
-    _seeded: bool = field(metadata=NOT_STORED)
-    # The codes of all that was found on the way, which a report without a risk does not all show.
-    _codes: frozenset[str] = field(metadata=NOT_STORED)
-    _titles: tuple[str | None, str | None] = field(metadata=NOT_STORED)
-    # Where the literal formulas were asked, and gave other figures.
-    _against_formula: tuple[Finding, ...] = field(metadata=NOT_STORED)
+    _context: Context = field(metadata=NOT_STORED)
 
 
 def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]:
     """Run the audit. Returns the report, and the confidential draws."""
     announce("Comparing the sample with the census")
-    settings = request.settings
-    design = design_for(settings)
+    design = design_for(request.settings)
     census = design.census(loaded.population)
     observed = design.observe(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
-    evidence = observed.evidence
-    tested = check_claims(observed)
-    pairs = check(observed, census.allocation, deciding=False) if settings.joint else tested
-    risk = tested.risk if evidence else None
-    confirmed = risk is not None and risk <= settings.risk_limit
-    named = refuted_claims(census, tested.refutation)
-    against = tested.refutation.risk() if tested.refutation else None
-    refuted = against is not None and against <= settings.risk_limit
-    by_district, overall, adjusted = coverage(observed, tested.approximate)
-    estimated = tested.approximate.allocation if evidence else adjusted
-    districts = tables.district_table(design, observed, tested, by_district, named)
-    districts = groups.grouped(districts, observed, tested, estimated, named)
-    cushions = tested.table["cushion"]
-    cushion = None if cushions.has_nulls() else min(cushions, default=None)
-    seed = request.seed or observed.seed
-    source = "commitment" if request.commitment else "given" if request.seed else "sample"
-    chosen_seed = bool(request.commitment or (request.seed and observed.draws is not None))
+    audited = Audited.of(design, observed)
+    pairs = check_pairs(observed, audited.tested)
+    districts = groups.grouped(tables.district_table(audited), audited)
+    house = house_range(census, districts, confirmed=audited.confirmed)
+    more = None if audited.confirmed else next_round(audited)
+    by_cap = sensitivity(design, loaded, request.seed) if request.sensitivity else NO_CAPS
 
-    findings = [Finding("synthetic-data")] if loaded.synthetic else []
-    findings += verdict.headline(observed, risk, against, named)
-    findings += verdict.reconciled(tested)
-    findings += groups.outline(districts, observed, tested, estimated, overall)
-    findings += verdict.scope(design, observed, cushion)
-    findings += verdict.meaning(design, observed, risk, refuted, districts)
-    house = house_range(census, districts, confirmed=confirmed)
-    findings += [Finding("house-in-range", **house)] if house and risk is not None else []
-    more = advice = None
-    if risk is not None and risk > settings.risk_limit:
-        more = next_round(design, observed, tested)
-        hopeless = tested.table["name"].gather(more.hopeless if more else []).to_list()
-        findings += verdict.further(observed, more, hopeless)
-        if more:
-            units = sum(more.sizes.values())
-            advice = {"units": units, "strata": more.sizes, "out_of_reach": hopeless}
-            advice["aim"] = "refute" if more.refuting else "confirm"
-    findings += design.assumptions(observed.sample)
-    findings += [Finding("districts-tested-jointly")] * settings.joint
-    findings += design.assumed_for_refutation() if tested.refutation else []
-    findings += [Finding("seed-random")] if chosen_seed else []
-    findings += of_kind(loaded.findings, "assumption", "warning")
-    findings += ties(census.allocation, census.districts)
-    findings += verdict.warnings(design, observed.sample, seed if chosen_seed else None)
-
-    own = {"min_cell": request.min_cell, "seed": seed, "seed_source": seed and source}
-    own["sensitivity"] = request.sensitivity
-    by_cap = pl.DataFrame(schema=SENSITIVITY)
-    if request.sensitivity:
-        by_cap = sensitivity(design, loaded, request.seed)
-        findings += [Finding("no-cap-gives-a-risk")] if by_cap.is_empty() else []
-    sizes = suppress(tables.size_table(design, observed), request.min_cell)
-    unlinked = design.linked(observed.sample.households) is None
+    findings = _outcome(audited, districts, house, more)
+    findings += _small_print(request, loaded, audited)
+    findings += [Finding("no-cap-gives-a-risk")] * (request.sensitivity and by_cap.is_empty())
+    against = audited.against
     report = Report(
         synthetic=loaded.synthetic,
-        findings=findings,
+        findings=[Finding("synthetic-data")] * loaded.synthetic + findings,
         reading=loaded.reading,
-        risk=risk,
-        confirmed=confirmed,
-        outcome=tested.decision.outcome if tested.decision else UNDECIDED,
-        refutation=None if against is None else {"risk": against, "claims": named.to_dicts()},
+        risk=audited.risk,
+        confirmed=audited.confirmed,
+        outcome=audited.tested.decision.outcome if audited.tested.decision else UNDECIDED,
+        refutation=None
+        if against is None
+        else {"risk": against, "claims": audited.refuted.to_dicts()},
         sensitivity=by_cap,
         further_households=more.households if more else None,
-        next_round=advice,
-        settings=asdict(settings) | asdict(request.inputs.reading) | own | {"example": False},
+        next_round=_next_round(audited, more) if more else None,
+        settings=_settings(request, observed),
         inputs=loaded.inputs,
-        households=_household_counts(observed),
+        households=tables.household_counts(observed),
         districts=districts,
-        assertions=pairs.table,
-        sides=tables.side_table(census, tested),
-        sizes=tables.with_names(census, sizes),
-        curves=tables.curve_table(evidence, pairs.claims[pairs.order[:_CURVES]]),
-        cushion=cushion,
+        assertions=tables.assertion_table(audited, pairs),
+        sides=tables.side_table(audited),
+        sizes=tables.with_names(census, suppress(tables.size_table(observed), request.min_cell)),
+        curves=tables.curve_table(observed.evidence, pairs.claims[pairs.order[:_CURVES]]),
+        cushion=audited.cushion,
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
-        coverage=overall,
+        coverage=audited.coverage.overall,
         house=house,
         commitment=loaded.commitment,
-        _estimated=estimated,
-        _in_pairs=census.allocation.rule.in_pairs,
-        _unit=design.unit,
-        _shows_nonresponse=not (unlinked and loaded.survey.persons),
-        _seeded=observed.seed is not None,
-        _codes=frozenset(finding.code for finding in (*loaded.findings, *findings)),
-        _titles=(request.title, request.subtitle),
-        _against_formula=tuple(recheck(observed, tested) if request.recheck else ()),
+        _context=Context(
+            design,
+            estimated=audited.estimated,
+            in_pairs=census.allocation.rule.in_pairs,
+            shows_nonresponse=not (design.unit == "area" and loaded.survey.persons),
+            titles=(request.title, request.subtitle),
+            codes=frozenset(finding.code for finding in (*loaded.findings, *findings)),
+            against_formula=tuple(recheck(observed, audited.tested) if request.recheck else ()),
+        ),
         _protected=request.inputs.protected,
     )
-    return report, tables.draw_table(design, observed)
+    return report, tables.draw_table(observed)
 
 
-def _household_counts(observed: Observed) -> dict[str, int | None]:
-    """Count the households, which are unknown in a table of area totals."""
-    census = observed.sample.census
-    households = observed.sample.households
-    counts: dict[str, int | None] = {
-        "census": census.households,
-        "frame": census.frame,
-        "total": census.total,
-        "surveyed": len(households),
-        "nonresponse": households["pes"].null_count(),
-        "absent": len(observed.sample.drawn.filter(pl.col("pes").is_null(), UNSEEN)),
-        "outside_frame": census.total - census.frame,
-        "frame_only": census.total - census.households,
-        "drawn": len(households if observed.draws is None else observed.draws),
+def _outcome(
+    audited: Audited, districts: pl.DataFrame, house: dict[str, Any] | None, more: NextRound | None
+) -> list[Finding]:
+    """Say what was found, what that means, and what a further round would take."""
+    found = verdict.headline(audited) + verdict.reconciled(audited.tested)
+    found += groups.outline(districts, audited)
+    found += verdict.scope(audited) + verdict.meaning(audited, districts)
+    if audited.risk is not None and house:
+        found.append(Finding("house-in-range", **house))
+    if audited.risk is not None and not audited.confirmed:
+        hopeless = _next_round(audited, more)["out_of_reach"] if more else []
+        found += verdict.further(audited.observed, more, hopeless)
+    return found
+
+
+def _small_print(request: ReportRequest, loaded: Loaded, audited: Audited) -> list[Finding]:
+    """List the assumptions, and the warnings."""
+    chosen = bool(request.commitment or (request.seed and audited.observed.draws is not None))
+    found = verdict.assumptions(audited) + [Finding("seed-random")] * chosen
+    found += of_kind(loaded.findings, "assumption", "warning")
+    found += ties(audited.census.allocation, audited.census.districts)
+    return found + verdict.warnings(
+        audited.design, audited.ledger, request.seed if chosen else None
+    )
+
+
+def _next_round(audited: Audited, more: NextRound) -> dict[str, Any]:
+    return {
+        "units": sum(more.sizes.values()),
+        "strata": more.sizes,
+        "out_of_reach": audited.tested.table["name"].gather(more.hopeless).to_list(),
+        "aim": "refute" if more.refuting else "confirm",
     }
-    if not census.has_households:
-        counts |= dict.fromkeys(["census", "frame", "total", "outside_frame", "frame_only"])
-    if observed.sample.survey.totals is not None:
-        counts |= dict.fromkeys(["surveyed", "nonresponse", "drawn"])
-    return counts
+
+
+def _settings(request: ReportRequest, observed: Observed) -> dict[str, Any]:
+    seed = request.seed or observed.seed
+    source = "commitment" if request.commitment else "given" if request.seed else "sample"
+    own = {"min_cell": request.min_cell, "seed": seed, "seed_source": seed and source}
+    own |= {"sensitivity": request.sensitivity, "example": False}
+    return asdict(request.settings) | asdict(request.inputs.reading) | own

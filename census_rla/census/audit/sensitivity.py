@@ -7,8 +7,8 @@ from census_rla.base.progress import announce
 from census_rla.census.audit.claims import refute
 from census_rla.census.audit.decision import decide
 from census_rla.census.audit.loading import Loaded
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
 from census_rla.core.arrays import risk_from
 
 SENSITIVITY = pl.Schema(
@@ -21,6 +21,7 @@ SENSITIVITY = pl.Schema(
         "chosen": pl.Boolean(),
     }
 )
+NO_CAPS = pl.DataFrame(schema=SENSITIVITY)
 
 
 def sensitivity(chosen: Design, loaded: Loaded, seed: str | None) -> pl.DataFrame:

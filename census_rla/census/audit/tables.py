@@ -8,17 +8,20 @@ import polars as pl
 from census_rla.base.progress import announce
 from census_rla.base.settings import MAX_GMAX
 from census_rla.census.apportion import seat_table
+from census_rla.census.audit.advice import as_plan_would, error_free_sizes
+from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
 from census_rla.census.audit.ranges import upper_ends
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.observed import Observed, Size
+from census_rla.census.audit.scope import scope_of
+from census_rla.census.coverage.estimate import estimate
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
+from census_rla.census.sample.ledger import UNSEEN
+from census_rla.census.sample.observed import Observed
 from census_rla.core.arrays import Ints, packed, risk_from, totals
-from census_rla.core.seats.claims import SeatClaims
-from census_rla.core.seats.jointly import Jointly
+from census_rla.core.seats.rule import SeatClaims
 from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # An estimate is clearly against an assertion where its p-value is above this.
@@ -42,29 +45,19 @@ def with_names(census: Census, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(district=names.gather(rows["district"]))
 
 
-def _sizes_needed(observed: Observed, tested: Checked, own: list[Ints], size: Size) -> pl.Series:
-    """Return, for each unconfirmed district, the sample that would do without errors."""
-    needed = np.full(len(own), np.inf)
-    limit = observed.sample.census.settings.risk_limit
-    open_ = [s for s, rows in enumerate(own) if len(rows) and tested.risks[rows[0]] > limit]
-    if observed.evidence and open_:
-        # Each district's thinnest claims, and its weakest. On its own, one sample serves both ways.
-        most = 3 if tested.claims.allocation.rule.fixed_house else 1
-        chosen = [
-            np.append(own[s][np.argsort(tested.people[own[s]])[:most]], own[s][0]) for s in open_
-        ]
-        rows, place = np.unique(np.concatenate(chosen), return_inverse=True)
-        claims = tested.claims[rows].assertions()
-        sizes = observed.evidence.error_free_size(claims, size.surveyed, size.frame)[place]
-        needed[open_] = np.maximum.reduceat(sizes, np.cumsum([0, *map(len, chosen[:-1])]))
-    return pl.Series(needed).cast(pl.Int64, strict=False)
+def assertion_table(audited: Audited, pairs: Checked) -> pl.DataFrame:
+    """Return the seat rule's own assertions, with each one's estimate after its risk."""
+    found = audited.estimate
+    if pairs is not audited.tested:
+        found = estimate(audited.ledger, audited.weighted.units, pairs.claims)
+    columns = pl.DataFrame({"margin": found.margins, "approximate_p": found.p_values})
+    place = pairs.table.get_column_index("risk") + 1
+    return pairs.table.clone().insert_column(place, columns.fill_nan(None).to_struct("estimate"))
 
 
-def district_table(
-    design: Design, observed: Observed, tested: Checked, coverage: pl.DataFrame, named: pl.DataFrame
-) -> pl.DataFrame:
-    """Return each district's figures and diagnosis. ``named`` is the claims that are refuted."""
-    census = observed.sample.census
+def district_table(audited: Audited) -> pl.DataFrame:
+    """Return each district's figures and diagnosis."""
+    census, tested, observed = audited.census, audited.tested, audited.observed
     own = own_claims(census, tested.claims, tested.order)
     low = high = weakest = unknown = pl.Series([None] * census.size, dtype=pl.Int64)
     risks = unknown.cast(pl.Float64)
@@ -74,33 +67,33 @@ def district_table(
         low = pl.Series(tested.decision.low)
         high = upper_ends(tested.decision.high)
     announce("Diagnosing the districts")
-    sizes = design.sizes(observed.sample)
-    needed = {size.unit: _sizes_needed(observed, tested, own, size) for size in sizes}
+    sizes = scope_of(audited.design).sizes(audited.ledger)
+    needed = {size.unit: error_free_sizes(audited, own, size) for size in sizes}
     table = seat_table(census.districts, census.residents.tolist(), census.allocation).with_columns(
         risk=risks,
         seats_low=low,
         seats_high=high,
         weakest=tested.table["name"].gather(weakest),
-        **_sample_counts(design, observed),
+        **_sample_counts(audited),
         households_needed=needed.get("household", unknown),
-        estimate=tested.approximate.districts.to_struct(),
+        estimate=audited.estimate.districts.to_struct(),
     )
     cushions = tested.table["cushion"].to_numpy()
     least = [cushions[rows].min() if len(rows) else np.nan for rows in own]
     last = {
         "areas_needed": needed.get("area", unknown),
         "cushion": pl.Series(least, dtype=pl.Float64).fill_nan(None).cast(pl.Int64),
-        "coverage": coverage.to_struct(),
+        "coverage": audited.coverage.districts.to_struct(),
         "fixed": pl.Series([s in census.districts.fixed_seats for s in range(census.size)]),
         "refutation_risk": _refutation_risks(census, tested.refutation),
         "statuses": _status_counts(observed),
     }
     rivals: dict[str | None, list[str | None]] = defaultdict(list)
-    for donor, recipient in named["donor", "recipient"].rows():
+    for donor, recipient in audited.refuted["donor", "recipient"].rows():
         rivals[donor].append(recipient)
         rivals[recipient].append(donor)
     tied = tested.claims.tied()
-    against = (tested.approximate.margins < 0) & ~(tested.approximate.p_values < _CLEARLY_AGAINST)
+    against = (audited.estimate.margins < 0) & ~(audited.estimate.p_values < _CLEARLY_AGAINST)
     facts = table.with_columns(
         **last,
         tied=pl.Series([bool(tied[rows].any()) for rows in own]),
@@ -108,10 +101,8 @@ def district_table(
         needed=needed[sizes[0].unit],
         refuted_with=pl.Series([rivals[name] for name in census.names], dtype=pl.List(pl.String)),
     )
-    thin = (needed[sizes[0].unit] > sizes[0].surveyed).any() and observed.sample.ledger.rows.height
-    facts = facts.with_columns(
-        planned=design.as_plan_would(observed, tested.claims) if thin else None
-    )
+    thin = (needed[sizes[0].unit] > sizes[0].surveyed).any() and observed.ledger.rows.height
+    facts = facts.with_columns(planned=as_plan_would(audited) if thin else None)
     statuses, diagnoses = zip(*(diagnose(row, observed, sizes[0]) for row in facts.to_dicts()))
     words = pl.Series([diagnosis.text for diagnosis in diagnoses])
     return table.with_columns(status=pl.Series(statuses), diagnosis=words, **last)
@@ -119,14 +110,14 @@ def district_table(
 
 def _status_counts(observed: Observed) -> pl.Series:
     """Count the people of a P sample and an E sample by district. One not given has no counts."""
-    sample = observed.sample
-    given = () if sample.survey.statuses is None else sample.survey.statuses.columns
-    size = sample.census.size
+    ledger = observed.ledger
+    given = () if ledger.survey.statuses is None else ledger.survey.statuses.columns
+    size = ledger.census.size
 
     def counts(name: str) -> pl.Series:
         if name not in given:
             return pl.Series([None] * size, dtype=pl.Int64)
-        rows = sample.drawn
+        rows = ledger.rows
         return pl.Series(
             totals(rows["district"].to_numpy(), rows[name].to_numpy(), size), dtype=pl.Int64
         )
@@ -145,37 +136,36 @@ def _refutation_risks(census: Census, refutation: Refutation | None) -> pl.Serie
     return pl.Series(risks)
 
 
-def _sample_counts(design: Design, observed: Observed) -> dict[str, pl.Expr | pl.Series]:
+def _sample_counts(audited: Audited) -> dict[str, pl.Expr | pl.Series]:
     """Count by district. Households are unknown in a table of area totals."""
-    census = observed.sample.census
-    households = observed.sample.households
+    census, households, units = audited.census, audited.ledger.households, audited.weighted.units
 
     def count(rows: pl.DataFrame) -> Ints:
         return np.bincount(rows["district"].to_numpy(), minlength=census.size)
 
     listed = census.by_district(census.cells, census.cells.in_census).astype(np.int64)
-    if_surveyed = pl.when(pl.lit(observed.sample.survey.totals is None))
+    if_surveyed = pl.when(pl.lit(audited.ledger.survey.totals is None))
     return {
         "households": pl.when(pl.lit(census.has_households)).then(listed),
         "surveyed": if_surveyed.then(count(households)),
         "nonresponse": if_surveyed.then(count(households.filter(pl.col("pes").is_null()))),
-        "disagreements": pl.Series(count(observed.units.filter("differs"))),
-        "areas": design.areas(count(observed.units)),
+        "disagreements": pl.Series(count(units.filter("differs"))),
+        "areas": audited.design.as_areas(count(units)),
     }
 
 
-def side_table(census: Census, tested: Checked) -> pl.DataFrame:
-    """Return the claims of the joint test, each with its closest rivals. Other tests have none."""
-    rule = tested.claims.allocation.rule
-    if not isinstance(rule, Jointly):
+def side_table(audited: Audited) -> pl.DataFrame:
+    """Return the claims that stand against many rivals at once, each with its closest ones."""
+    sides = audited.observed.test.sides(audited.tested.claims)
+    if sides is None:
         return pl.DataFrame(schema=_SIDES)
-    rivals = rule.rivals(tested.claims)
-    table = tested.table.with_columns(
+    names = audited.census.names
+    table = audited.tested.table.with_columns(
         district=pl.coalesce("donor", "recipient"),
         keeps=pl.col("donor").is_not_null(),
         seat=pl.coalesce("donor_seat", "recipient_seat"),
-        crossings=pl.Series([one.needed for one in rivals], dtype=pl.Int64),
-        rivals=pl.Series([[census.names[s] for s in one.closest] for one in rivals], dtype=_NAMES),
+        crossings=pl.Series(sides["crossings"], dtype=pl.Int64),
+        rivals=pl.Series([[names[s] for s in one] for one in sides["rivals"]], dtype=_NAMES),
     )
     return table.select(*_SIDES)
 
@@ -191,10 +181,10 @@ def curve_table(evidence: Evidence | None, claims: SeatClaims) -> pl.DataFrame:
     return pl.DataFrame({"assertion": names, "draws": draws, "risk": risk_from(found).ravel()})
 
 
-def size_table(design: Design, observed: Observed) -> pl.DataFrame:
+def size_table(observed: Observed) -> pl.DataFrame:
     """Count the sampled households by district, census size and PES size, if they are linked."""
-    linked = design.linked(observed.sample.households)
-    rows = observed.sample.households.clear() if linked is None else linked
+    rows = observed.ledger.households
+    rows = rows if observed.ledger.unit == "household" else rows.clear()
     keys = ["district", "census", "pes"]
     # Grouping by the three columns would take hundreds of megabytes for a large sample.
     kinds = packed(*(rows[key].fill_null(MAX_GMAX + 1).to_numpy().astype(np.int64) for key in keys))
@@ -202,14 +192,36 @@ def size_table(design: Design, observed: Observed) -> pl.DataFrame:
     return rows[keys][first].with_columns(households=pl.Series(counts, dtype=pl.Int64))
 
 
-def draw_table(design: Design, observed: Observed) -> pl.DataFrame:
+def draw_table(observed: Observed) -> pl.DataFrame:
     """Return the confidential households, in the order drawn where there is one."""
     rows = observed.draws
     if rows is None:
-        rows = observed.sample.households.rename({"household_id": "unit"}).sort("unit")
-    return with_names(observed.sample.census, rows).select(
+        rows = observed.ledger.households.rename({"household_id": "unit"}).sort("unit")
+    return with_names(observed.ledger.census, rows).select(
         "district",
-        census_residents=pl.when(pl.lit(design.linked(rows) is not None)).then("census"),
+        census_residents=pl.when(pl.lit(observed.ledger.unit == "household")).then("census"),
         pes_residents=pl.col("pes").cast(pl.Int64),
         household_id="unit",
     )
+
+
+def household_counts(observed: Observed) -> dict[str, int | None]:
+    """Count the households, which are unknown in a table of area totals."""
+    census = observed.ledger.census
+    households = observed.ledger.households
+    counts: dict[str, int | None] = {
+        "census": census.households,
+        "frame": census.frame,
+        "total": census.total,
+        "surveyed": len(households),
+        "nonresponse": households["pes"].null_count(),
+        "absent": len(observed.ledger.rows.filter(pl.col("pes").is_null(), UNSEEN)),
+        "outside_frame": census.total - census.frame,
+        "frame_only": census.total - census.households,
+        "drawn": len(households if observed.draws is None else observed.draws),
+    }
+    if not census.has_households:
+        counts |= dict.fromkeys(["census", "frame", "total", "outside_frame", "frame_only"])
+    if observed.ledger.survey.totals is not None:
+        counts |= dict.fromkeys(["surveyed", "nonresponse", "drawn"])
+    return counts

@@ -5,13 +5,16 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind
 from census_rla.base.names import fold
 from census_rla.base.settings import SHORTEST_SEED
+from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import Checked
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.intervals import State
-from census_rla.census.designs.observed import Observed, Sampled
-from census_rla.census.evidence.evidence import NextRound
+from census_rla.census.audit.scope import scope_of
 from census_rla.census.model import Census
 from census_rla.census.published import stated_law
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.intervals import State
+from census_rla.census.sample.ledger import Ledger
+from census_rla.census.sample.observed import Observed
+from census_rla.census.sizing.search import NextRound
 from census_rla.core.seats.law import UNLIMITED
 
 # A range of more seats than this is only called wide.
@@ -30,14 +33,10 @@ def goal(census: Census, *, exact: bool = False) -> Finding:
     return Finding("seats-stand", seats=seats, fixed=fixed, tolerance=tolerance, cut=cut)
 
 
-def headline(
-    observed: Observed, risk: float | None, against: float | None, named: pl.DataFrame
-) -> list[Finding]:
-    """Return the outcome, and whatever stands in the way of one.
-
-    ``against`` is the refutation's risk, and ``named`` the claims that it refutes singly.
-    """
-    census = observed.sample.census
+def headline(audited: Audited) -> list[Finding]:
+    """Return the outcome, and whatever stands in the way of one."""
+    census, observed = audited.census, audited.observed
+    risk, against, named = audited.risk, audited.against, audited.refuted
     obstacle = [observed.obstacle] if observed.obstacle else []
     if risk is None:
         return [Finding("no-guarantee"), *obstacle]
@@ -80,10 +79,10 @@ def reconciled(tested: Checked) -> list[Finding]:
     return found
 
 
-def scope(design: Design, observed: Observed, cushion: int | None) -> list[Finding]:
+def scope(audited: Audited) -> list[Finding]:
     """Return what the guarantee is about, the cushion, and all that narrows them."""
-    sample = observed.sample
-    census = sample.census
+    ledger, census, observed = audited.ledger, audited.census, audited.observed
+    design = scope_of(audited.design)
     fixed = {census.names[s]: seats for s, seats in census.districts.fixed_seats.items()}
     stated = design.assumed_bounds()
     if fixed:
@@ -92,58 +91,56 @@ def scope(design: Design, observed: Observed, cushion: int | None) -> list[Findi
         )
     stated += stated_law(census.allocation, census.districts)
     if observed.evidence is None:
-        return [*design.outside_frame(sample.population), *stated]
+        return [*design.outside_frame(ledger.population), *stated]
     found = [design.about(observed)]
-    if cushion:
-        found.append(Finding("cushion-of-people", people=cushion))
-    return found + of_kind(sample.findings, "verdict") + design.caveats(observed) + stated
+    if audited.cushion:
+        found.append(Finding("cushion-of-people", people=audited.cushion))
+    return found + of_kind(ledger.findings, "verdict") + design.caveats(observed) + stated
 
 
-def meaning(
-    design: Design, observed: Observed, risk: float | None, refuted: bool, districts: pl.DataFrame
-) -> list[Finding]:
+def meaning(audited: Audited, districts: pl.DataFrame) -> list[Finding]:
     """Say what the verdict does and does not show."""
-    tolerance = design.settings.tolerance
-    limit = design.settings.risk_limit
+    tolerance, limit, risk = audited.design.settings.tolerance, audited.limit, audited.risk
+    refuted = audited.against is not None and audited.against <= limit
     if risk is None:
         return []
     found = [Finding("what-refuted-means", limit=limit)] if refuted else []
     if risk <= limit:
         found.append(Finding("what-confirmed-means", tolerance=tolerance, limit=limit))
-    elif not (observed.obstacle or refuted):
+    elif not (audited.observed.obstacle or refuted):
         found.append(Finding("what-unconfirmed-means", tolerance=tolerance, risk=risk, limit=limit))
-    audited = districts.filter(~pl.col("fixed"))
+    unfixed = districts.filter(~pl.col("fixed"))
     lost = pl.col("seats") - pl.col("seats_low")
-    moves = audited.select(
+    moves = unfixed.select(
         pl.max_horizontal(lost, pl.col("seats_high").fill_null(UNLIMITED) - pl.col("seats"))
     ).to_series()
     exact = int((moves == 0).sum())
     widest = max(moves, default=0)
     each = Finding(
         "districts-confirmed",
-        count=len(audited.filter(status="confirmed")) if tolerance else exact,
-        of=len(audited),
+        count=len(unfixed.filter(status="confirmed")) if tolerance else exact,
+        of=len(unfixed),
         exact=exact,
         tolerance=tolerance,
         widest=widest,
         wide=widest > _WIDE + tolerance,
         limit=limit,
     )
-    return [*found, each, *design.blind_spots(observed.sample)]
+    return [*found, each, *scope_of(audited.design).blind_spots(audited.ledger)]
 
 
 def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> list[Finding]:
     """Say what a next round would take, and which assertions none will settle."""
     if more is None:
-        explained = observed.obstacle or observed.sample.ledger.left_out.awaited
+        explained = observed.obstacle or observed.ledger.left_out.awaited
         return [] if explained else [Finding("rounds-need-commitment")]
     found = [Finding("assertions-out-of-reach", names=hopeless)] if hopeless else []
     said = {
         "count": sum(more.sizes.values()),
-        "committed": observed.sample.survey.committed is not None,
+        "committed": observed.ledger.survey.committed is not None,
     }
-    unit = observed.sample.ledger.unit
-    names = set(map(fold, observed.sample.census.names))
+    unit = observed.ledger.unit
+    names = set(map(fold, observed.ledger.census.names))
     where = [
         Finding("units-in-stratum", count=n, unit=unit, name=name, district=fold(name) in names)
         for name, n in more.sizes.items()
@@ -154,7 +151,7 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
             Finding(
                 "next-round-refuting",
                 name=more.refuting,
-                in_pairs=observed.sample.census.allocation.rule.in_pairs,
+                in_pairs=observed.ledger.census.allocation.rule.in_pairs,
                 unit=unit,
                 where=where,
                 **said,
@@ -169,19 +166,26 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
     return found
 
 
-def warnings(design: Design, sample: Sampled, chosen_seed: str | None) -> list[Finding]:
+def assumptions(audited: Audited) -> list[Finding]:
+    """List what the confirmation and the refutation rest on."""
+    design = scope_of(audited.design)
+    found = design.assumptions(audited.ledger) + audited.observed.test.assumptions()
+    return found + (design.assumed_for_refutation() if audited.tested.refutation else [])
+
+
+def warnings(design: Design, ledger: Ledger, chosen_seed: str | None) -> list[Finding]:
     """Point out an empty PES, a thin frame, many non-respondents, and a short seed."""
-    census = sample.census
-    found = [Finding("pes-empty")] if sample.ledger.rows.is_empty() else []
+    census = ledger.census
+    found = [Finding("pes-empty")] if ledger.rows.is_empty() else []
     outside = census.total - census.frame if census.has_households else census.outside.sum()
     whole = census.households if census.has_households else census.residents.sum()
     if outside > _MANY_OUTSIDE * whole:
         kind = "households" if census.has_households else "residents"
         found.append(Finding("much-outside-frame", share=outside / whole, kind=kind))
     policy = design.policy
-    silent = len(sample.households.filter(state=State.NO_RESPONSE))
-    if policy.name in ("zero", "census") and silent > _MANY_SILENT * len(sample.households):
-        said = {"share": silent / len(sample.households), "policy": policy.name}
+    silent = len(ledger.households.filter(state=State.NO_RESPONSE))
+    if policy.name in ("zero", "census") and silent > _MANY_SILENT * len(ledger.households):
+        said = {"share": silent / len(ledger.households), "policy": policy.name}
         found.append(Finding("much-nonresponse", count=silent, effect=policy.effect, **said))
     if chosen_seed and census.outside.any() and len(chosen_seed) < SHORTEST_SEED:
         found.append(Finding("seed-short"))

@@ -1,1 +1,1 @@
-"""What a sample says about a claim, by the sequential or the one-shot test."""
+"""The tests of risk, one class for each, and the refutation."""

@@ -1,83 +1,102 @@
-"""What a sample says about any claim, whatever its design.
+"""What every test of risk can do.
 
 Log evidence is log(1/risk): 0 for none, and infinite for a claim that is certain. Reports,
 simulations and plans all test their samples through this class.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
+from census_rla.base.findings import Finding
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.risk.fast.cushion import Lowered, cushions
-from census_rla.core.seats.claims import SeatClaims
-from census_rla.core.seats.jointly import JointAssertions
+from census_rla.core.risk.fast.cushion import AtReducedMargins, cushions
+from census_rla.core.seats.law import SeatLaw
+from census_rla.core.seats.rule import Allocation, SeatClaims
 
 # The name of the one stratum of a design that has no others.
 WHOLE_FRAME = "all"
-_WORTH_BOUNDING = 20_000
-# The log evidence for some rows of claims, if all sampling rates grew by a factor for each.
-Grown = Callable[[Ints, Floats], Floats]
-
-
-@dataclass(frozen=True)
-class NextRound:
-    """The units to add by stratum, and the open claims that no affordable round will settle.
-
-    ``households`` is about how many that is. If it is ``projected``, it is how many would settle
-    every claim if the discrepancies went on just as so far. Where the sizes are for ``refuting``
-    a claim instead, that is its name, and ``households`` is still what confirming would take.
-    """
-
-    sizes: dict[str, int]
-    hopeless: Ints
-    households: int | None
-    projected: bool = False
-    refuting: str | None = None
 
 
 class Evidence(ABC):
-    """A sample, ready to test claims."""
+    """A subclass is a test of risk, and an instance is that test on one sample.
 
+    Attributes
+    ----------
+    name, method
+        What the methods annex calls the test, and what it says that the test does.
+    proofs, source
+        Its sections of docs/proofs.md, and the work that they rest on.
+    seeded
+        Whether it takes the units in an order that follows from a seed.
+    slow
+        Whether a claim takes far longer to test than one linear assertion does.
+    broken
+        The sampled units that break an assumption.
+    """
+
+    name: ClassVar[str]
+    method: ClassVar[str]
+    proofs: ClassVar[tuple[str, ...]]
+    source: ClassVar[str]
+    seeded: ClassVar[bool] = False
+    slow: ClassVar[bool] = False
     census: Census
-    broken = 0  # the sampled units that break an assumption
+    broken = 0
+
+    @classmethod
+    def require_fit(cls, law: SeatLaw) -> None:
+        """Refuse a seat law that this test has no claims for."""
+        return
+
+    @classmethod
+    def deciding(cls, allocation: Allocation) -> Allocation:
+        """Return the same seats with this test's claims, which are usually the rule's own."""
+        return allocation
+
+    @classmethod
+    def assumptions(cls) -> list[Finding]:
+        """List what a reader must know of this test."""
+        return []
+
+    @classmethod
+    def sides(cls, claims: SeatClaims) -> dict[str, Any] | None:
+        """Return each claim's ``crossings`` and ``rivals``, if it stands against many at once."""
+        return None
 
     def log_evidence(self, claims: Assertions) -> Floats:
         """Return the log evidence for each claim."""
-        return self.lowered(claims)(np.arange(len(claims)), np.zeros(len(claims)))
+        return self.at_reduced_margins(claims)(np.arange(len(claims)), np.zeros(len(claims)))
 
     @abstractmethod
-    def lowered(self, claims: Assertions) -> Lowered:
+    def at_reduced_margins(self, claims: Assertions) -> AtReducedMargins:
         """Return the log evidence as a function of the people taken off the margins."""
 
     @abstractmethod
     def by_formula(self, claim: Assertions, people: float = 0) -> float:
-        """Return the same for a single claim, by the literal formula of ``core.risk``."""
+        """Return one claim's log evidence by the literal formula, ``people`` off its margin."""
+
+    def by_pairs(self) -> "Evidence":
+        """Return what tests the seat rule's own claims on this sample."""
+        return self
 
     def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
         """Return the people that each claim has to spare, at the risk limit; NaN if unconfirmed."""
         people = claims.margins_in_people(self.census.populations)
-        return cushions(self.lowered(claims), log_evidence, people, self.census.settings.risk_limit)
+        alpha = self.census.settings.risk_limit
+        return cushions(self.at_reduced_margins(claims), log_evidence, people, alpha)
 
     def confirms(self, claims: Assertions) -> Bools:
         """Return whether each claim's risk is within the limit."""
         return self.census.within_limit(self.log_evidence(claims))
 
     def confirms_wide(self, claims: Assertions) -> Bools:
-        """Return the same for claims that are tested once, and mostly have wide margins."""
+        """Return what ``confirms`` does, for claims that mostly have wide margins."""
         return self.confirms(claims)
-
-    def confirms_by_bound(self, claims: Assertions, bound: Callable[[Assertions], Floats]) -> Bools:
-        """Return the same, having tried a lower bound first where that pays."""
-        if len(claims) < _WORTH_BOUNDING and not isinstance(claims, JointAssertions):
-            return self.confirms(claims)
-        confirmed = self.census.within_limit(bound(claims))
-        confirmed[~confirmed] = self.confirms(claims[~confirmed])
-        return confirmed
 
     def of_seats(self, claims: SeatClaims) -> Floats:
         """Return the log evidence for claims about seats."""
@@ -87,27 +106,6 @@ class Evidence(ABC):
         """Return some numbers of draws, and each claim's log evidence after each, if it has any."""
         return np.zeros(0, dtype=np.int64), np.zeros((len(claims), 0))
 
-    def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
-        """Return about what sample would confirm each claim, if all of it agreed with the census.
-
-        It is in the units of ``surveyed`` and ``frame``, and infinite where no sample of this
-        design would do. Households outside the frame are still empty.
-        """
-        return np.full(len(claims), np.inf)
-
-    def size_as_seen(self, claims: Assertions, most: float) -> Floats:
-        """Return about how many units in all would confirm each claim, if the errors seen recur.
-
-        It is infinite where ``most`` would not do.
-        """
-        return np.full(len(claims), np.inf)
-
-    def next_round(
-        self, claims: SeatClaims, open_: Ints, budget: float, size: int | None
-    ) -> NextRound | None:
-        """Plan a round for the ``open_`` claims, weakest first: of ``size`` units, or enough."""
-        return None
-
 
 @dataclass(frozen=True)
 class Voided(Evidence):
@@ -116,7 +114,7 @@ class Voided(Evidence):
     census: Census
     broken: int
 
-    def lowered(self, claims: Assertions) -> Lowered:
+    def at_reduced_margins(self, claims: Assertions) -> AtReducedMargins:
         return lambda rows, people: np.zeros(len(rows))
 
     def by_formula(self, claim: Assertions, people: float = 0) -> float:

@@ -1,32 +1,29 @@
-"""One round of a stratified or cluster sample, ready for the one-shot test."""
+"""One round of a stratified or cluster sample: its chances, and what it showed."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import polars as pl
 
-from census_rla.census.evidence import joint
-from census_rla.census.evidence.evidence import Evidence, Grown
 from census_rla.census.evidence.expected import Expectation
 from census_rla.census.model import Bounds, Census, Interval
-from census_rla.core.arrays import Bools, Floats, Ints, totals
+from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
-from census_rla.core.risk import one_shot, refutation
-from census_rla.core.risk.fast.cushion import Lowered
-from census_rla.core.risk.fast.joint import JointBets
-from census_rla.core.risk.fast.one_shot import Bets, OneShotTest, mixed
-from census_rla.core.risk.fast.tallies import Differences, Units
-from census_rla.core.seats.jointly import JointAssertions
+from census_rla.core.risk import one_shot
+from census_rla.core.risk.fast.one_shot import OneShotTest
+from census_rla.core.risk.fast.tallies import Differences, OpenUnits
 
 _WORTH_GROUPING = 50_000
 _BETS_KEPT = 4
+_Bets = TypeVar("_Bets")
 
 
 @dataclass(frozen=True)
 class Earlier:
-    """What earlier rounds leave: the units still to draw, and the others' census minus PES.
+    """What is known before a round: the units ``left`` to draw, and the others' census minus PES.
 
     ``largest`` and ``smallest`` are by district, and include those outside the frame.
     """
@@ -36,13 +33,13 @@ class Earlier:
     smallest: Floats
 
     @classmethod
-    def nothing(cls, census: Census) -> "Earlier":
-        """Return the state before the first round."""
+    def for_confirmation(cls, census: Census) -> "Earlier":
+        """Return the state before round 1, in which units outside the frame are empty."""
         return cls(census.units.count, census.outside, census.outside)
 
     @classmethod
-    def unknown(cls, census: Census) -> "Earlier":
-        """Return the same for a refutation, to which units outside the frame may hold anything."""
+    def for_refutation(cls, census: Census) -> "Earlier":
+        """Return the state before round 1, in which units outside the frame may hold anything."""
         return cls(census.units.count, census.outside, -census.room_outside)
 
 
@@ -68,9 +65,8 @@ class Sampling:
         count = self._left * self._by_chance
         self._fall = totals(census.units.district, count * census.bounds.fall, census.size)
         self._rise = totals(census.units.district, count * census.bounds.rise, census.size)
-        self._supposed: tuple[Assertions, Floats] | None = None
-        self._placed: list[tuple[Assertions, Floats, Bets]] = []
-        self._joint: list[tuple[Assertions, Floats, JointBets]] = []
+        self._refuting: tuple[Assertions, Floats] | None = None
+        self._placed: list[tuple[Assertions, Floats, Any]] = []
 
     @cached_property
     def _kinds(self) -> tuple[Ints, Floats]:
@@ -90,114 +86,132 @@ class Sampling:
         found = kinds.group_by(*columns).agg(pl.min("row"), pl.sum("count")).sort("row")
         return found["row"].to_numpy().astype(np.int64), found["count"].to_numpy().astype(float)
 
-    @cached_property
-    def units(self) -> Units:
-        """The units that are left to chance."""
-        rows, count = self._kinds
+    def _open_units(self, rows: Ints, count: Floats) -> OpenUnits:
         bounds = (bound[rows] for bound in self.census.bounds)
-        return Units(self.census.units.district[rows], self.probability[rows], count, *bounds)
+        return OpenUnits(self.census.units.district[rows], self.probability[rows], count, *bounds)
+
+    @cached_property
+    def units(self) -> OpenUnits:
+        """The units that are left to chance, as the formulas read them: none are grouped."""
+        rows = np.flatnonzero(self._by_chance)
+        return self._open_units(rows, self._left[rows].astype(float))
 
     @cached_property
     def test(self) -> OneShotTest:
-        """The one-shot test on those units."""
+        """The fast one-shot test on the units that are left to chance."""
         rows, count = self._kinds
         possible = self.probability[rows] > 0
         expected = self.expected(self.census, self.probability, rows[possible], count[possible])
-        return OneShotTest(self.census.size, self.units, expected)
+        return OneShotTest(self.census.size, self._open_units(rows, count), expected)
 
-    def bets(self, claims: Assertions, margins: Floats, supposed: Floats | None = None) -> Bets:
-        """Return the bets on these claims, which a simulation can use for run after run.
-
-        They are the mixture, or else the best bet for each column of ``supposed`` true margins.
-        """
-        for known, known_margins, bets in self._placed:
-            if known is claims and np.array_equal(known_margins, margins):
-                return bets
-        if supposed is None:
-            bets = self.test.mixture(claims, margins)
-        else:
-            if self._supposed is None or self._supposed[0] is not claims:
-                self._supposed = claims, self.supposed_bets(claims, supposed)
-            bets = self.test.place(claims, margins, self._supposed[1])
-        self._placed = [(claims, margins, bets), *self._placed[: _BETS_KEPT - 1]]
+    def kept(self, claims: Assertions, known: Floats, place: Callable[[], _Bets]) -> _Bets:
+        """Place bets, unless an earlier simulated run placed them with the same ``known``."""
+        for placed_on, placed_with, kept in self._placed:
+            if placed_on is claims and np.array_equal(placed_with, known):
+                return cast(_Bets, kept)
+        bets = place()
+        self._placed = [(claims, known, bets), *self._placed[: _BETS_KEPT - 1]]
         return bets
 
-    def joint_bets(self, claims: JointAssertions, known: Floats, possible: Floats) -> JointBets:
-        """Return the same for the joint district test."""
-        for placed, populations, bets in self._joint:
-            if placed is claims and np.array_equal(populations, known):
-                return bets
-        bets = JointBets(self.test, claims.house, claims.sides, known, possible)
-        self._joint = [(claims, known, bets), *self._joint[: _BETS_KEPT - 1]]
-        return bets
-
-    def supposed_bets(self, claims: Assertions, supposed: Floats) -> Floats:
+    def refuting_bets(self, claims: Assertions, supposed: Floats) -> Floats:
         """Return the best bet for each column of true margins, which the census does not give.
 
         The errors that lead from its margin to those are taken to be of one person each.
         """
-        units = self.units
-        size = self.census.size
-        drawable = units.count * (units.probability > 0)
-        weight = totals(units.district, drawable / units.probability.clip(1e-300), size)
-        weight /= totals(units.district, drawable, size).clip(1)
-        mean_weight = claims.variance(weight) / claims.variance(np.ones(size))
-        shift = np.abs(supposed - claims.margins(self.census.populations)[:, None])
-        variance = shift * (claims.largest_weight * mean_weight)[:, None]
-        lambdas = map(partial(self.test.best_bets, claims), supposed.T, variance.T)
-        return np.column_stack(list(lambdas))
+        if self._refuting is None or self._refuting[0] is not claims:
+            units = self._open_units(*self._kinds)
+            size = self.census.size
+            drawable = units.count * (units.probability > 0)
+            weight = totals(units.district, drawable / units.probability.clip(1e-300), size)
+            weight /= totals(units.district, drawable, size).clip(1)
+            mean_weight = claims.variance(weight) / claims.variance(np.ones(size))
+            shift = np.abs(supposed - claims.margins(self.census.populations)[:, None])
+            variance = shift * (claims.largest_weight * mean_weight)[:, None]
+            lambdas = map(partial(self.test.best_bets, claims), supposed.T, variance.T)
+            self._refuting = claims, np.column_stack(list(lambdas))
+        return self._refuting[1]
 
     def observe(
-        self, sample: Differences, cut: Bounds | None = None, earlier: Earlier | None = None
-    ) -> "OneShotSample":
-        """Set aside what is known for certain, and keep the rest for the test.
-
-        ``cut`` is the weighted people, by district, that capping took off falls and off rises.
-        """
+        self, drawn: Differences, earlier: Earlier | None = None, cut_off: Bounds | None = None
+    ) -> "SampleRound":
+        """Set aside what is known for certain, and keep the rest for the test."""
         census = self.census
-        earlier = earlier or Earlier.nothing(census)
-        certain = sample.probability >= 1
-        count = sample.count * certain
-        largest = earlier.largest + totals(sample.district, count * sample.largest, census.size)
-        smallest = earlier.smallest + totals(sample.district, count * sample.smallest, census.size)
-        differs = ~certain & ((sample.largest != 0) | (sample.smallest != 0))
-        return OneShotSample(
-            census,
+        earlier = earlier or Earlier.for_confirmation(census)
+        cut_off = cut_off or Bounds(*np.zeros((2, len(drawn.count))))
+
+        def by_district(values: Floats) -> Floats:
+            return totals(drawn.district, values, census.size)
+
+        certain = drawn.probability >= 1
+        largest = earlier.largest + by_district(drawn.count * certain * drawn.largest)
+        smallest = earlier.smallest + by_district(drawn.count * certain * drawn.smallest)
+        differs = ~certain & ((drawn.largest != 0) | (drawn.smallest != 0))
+        return SampleRound(
             self,
-            Differences(*(column[differs] for column in vars(sample).values())),
+            earlier,
+            drawn,
+            cut_off,
+            differences=Differences(*(column[differs] for column in vars(drawn).values())),
             known=Interval(census.less(largest), census.less(smallest)),
             possible=Interval(
                 census.less(largest + self._fall), census.less(smallest - self._rise)
             ),
-            cut=cut or Bounds(np.zeros(census.size), np.zeros(census.size)),
-            empty=not sample.count.sum(),
+            cut=Bounds(*(by_district(people / drawn.probability) for people in cut_off)),
         )
 
 
 @dataclass(frozen=True)
-class OneShotSample(Evidence):
+class SampleRound:
     """The sample of one round.
 
-    ``known`` is the populations if the units left to chance are right, and ``possible`` if they are
-    as wrong as they can be. The people ``cut`` from a district count against every claim that they
-    could harm, once the bets are fixed.
+    Attributes
+    ----------
+    drawn, cut_off
+        Every drawn unit, and the people that capping took off its fall and off its rise.
+    differences
+        Those of them that were left to chance, and differ from the census.
+    known, possible
+        The populations if the units left to chance are right, and if they are as wrong as can be.
+    cut
+        By district, the sum of cut_off / π. It counts against every claim that it could harm.
     """
 
-    census: Census
     sampling: Sampling
+    earlier: Earlier
+    drawn: Differences
+    cut_off: Bounds
     differences: Differences
     known: Interval
     possible: Interval
     cut: Bounds
-    empty: bool
 
-    def _cut(self, claims: Assertions) -> Floats:
+    @property
+    def empty(self) -> bool:
+        """Whether nothing was drawn."""
+        return not self.drawn.count.sum()
+
+    def cut_from(self, claims: Assertions) -> Floats:
         """Return what the cut takes off each margin. Proof: "Capped areas"."""
         return claims.harm(*self.cut)
 
-    def _as_round(self, claim: Assertions, less: float) -> one_shot.Round:
-        """Return this round as the formulas take it, for a single claim."""
-        w = claim.matrix(self.census.size)[0]
+    def leaves(self, rows: Ints) -> Earlier:
+        """Return what the next round knows, given the drawn units' ``rows`` among the census'."""
+        before, drawn = self.earlier, self.drawn
+        size = len(before.largest)
+        return Earlier(
+            before.left - np.bincount(rows, minlength=len(before.left)),
+            before.largest + totals(drawn.district, drawn.largest + self.cut_off.fall, size),
+            before.smallest + totals(drawn.district, drawn.smallest - self.cut_off.rise, size),
+        )
+
+    def without_errors(self) -> "SampleRound":
+        """Return this round as it would be if every drawn unit agreed with the census."""
+        agreeing = replace(self.drawn, largest=0 * self.drawn.count, smallest=0 * self.drawn.count)
+        return self.sampling.observe(agreeing, self.earlier)
+
+    def for_formula(self, claim: Assertions, less: float = 0) -> one_shot.Round:
+        """Return this round as the formulas take it, with ``less`` off a single claim's margin."""
+        w = claim.matrix(self.sampling.census.size)[0]
         units = self.sampling.units
         own = np.flatnonzero(w[units.district])
         weight = w[units.district[own]]
@@ -210,106 +224,5 @@ class OneShotSample(Evidence):
             e=w[seen.district] * np.where(w[seen.district] > 0, seen.largest, seen.smallest),
             sampled_pi=seen.probability,
             sampled_count=seen.count,
-            cut=self._cut(claim)[0] + less,
+            cut=self.cut_from(claim)[0] + less,
         )
-
-    def factor_by_formula(self, claim: Assertions, people: float, *, first: bool) -> float:
-        """Return this round's log E for a single claim, by ``one_shot.log_factor``."""
-        if isinstance(claim, JointAssertions):
-            return joint.factor_by_formula(self, claim, people)
-        less = people * claim.largest_weight[0]
-        one = self._as_round(claim, less)
-        lam_0 = self.sampling.test.best_bets(claim, np.array([one.M]))[0]
-        found = one_shot.log_factor(lam_0, one, first=first)
-        # What the census itself does not bear out is never confirmed.
-        return found if claim.least_margins(self.census.populations)[0] > less else min(found, 0.0)
-
-    def refuting_by_formula(self, claim: Assertions, supposed: Floats) -> float:
-        """Return this round's log E for a single reversed claim, by ``refutation.log_factor``."""
-        lambdas = self.sampling.supposed_bets(claim, supposed)[0]
-        return refutation.log_factor(lambdas, self._as_round(claim, 0))
-
-    def refuting(self, claims: Assertions, supposed: Floats) -> Floats:
-        """Return the same for many reversed claims, given a row of true margins to bet on."""
-        cut = self._cut(claims)
-        bets = self.sampling.bets(claims, claims.least_margins(*self.known), supposed)
-        logs = bets.log_e_values(self.differences) - bets.lambdas * cut[:, None]
-        found = np.logaddexp.reduce(logs, axis=1) - math.log(logs.shape[1])
-        return np.where(claims.least_margins(*self.possible) > cut, np.inf, found)
-
-    def factor(self, claims: Assertions, *, first: bool, counts: Floats | None = None) -> Lowered:
-        """Return this round's log E for many claims, which is negative where it speaks against one.
-
-        A claim sits a later round out, with E = 1, if not even an error-free sample would help it.
-        With ``counts``, there is a row for each sample that has so many of each difference.
-        """
-        if isinstance(claims, JointAssertions) and len(claims):
-            return joint.factor(self, claims)
-        margins = claims.least_margins(*self.known)
-        worst = claims.least_margins(*self.possible)
-        reported = claims.least_margins(self.census.populations)
-        cut = self._cut(claims)
-        lambdas = logs = np.zeros((len(claims), len(one_shot.SHARES)))
-        takes_part = np.zeros(len(claims), dtype=bool)
-        if not self.empty and len(claims):
-            bets = self.sampling.bets(claims, margins)
-            lambdas = bets.lambdas
-            if counts is None:
-                logs = bets.log_e_values(self.differences)
-            else:
-                logs = bets.log_e_values_of_many(claims, self.differences, counts)
-            takes_part = (margins > 0) & ((mixed(bets.without_errors) > 0) | first)
-
-        def evidence(rows: Ints, people: Floats) -> Floats:
-            taken = people * claims.largest_weight[rows]
-            less = taken + cut[rows]
-            found = np.where(
-                takes_part[rows], mixed(logs[..., rows, :] - lambdas[rows] * less[:, None]), 0
-            )
-            found = np.where(worst[rows] > less, np.inf, found)
-            # A margin that is used up earns nothing, though it can still lose.
-            left = (margins[rows] > less) & (reported[rows] > taken)
-            return np.where(left, found, np.minimum(found, 0))
-
-        return evidence
-
-    def by_formula(self, claim: Assertions, people: float = 0) -> float:
-        return one_shot.log_evidence([self.factor_by_formula(claim, people, first=True)])
-
-    def lowered(self, claims: Assertions) -> Lowered:
-        factor = self.factor(claims, first=True)
-        return lambda rows, people: np.maximum(factor(rows, people), 0)
-
-    def confirms_wide(self, claims: Assertions) -> Bools:
-        return self.confirms_by_bound(claims, self.lower_bound)
-
-    def lower_bound(self, claims: Assertions) -> Floats:
-        """Return at most the log evidence, at a fraction of its cost."""
-        if isinstance(claims, JointAssertions):
-            return joint.lower_bound(self, claims)
-        margins = claims.least_margins(*self.known)
-        cut = self._cut(claims)
-        possible = (margins > cut) & (claims.least_margins(self.census.populations) > 0)
-        certain = claims.least_margins(*self.possible) > cut
-        found = np.where(possible & certain, np.inf, 0)
-        rows = np.flatnonzero(possible & ~certain)
-        if len(rows) and not self.empty:
-            test = self.sampling.test
-            found[rows] = test.lower_bound(claims[rows], margins[rows], self.differences, cut[rows])
-        return found
-
-    def without_errors(self, claims: Assertions) -> Grown:
-        """With all rates multiplied by a factor, so are the best bet and each log E(λ)."""
-        if isinstance(claims, JointAssertions):
-            return joint.without_errors(self, claims)
-        margins = claims.least_margins(self.census.in_frame)
-        logs = self.sampling.test.mixture(claims, margins).without_errors
-        return lambda rows, growth: mixed(growth[:, None] * logs[rows])
-
-    def as_seen(self, claims: Assertions) -> Grown:
-        """Return the same if the errors of this sample recur."""
-        if isinstance(claims, JointAssertions):
-            return joint.as_seen(self, claims)
-        bets = self.sampling.bets(claims, claims.least_margins(*self.known))
-        logs = bets.log_e_values(self.differences) - bets.lambdas * self._cut(claims)[:, None]
-        return lambda rows, growth: mixed(growth[:, None] * logs[rows])

@@ -1,16 +1,17 @@
 """What a sample says against the exact seats."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.evidence.one_shot import OneShotSample
+from census_rla.census.evidence.one_shot import SampleRound
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import refutation
-from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.rule import SeatClaims
 
 # Of more claims than this, only those that look most doubtful are tested. The others count as
 # E = 0, which can only raise the risk.
@@ -39,7 +40,7 @@ class Refutation:
 
     @property
     def risks(self) -> Floats:
-        """The same for each claim alone: 1 over its largest v·E."""
+        """Each claim's own risk of being refuted wrongly: 1 over its largest v·E."""
         found = np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0)
         return np.ones(len(found)) if self.withdrawn else risk_from(found)
 
@@ -62,7 +63,7 @@ class Refuter:
         claims = census.allocation.rule.necessary_claims(census.allocation)
         return cls(census, claims) if claims else None
 
-    def test(self, rounds: Sequence[OneShotSample]) -> Refutation:
+    def test(self, rounds: Sequence[SampleRound]) -> Refutation:
         """Test rounds in which all silence counts as the worst for a refutation."""
         rows = np.arange(len(self._claims))
         reversed_ = self._reversed
@@ -74,16 +75,34 @@ class Refuter:
             rows = np.sort(np.argpartition(-np.hstack(scores), MOST_CLAIMS)[:MOST_CLAIMS])
             reversed_ = self._claims[rows].assertions().reversed()
         supposed = self._sizes[rows, None] * refutation.HYPOTHESES
-        factors = np.array([one.refuting(reversed_, supposed) for one in rounds])
+        factors = np.array([log_factors(one, reversed_, supposed) for one in rounds])
         return Refutation(self._claims[rows], self._v[rows], supposed, factors)
 
 
-def estimated(sample: OneShotSample, claims: Assertions) -> tuple[Floats, Floats]:
+def log_factor_by_formula(sample: SampleRound, claim: Assertions, supposed: Floats) -> float:
+    """Return one round's log E for a single reversed claim, by the literal formula."""
+    lambdas = sample.sampling.refuting_bets(claim, supposed)[0]
+    return refutation.log_factor(lambdas, sample.for_formula(claim))
+
+
+def log_factors(sample: SampleRound, claims: Assertions, supposed: Floats) -> Floats:
+    """Return one round's log E for reversed claims, each with a row of true margins to bet on."""
+    sampling = sample.sampling
+    margins = claims.least_margins(*sample.known)
+    lambdas = sampling.refuting_bets(claims, supposed)
+    bets = sampling.kept(claims, margins, lambda: sampling.test.place(claims, margins, lambdas))
+    cut = sample.cut_from(claims)
+    logs = bets.log_e_values(sample.differences) - bets.lambdas * cut[:, None]
+    found = np.logaddexp.reduce(logs, axis=1) - math.log(logs.shape[1])
+    return np.where(claims.least_margins(*sample.possible) > cut, np.inf, found)
+
+
+def estimated(sample: SampleRound, claims: Assertions) -> tuple[Floats, Floats]:
     """Return one round's estimate of each margin, and about its standard error."""
     seen = sample.differences
 
     def total(values: Floats) -> Floats:
-        return totals(seen.district, seen.count * values, sample.census.size)
+        return totals(seen.district, seen.count * values, sample.sampling.census.size)
 
     low = sample.known.low - total(seen.largest / seen.probability)
     high = sample.known.high - total(seen.smallest / seen.probability)

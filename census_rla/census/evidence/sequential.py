@@ -1,20 +1,18 @@
 """Evidence from a simple random sample, by the sequential test."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from census_rla.census.evidence import projection
-from census_rla.census.evidence.evidence import Evidence, NextRound
+from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import sequential
-from census_rla.core.risk.fast.cushion import Lowered, cushions
+from census_rla.core.risk.fast.cushion import AtReducedMargins, cushions
 from census_rla.core.risk.fast.sequential import SequentialTest
-from census_rla.core.seats.claims import SeatClaims
 
 # Claims: from this many on, it pays to try the lower bound first.
 _WORTH_BOUNDING = 100
@@ -48,6 +46,15 @@ class Draws(Evidence):
     round_ends: tuple[int, ...] = ()
     outside: Bools | None = None
     drawn_outside: int = 0
+
+    seeded = True
+    name = "sequential test"
+    method = "goes through the sampled households in a random order, and weighs each error"
+    proofs = ("The sequential test",)
+    source = (
+        "Stark, P. B. (2023). ALPHA: audit that learns from previously hand-audited ballots. "
+        "Annals of Applied Statistics 17."
+    )
 
     @cached_property
     def _test(self) -> SequentialTest:
@@ -97,7 +104,9 @@ class Draws(Evidence):
         evidence[certain] = np.inf
         return evidence
 
-    def _now(self, claims: Assertions, less: Floats | float, goal: float | None = None) -> Floats:
+    def _so_far(
+        self, claims: Assertions, less: Floats | float, goal: float | None = None
+    ) -> Floats:
         stops = np.array([*self.round_ends, self.drawn])
         if self.drawn == self.census.total:  # a full count overrules whatever earlier rounds showed
             stops = stops[-1:]
@@ -108,25 +117,20 @@ class Draws(Evidence):
         return np.asarray(np.max(each, axis=0))
 
     def log_evidence(self, claims: Assertions) -> Floats:
-        return self._now(claims, 0.0)
+        return self._so_far(claims, 0.0)
 
-    def lowered(self, claims: Assertions) -> Lowered:
-        return lambda rows, people: self._now(claims[rows], people * claims.largest_weight[rows])
+    def at_reduced_margins(self, claims: Assertions) -> AtReducedMargins:
+        return lambda rows, people: self._so_far(claims[rows], people * claims.largest_weight[rows])
 
     def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
         alpha = self.census.settings.risk_limit
         goal = -math.log(alpha)
         people = claims.margins_in_people(self.census.populations)
-        first = np.full(len(claims), np.nan)
-        rows = np.flatnonzero(self.census.within_limit(log_evidence))
-        if self.drawn < self.census.total:
-            needed = self._test.margins_needed(claims[rows], self.drawn, goal)
-            first[rows] = people[rows] - needed / claims.largest_weight[rows]
 
-        def lowered(rows: Ints, people: Floats) -> Floats:
-            return self._now(claims[rows], people * claims.largest_weight[rows], goal)
+        def on_which_side(rows: Ints, people: Floats) -> Floats:
+            return self._so_far(claims[rows], people * claims.largest_weight[rows], goal)
 
-        return cushions(lowered, log_evidence, people, alpha, first)
+        return cushions(on_which_side, log_evidence, people, alpha)
 
     def lower_bound(self, claims: Assertions) -> Floats:
         """Return at most the log evidence, short of a full count, at a fraction of its cost."""
@@ -151,19 +155,3 @@ class Draws(Evidence):
     def curves(self, claims: Assertions) -> tuple[Ints, Floats]:
         stops = np.unique(np.linspace(0, self.drawn, 101).astype(np.int64))
         return stops, self.at(claims, stops)
-
-    def error_free_size(self, claims: Assertions, surveyed: int, frame: int) -> Floats:
-        return projection.error_free_size(self, claims, surveyed)
-
-    def size_as_seen(self, claims: Assertions, most: float) -> Floats:
-        surveyed = self.drawn - self.drawn_outside
-        # Errors under a shared weight matter little, and would be most of the work.
-        own = replace(claims.in_short, shared=None)
-        P = self.census.populations
-        own = replace(own, constant=own.constant + claims.margins(P) - own.margins(P))
-        return surveyed + projection.more_for_each(self, own, most - surveyed)
-
-    def next_round(
-        self, claims: SeatClaims, open_: Ints, budget: float, size: int | None
-    ) -> NextRound:
-        return projection.next_round(self, claims, open_, budget, size)

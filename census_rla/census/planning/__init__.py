@@ -1,1 +1,1 @@
-"""Plans, simulations and synthetic data."""
+"""Plans and simulations."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from census_rla.census.designs.simulators import Simulator
-from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.planning.outcomes import Outcomes
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
-from census_rla.census.planning.search import Search
+from census_rla.census.planning.simulators.simulator import Simulator
+from census_rla.census.planning.trials import Search
+from census_rla.census.sizing.search import AFFORDABLE
 from census_rla.core.arrays import Ints
 from census_rla.core.sampling.draws import generator
 from census_rla.core.sampling.shares import spread_over_strata
@@ -81,12 +81,12 @@ def by_district_test(request: PlanRequest, planner: Planner, found: Found) -> pl
     """Audit the same samples by pairs and jointly, where the design and the rule allow both."""
     census = found.simulator.census
     settings = census.settings
-    possible = found.design.tests_jointly and isinstance(census.allocation.rule, DivisorRule)
-    if not (possible and (settings.joint or census.size <= _MOST_COMPARED)):
+    possible = len(found.design.tests) > 1 and isinstance(census.allocation.rule, DivisorRule)
+    if not (possible and (found.design.test.slow or census.size <= _MOST_COMPARED)):
         return pl.DataFrame(schema=_TESTS)
     runs = min(planner.runs(found.claims), _RUNS) if found.simulator.random else 1
     rows = []
-    for test in ("pairwise", "joint"):
+    for test in found.design.tests:
         simulator = planner.simulator(replace(settings, district_test=test))
         figures = _audit(simulator, _sizes(found), runs, generator(request.seed, "tests"))
         rows.append(figures | {"district_test": test, "chosen": test == settings.district_test})

@@ -7,7 +7,7 @@ import numpy as np
 
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats
-from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.rule import SeatClaims
 
 
 def fewest_to_overturn(census: Census, claims: SeatClaims) -> Floats:

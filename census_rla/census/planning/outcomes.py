@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.census.designs.simulators import Run
 from census_rla.census.evidence.refutation import Refuter
 from census_rla.census.model import Census
+from census_rla.census.planning.simulators.simulator import Run
 from census_rla.core.arrays import Bools, Floats
-from census_rla.core.seats.claims import SeatClaims
+from census_rla.core.seats.rule import SeatClaims
 
 
 class Outcomes:
@@ -45,10 +45,11 @@ class Outcomes:
         found = [block.are_false(truth) for block in self._own_blocks]
         return np.concatenate([np.zeros(0, dtype=bool), *found])
 
-    def tally(self, runs: Iterable[tuple[int, Floats, Run]], sizes: int) -> list["Tally"]:
+    def tally(self, runs: Iterable[tuple[int, Floats, Run]], sizes: int) -> list["RunCounts"]:
         """Add up what ``Simulator.by_size`` yields."""
         tallies = [
-            Tally([], 0, np.zeros((2, self._census.size)), np.zeros(self.own)) for _ in range(sizes)
+            RunCounts([], 0, np.zeros((2, self._census.size)), np.zeros(self.own))
+            for _ in range(sizes)
         ]
         last = None
         false = np.zeros(0, dtype=bool)
@@ -68,7 +69,7 @@ class Outcomes:
 
 
 @dataclass
-class Tally:
+class RunCounts:
     """By run, the ``least`` log evidence. The rest count runs: those whose truth has
     ``other_seats``; by district, exact and within one; by claim, confirmed though ``wrong``;
     those whose outcome is ``refuted``. ``cut`` adds up the shares of areas that a cap cut.

@@ -10,15 +10,17 @@ import polars as pl
 from census_rla.base.findings import Finding
 from census_rla.census.audit.claims import claim_table, own_claims, whole_people
 from census_rla.census.audit.ranges import seat_ranges, upper_ends
+from census_rla.census.audit.scope import scope_of
 from census_rla.census.audit.verdict import goal
-from census_rla.census.designs import as_simple_sample, design_for
-from census_rla.census.evidence.forecast import AFFORDABLE
 from census_rla.census.planning.choices import by_cap, by_district_test
 from census_rla.census.planning.floor import fewest_to_overturn, floor_share
-from census_rla.census.planning.outcomes import Outcomes, Tally
+from census_rla.census.planning.outcomes import Outcomes, RunCounts
 from census_rla.census.planning.planner import Found, Planner, PlanRequest
+from census_rla.census.planning.simulators import simulating
 from census_rla.census.planning.truths import describe_census, read_population
 from census_rla.census.published import ties
+from census_rla.census.sample.designs import as_simple_sample, design_for
+from census_rla.census.sizing.search import AFFORDABLE
 from census_rla.core.sampling.draws import generator
 from census_rla.results import IF_ASKED, NOT_STORED, Result
 from census_rla.tables.population import Population
@@ -59,7 +61,7 @@ class Plan(Result):
 
 def plan(request: PlanRequest) -> Plan:
     """Find the smallest PES with the wanted power, or what a given size can confirm."""
-    settings, changed = design_for(request.settings).as_planned()
+    settings, changed = simulating(design_for(request.settings)).as_planned()
     request = replace(request, settings=settings)
     population, synthetic, warnings, reading = read_population(request)
     planner = Planner(request, population)
@@ -108,7 +110,7 @@ def plan(request: PlanRequest) -> Plan:
     if floor is not None:
         findings.append(Finding("floor-of-any-test", share=floor))
     findings += (
-        found.design.assumed_bounds()
+        scope_of(found.design).assumed_bounds()
         + changed
         + warnings
         + ties(census.allocation, census.districts)
@@ -185,7 +187,7 @@ def _strata_table(found: Found) -> pl.DataFrame:
     table = {
         "stratum": simulator.strata,
         "households": pl.Series(households, dtype=pl.Int64),
-        "areas": found.design.areas(sizes),
+        "areas": found.design.as_areas(sizes),
         "listed": listed,
         "share": sizes / np.maximum(listed, 1),
     }
@@ -209,7 +211,7 @@ def _drivers(found: Found) -> pl.DataFrame:
     )
 
 
-def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, Tally | None]:
+def _district_table(found: Found, planner: Planner) -> tuple[pl.DataFrame, RunCounts | None]:
     """Return how often each district is confirmed, and the range that it can expect."""
     simulator = found.simulator
     census = found.simulator.census

@@ -7,19 +7,19 @@ import numpy as np
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.simulators import Simulator
-from census_rla.census.evidence.forecast import AFFORDABLE
-from census_rla.census.evidence.spread import best_within, least_for, weakest
-from census_rla.census.model import Census
 from census_rla.census.planning.floor import floor_share
-from census_rla.census.planning.search import RefutingSearch, Search, Trial
-from census_rla.census.planning.truths import SimulationRequest, simulator_for
+from census_rla.census.planning.simulators import simulating
+from census_rla.census.planning.simulators.simulator import Simulator
+from census_rla.census.planning.trials import RefutingSearch, Search, Trial
+from census_rla.census.planning.truths import simulator_for
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sizing.search import AFFORDABLE
+from census_rla.census.sizing.spread import best_within, least_for, weakest, weakest_rows
+from census_rla.census.synthetic.error_model import SimulationRequest
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.draws import generator
-from census_rla.core.seats.claims import SeatClaims
-from census_rla.core.seats.jointly import Jointly
+from census_rla.core.seats.rule import SeatClaims
 from census_rla.tables.population import Population
 
 # With more claims than this, fewer runs keep a plan quick.
@@ -71,7 +71,7 @@ class Found:
         share = sizes.sum() / census.frame_units.sum()
         if households is not None:
             share = households / max(census.frame, 1)
-        areas = self.design.areas(sizes.sum(keepdims=True)).item()
+        areas = self.design.as_areas(sizes.sum(keepdims=True)).item()
         return {
             "households": households,
             "share": float(share),
@@ -85,15 +85,10 @@ class Found:
         return Finding("size-of-sample", **self.figures)
 
 
-def as_pairs(census: Census, claims: SeatClaims) -> SeatClaims:
-    """Return linear claims to spread a sample for, in the place of those of the joint test."""
-    rule = claims.allocation.rule
-    return rule.as_pairs(claims, census.allocation)[0] if isinstance(rule, Jointly) else claims
-
-
 def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Ints | None:
     """Return sizes by stratum in the proportions that confirm every claim most cheaply."""
-    assertions = weakest(simulator.census, as_pairs(simulator.census, claims)).assertions()
+    pairs, _ = claims.allocation.rule.as_pairs(claims, simulator.census.allocation)
+    assertions = weakest(simulator.census, pairs).assertions()
     forecast = simulator.forecast(assertions)
     if forecast and forecast.true.any() and not forecast.true.all():
         forecast = simulator.forecast(assertions[forecast.true])
@@ -105,11 +100,15 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
     """Return the sizes by stratum that confirm the most districts, and keep the others narrow."""
     census = simulator.census
     tolerance = census.settings.tolerance
-    wider = census.deciding.claims(tolerance + 1)
-    own, wider = (weakest(census, as_pairs(census, one), _RIVALS) for one in (claims, wider))
-    # A claim that stands in for a side is about its subject alone, as one under a tolerance is.
-    rows, districts = own.covered(tolerance or census.settings.joint)
-    wider_rows, subjects = wider.covered(tolerance + 1)
+
+    def nearest(some: SeatClaims, k: int) -> tuple[SeatClaims, Ints, Ints]:
+        """Return linear claims that stand in for ``some``, and the districts that each covers."""
+        pairs, origin = some.allocation.rule.as_pairs(some, census.allocation)
+        kept = weakest_rows(census, pairs, each=_RIVALS)
+        return pairs[kept], *some[origin[kept]].covered(k)
+
+    own, rows, districts = nearest(claims, tolerance)
+    wider, wider_rows, subjects = nearest(census.deciding.claims(tolerance + 1), tolerance + 1)
 
     def worth(chances: Floats) -> float:
         confirmed = totals(districts, chances[rows], census.size)
@@ -130,7 +129,7 @@ class Planner:
 
     def runs(self, claims: SeatClaims) -> int:
         """Return how many runs a sample is checked on."""
-        many = len(claims) > _MANY_CLAIMS or isinstance(claims.allocation.rule, Jointly)
+        many = len(claims) > _MANY_CLAIMS or design_for(self._request.settings).test.slow
         return self._request.runs or (_FEWER_RUNS if many else _RUNS)
 
     def _tunings(self, settings: Settings) -> list[Settings]:
@@ -144,7 +143,7 @@ class Planner:
             rate = settings.expected_disagreement
         # A bet for more errors than will come is steadier, which a high power rewards.
         rates = sorted({min(rate, 1.0), min(2 * rate, 1.0)})
-        return design_for(settings).tuned_for(rates, self._population)
+        return simulating(design_for(settings)).tuned_for(rates, self._population)
 
     def simulator(self, settings: Settings) -> Simulator:
         return simulator_for(self._population, design_for(settings), self._request)
@@ -227,7 +226,7 @@ class Planner:
 
     def better_design(self, found: Found) -> Found | None:
         """Return the sample of a rival design, if its test does clearly better."""
-        settings = found.design.rival()
+        settings = simulating(found.design).rival()
         if settings is None:
             return None
         size = round(AFFORDABLE * found.simulator.census.frame)

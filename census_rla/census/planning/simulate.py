@@ -8,15 +8,13 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
+from census_rla.census.audit.scope import scope_of
 from census_rla.census.audit.verdict import goal
-from census_rla.census.designs import design_for
 from census_rla.census.planning.outcomes import Outcomes
-from census_rla.census.planning.truths import (
-    SimulationRequest,
-    describe_census,
-    read_population,
-    simulator_for,
-)
+from census_rla.census.planning.simulators import simulating
+from census_rla.census.planning.truths import describe_census, read_population, simulator_for
+from census_rla.census.sample.designs import design_for
+from census_rla.census.synthetic.error_model import SimulationRequest
 from census_rla.core.arrays import risk_from
 from census_rla.core.sampling.draws import generator
 from census_rla.core.sampling.shares import spread_over_strata
@@ -59,7 +57,7 @@ def simulate(request: SimulateRequest) -> Simulation:
     design = design_for(settings)
     population, synthetic, warnings, reading = read_population(request)
     simulator = simulator_for(population, design, request)
-    shares = request.shares or design.shares
+    shares = request.shares or simulating(design).shares
     census = simulator.census
     listed = simulator.frame_units
     sizes = [spread_over_strata(listed, listed, round(x * listed.sum())) for x in shares]
@@ -90,7 +88,7 @@ def simulate(request: SimulateRequest) -> Simulation:
     findings = [
         Finding("surveys-simulated", runs=runs, errors=request.describe_errors(), **said),
         Finding("what-a-run-confirms", goal=goal(census), limit=settings.risk_limit),
-        *design.assumed_bounds(),
+        *scope_of(design).assumed_bounds(),
         *warnings,
     ]
     if other_seats:
@@ -104,7 +102,7 @@ def simulate(request: SimulateRequest) -> Simulation:
         settings=asdict(settings)
         | asdict(request.model)
         | {"runs": runs, "seed": request.open_seed},
-        points=table.with_columns(areas=design.areas(np.sum(sizes, axis=1))),
+        points=table.with_columns(areas=design.as_areas(np.sum(sizes, axis=1))),
         other_seats=other_seats,
         _protected=request.inputs.protected,
     )

@@ -1,49 +1,25 @@
 """The census to simulate on, and the truths that an error model lets it hide."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
-from census_rla.base.settings import Inputs, Settings
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design
-from census_rla.census.designs.nonresponse import DUAL_SYSTEM
-from census_rla.census.designs.simulators import Simulator
 from census_rla.census.model import Census, size_shares
-from census_rla.census.planning.error_model import ErrorModel
-from census_rla.census.planning.synthetic_census import AREA_SIZE, population_from_totals
+from census_rla.census.planning.simulators import simulating
+from census_rla.census.planning.simulators.simulator import Simulator
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.nonresponse import DUAL_SYSTEM
+from census_rla.census.synthetic.error_model import SimulationRequest
+from census_rla.census.synthetic.surveys import synthetic_survey
+from census_rla.census.synthetic.totals import population_from_totals
 from census_rla.core.arrays import totals
 from census_rla.tables.districts import read_districts
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.population import Population
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulationRequest:
-    """What ``simulate`` and ``plan`` are both asked. ``open_seed`` is the seed, unless secret.
-
-    A second count of every unit stands among the inputs as the PES, and replaces the ``model``.
-    """
-
-    inputs: Inputs
-    settings: Settings
-    model: ErrorModel
-    area_size: int = AREA_SIZE
-    runs: int | None = None
-    seed: str | None = None
-    open_seed: str | None = None
-
-    @property
-    def replays(self) -> bool:
-        """Whether the errors are those of a second count."""
-        return "pes" in self.inputs.sources
-
-    def describe_errors(self) -> list[Finding]:
-        """Say where the simulated errors come from."""
-        return [Finding("errors-of-truth")] if self.replays else self.model.describe()
 
 
 def describe_census(census: Census, *, synthetic: bool) -> Finding:
@@ -67,7 +43,7 @@ def read_population(request: SimulationRequest) -> Read:
     design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
         if "census" not in request.inputs.sources:
-            area_size = design.synthetic.area_size(request.area_size)
+            area_size = synthetic_survey(design).area_size(request.area_size)
             districts = read_districts(extracts)
             population = population_from_totals(districts, request.settings.gmax, area_size)
         else:
@@ -75,7 +51,7 @@ def read_population(request: SimulationRequest) -> Read:
             population = design.population(linker)
             extracts.stop_on_problems()
             if request.replays:
-                population = design.second_count(linker, population)
+                population = simulating(design).second_count(linker, population)
     synthetic = extracts.synthetic or "census" not in request.inputs.sources
     reading = [
         one | {"table": "truth"} if one["table"] == "pes" else one for one in extracts.reading
@@ -120,7 +96,7 @@ def _with_guessed_households(population: Population, gmax: int) -> Population:
 def simulator_for(population: Population, design: Design, request: SimulationRequest) -> Simulator:
     """Work out each kind of household's chances of each PES outcome, for the design to sample."""
     if request.replays:
-        return design.replay(population)
+        return simulating(design).replay(population)
     model = request.model
     if population.cells.is_empty():
         population = _with_guessed_households(population, design.settings.gmax)
@@ -143,4 +119,4 @@ def simulator_for(population: Population, design: Design, request: SimulationReq
         own = cells.district == s
         chances[own] = model.outcomes(sizes, shares[s], undercount)[row[own]]
     chances[~cells.in_frame] = np.eye(1, len(sizes) + 1)
-    return design.simulator(census, sizes, chances)
+    return simulating(design).simulator(census, sizes, chances)

@@ -7,14 +7,15 @@ import polars as pl
 from census_rla.base.codes import MEANINGS
 from census_rla.base.findings import Finding
 from census_rla.census.audit.loading import Loaded, ReportRequest, load
-from census_rla.census.designs import design_for
 from census_rla.census.record.commitment import Commitment
+from census_rla.census.record.drawing import drawing_of
 from census_rla.census.record.meaning import as_read
+from census_rla.census.sample.designs import design_for
 from census_rla.formats.fingerprint import describe_file
+from census_rla.tables.by_area.statuses import people_with_codes
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
-from census_rla.tables.statuses import people_with_codes
 
 
 def load_committed(request: ReportRequest) -> Loaded:
@@ -39,7 +40,7 @@ def load_committed(request: ReportRequest) -> Loaded:
             )
         _warn_of_loose_ends(extracts, commitment)
         _name_late_codes(extracts, commitment)
-        drawn = design.draw(linker, population, seed, commitment.rounds)
+        drawn = drawing_of(design).draw(linker, population, seed, commitment.rounds)
         commitment.require_read(path, as_read(extracts, population, drawn, seed, census=covered))
         return drawn
 

@@ -16,14 +16,13 @@ _DISAGREED = {"confirmed-and-refuted", "confirmations-withdrawn", "wider-asserti
 class Correction(NamedTuple):
     """A fault of the releases up to ``last``, and whether it ``applies`` to a fresh report.
 
-    A correction that names ``advice`` changes only those keys, and leaves the audit's result as it
-    was. "shortfall" stands for the choice between the statuses that say why a sample fell short.
+    A correction of ``advice`` leaves the audit's result as it was.
     """
 
     last: tuple[int, ...]
     code: str
     applies: bool
-    advice: tuple[str, ...] = ()
+    advice: bool = False
 
 
 def release(version: Any) -> tuple[int, ...]:
@@ -35,7 +34,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
     """Return the corrections made since ``version`` that bear on this audit."""
     settings = report.settings
     count = report.households
-    found = report._codes
+    found = report._context.codes
     simple = settings["design"] == "simple"
     outside = simple and bool(count["outside_frame"])
     uncounted = settings["selection"] != "srs" and not count["surveyed"]
@@ -44,11 +43,10 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
     ordered = settings["selection"] == "systematic" and settings["assume_random_order"]
     labelled = any(set(table["labels"]) - {"district"} for table in report.reading)
     silent = settings["over_gmax"] == "keep" and "households-without-count" in found
-    needed = ("households_needed", "further_households", "shortfall")
     corrections = [
-        Correction((0, 1, 0), "corrected-size-needed", outside, needed),
+        Correction((0, 1, 0), "corrected-size-needed", outside, advice=True),
         Correction(
-            (0, 1, 0), "corrected-next-round", not simple and bool(report.next_round), needed[1:2]
+            (0, 1, 0), "corrected-next-round", not simple and bool(report.next_round), advice=True
         ),
         Correction((0, 1, 0), "corrected-outside-frame", outside and report.risk == 1),
         Correction((0, 1, 0), "corrected-certain-units", uncounted),
@@ -61,7 +59,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
         Correction((0, 3, 0), "corrected-reading", bool(found & _NOW_READ)),
         Correction((0, 3, 0), "corrected-selection", "one-shot-for-selection" in found),
         Correction((0, 3, 0), "corrected-weights", ordered),
-        Correction((0, 3, 0), "corrected-size-rounded", simple, needed[:1]),
+        Correction((0, 3, 0), "corrected-size-rounded", simple, advice=True),
         Correction((0, 3, 0), "corrected-full-count", simple and count["drawn"] == count["total"]),
         Correction((0, 4, 0), "corrected-absent-units", bool(found & _ABSENT)),
         Correction((0, 4, 0), "corrected-round-not-in", bool(found & _NOT_IN)),

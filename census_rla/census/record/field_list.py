@@ -4,7 +4,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from census_rla.census.designs.design import Design
+from census_rla.census.record.drawing import drawing_of
+from census_rla.census.sample.designs.design import Design
 from census_rla.tables.extract.columns import header_key
 from census_rla.tables.extract.table import IDS
 from census_rla.tables.linker import Linker
@@ -20,7 +21,7 @@ def field_list(
     rows = drawn.with_columns(district=names.gather(drawn["district"]))
     rows = rows.sort("round", "district", code.str.len_bytes(), code)
     columns = [name for name in ("household_id", "district", "area") if drawn[name].count()]
-    columns += design.field_columns(drawn["round"].n_unique())
+    columns += drawing_of(design).field_columns(drawn["round"].n_unique())
     if drawn["probability"].count():
         rows = rows.with_columns(weight=1 / pl.col("probability"))
         columns = [*columns, "probability", "weight"]

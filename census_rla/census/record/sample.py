@@ -11,8 +11,7 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.base.settings import FIELDWORK, PathLike
 from census_rla.census.audit.loading import ReportRequest
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design, in_all
+from census_rla.census.audit.scope import scope_of
 from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.record.commitment import (
     Commitment,
@@ -20,6 +19,7 @@ from census_rla.census.record.commitment import (
     fingerprints,
     possible_totals,
 )
+from census_rla.census.record.drawing import drawing_of, in_all
 from census_rla.census.record.field_list import field_list
 from census_rla.census.record.meaning import as_read
 from census_rla.census.record.sizes import (
@@ -29,6 +29,8 @@ from census_rla.census.record.sizes import (
     next_sizes,
     planned_sizes,
 )
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
 from census_rla.core.sampling.draws import sha256
 from census_rla.formats.locate import paths_of, portable
 from census_rla.formats.outputs import writing
@@ -65,6 +67,7 @@ class Sample(Result):
 def sample(request: SampleRequest) -> Sample:
     """Draw a sample, or add a round to the one that was committed to."""
     design = design_for(request.settings)
+    drawing = drawing_of(design)
     reading = request.inputs.reading
     paths = {name: Path(request.out) / file for name, file in _FILES.items()}
     path = request.commitment or paths["commitment"]
@@ -88,16 +91,16 @@ def sample(request: SampleRequest) -> Sample:
         extracts.stop_on_problems()
         if "census" in sources:
             design.census(population)  # refuses now what the report would refuse later
-        listed = design.frame_units(population)
+        listed = drawing.frame_units(population)
         inputs = fingerprints(extracts.described)
         if earlier:
             earlier.require_files(path, extracts.described)
         rounds = _rounds(request, design, listed, earlier, more)
-        drawn = design.draw(linker, population, seed, rounds)
+        drawn = drawing.draw(linker, population, seed, rounds)
         covered = "census" in (earlier.inputs if earlier else sources)
         read = as_read(extracts, population, drawn, seed, census=covered)
     settings = committed_settings(design.settings, reading)
-    missing = design.missing_totals(possible_totals(reading.missing))
+    missing = drawing.missing_totals(possible_totals(reading.missing))
     commitment = Commitment(inputs, settings, sha256(seed), rounds, read, missing)
     if earlier:
         earlier.require_read(path, read)
@@ -134,7 +137,10 @@ def sample(request: SampleRequest) -> Sample:
             Finding("publish-commitment", **paths),
             Finding("after-fieldwork", config=paths["config"]),
             *of_kind(extracts.findings, "warning"),
-            *(Finding("frame-incomplete", finding=f) for f in design.outside_frame(population)),
+            *(
+                Finding("frame-incomplete", finding=f)
+                for f in scope_of(design).outside_frame(population)
+            ),
             *_warnings(request, design, seed),
         ],
         files={name: str(path) for name, path in paths.items()},

@@ -10,12 +10,14 @@ from census_rla.base.checks import whole
 from census_rla.base.findings import refusal
 from census_rla.base.names import fold
 from census_rla.base.settings import PathLike, Settings
-from census_rla.census.audit.claims import check_claims, next_round
+from census_rla.census.audit.advice import next_round
+from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.loading import ReportRequest
-from census_rla.census.designs import design_for
-from census_rla.census.designs.design import Design, Sizes, in_all
 from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.record.committed import load_committed
+from census_rla.census.record.drawing import Sizes, drawing_of, in_all
+from census_rla.census.sample.designs import design_for
+from census_rla.census.sample.designs.design import Design
 from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.formats.stored import read_json
 
@@ -62,7 +64,7 @@ def planned_sizes(plan: StoredPlan, unit: str, listed: dict[str, int]) -> dict[s
 def extended(rounds: list[dict[str, int]], sizes: dict[str, int], design: Design) -> Sizes:
     """Return the rounds once their total is raised to ``sizes``."""
     more = {name: size - in_all(rounds).get(name, 0) for name, size in sizes.items()}
-    return design.with_round_unseen(rounds, more) if any(more.values()) else rounds
+    return drawing_of(design).with_round_unseen(rounds, more) if any(more.values()) else rounds
 
 
 def next_sizes(
@@ -75,7 +77,7 @@ def next_sizes(
     observed = design.observe(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
-    ledger = observed.sample.ledger
+    ledger = observed.ledger
     awaited, later = ledger.left_out
     if later:
         raise refusal("round-seen-already", count=later, unit=design.unit)
@@ -88,7 +90,7 @@ def next_sizes(
     if observed.obstacle:
         raise refusal("round-cannot-help", obstacle=observed.obstacle)
     so_far = sum(drawn.values())
-    listed = design.frame_units(loaded.population)
+    listed = drawing_of(design).frame_units(loaded.population)
     most = sum(listed.values())
     if total is not None and total <= so_far:
         raise refusal("size-below-drawn", drawn=so_far)
@@ -97,8 +99,8 @@ def next_sizes(
         raise refusal(
             "size-above-frame", left=most - so_far, unit=design.unit, spent=spent, most=most
         )
-    tested = check_claims(observed)
-    found = next_round(design, observed, tested, None if total is None else total - so_far)
+    audited = Audited.of(design, observed)
+    found = next_round(audited, None if total is None else total - so_far)
     if found and found.sizes:
         return found.sizes
-    raise refusal("no-round-needed", confirmed=(tested.risks <= request.settings.risk_limit).all())
+    raise refusal("no-round-needed", confirmed=audited.confirmed)

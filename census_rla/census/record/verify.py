@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding, refusal
+from census_rla.base.findings import Finding, InputError, refusal
 from census_rla.base.settings import FIELDWORK, Source
 from census_rla.base.version import __version__
 from census_rla.census.audit.report import Report
@@ -22,6 +21,14 @@ Stored = dict[str, Any]
 _RESOURCES = {"disk-full", "out-of-memory", "temp-dir-unusable"}
 _WORDING = ("findings", "summary", "warnings", "assumptions", "diagnosis", "note")
 _LAYOUT = ("skipped", "unread_sheets", "unread_columns", "labels")
+_ADVICE = (
+    "next_round",
+    "further_households",
+    "households_needed",
+    "areas_needed",
+    "sample_to_settle",
+)
+# Which of these statuses a district has is advice too.
 _SHORTFALLS = ("thin_margin", "disagreements", "points_elsewhere")
 _INPUTS = ("census", *FIELDWORK, "frame", "areas", "districts", "commitment")
 
@@ -65,6 +72,7 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
         options["seed"] = None
     sources = {} if settings.get("example") else find_sources(inputs, path.parent, request.moved)
     differences = list(changed_files(sources, inputs))
+    advice = False
     corrections = []
     findings = []
     reading: Sequence[dict[str, Any]] = ()
@@ -79,16 +87,18 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
             if release(version) < release(__version__):
                 corrections.append(Finding("corrected-by-refusal", version=version))
         else:
-            differences, corrections = _differences(stored, fresh)
-            differences += fresh._against_formula
+            differences, advice, corrections = _differences(stored, fresh)
+            differences += fresh._context.against_formula
             reading = fresh.reading
             said = (
                 stored.get(key) == list(getattr(fresh, key)) for key in ("summary", "assumptions")
             )
-            if version == __version__ and not differences and not all(said):
+            if version == __version__ and not (differences or advice or all(said)):
                 findings.append(Finding("sentences-not-verified"))
     code = "report-not-verified" if differences else "report-verified"
     findings.append(Finding(code, file=path, count=len(differences)))
+    if advice and not corrections:
+        findings.append(Finding("advice-differs"))
     if corrections:
         releases = {"now": __version__, "then": version}
         findings += [
@@ -107,20 +117,16 @@ def verify(request: VerifyRequest, run: Callable[[Stored, Stored], Report]) -> V
     )
 
 
-def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], list[Finding]]:
-    """Return the figures that differ, and the corrections that account for some of them."""
-    # Wording and the next round's spread may change between releases, and paths when files move.
-    ignored = {"version", "path", "next_round", *_WORDING, *_LAYOUT}
+def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], bool, list[Finding]]:
+    """Return the figures that differ, whether the advice does, and what corrects either."""
+    # Wording may change between releases, and paths when files move.
+    ignored = {"version", "path", *_WORDING, *_LAYOUT}
     rerun = fresh.to_dict()
-    found = list(_compare(stored, rerun, "", ignored))
-    reasons = []
-    for correction in corrections_for(stored.get("version"), fresh):
-        ignored |= set(correction.advice)
-        left = list(_compare(stored, rerun, "", ignored))
-        if len(left) < len(found) if correction.advice else left:
-            reasons.append(Finding(correction.code))
-        found = left
-    return found, reasons
+    found = list(_compare(stored, rerun, "", {*ignored, *_ADVICE, "shortfall"}))
+    advice = len(list(_compare(stored, rerun, "", ignored))) > len(found)
+    corrections = corrections_for(stored.get("version"), fresh)
+    reasons = [Finding(one.code) for one in corrections if (advice if one.advice else found)]
+    return found, advice, reasons
 
 
 def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[Finding]:

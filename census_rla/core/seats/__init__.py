@@ -4,7 +4,6 @@ from census_rla.base.findings import refusal
 from census_rla.core.seats.bands import Bands
 from census_rla.core.seats.divisor import DivisorRule
 from census_rla.core.seats.hamilton import Hamilton
-from census_rla.core.seats.jointly import Jointly
 from census_rla.core.seats.law import SeatLaw
 from census_rla.core.seats.quota import Quota
 from census_rla.core.seats.repeated import Repeated, Swiss
@@ -35,10 +34,3 @@ def rule_for(law: SeatLaw) -> SeatRule:
             if getattr(law, name) is not None:
                 raise refusal("setting-needs-method", name=name, method=method)
     return _MINIMUM_RULES.get(law.minimum_rule, kind)(law)
-
-
-def jointly(rule: SeatRule) -> Jointly:
-    """Return a rule with the claims of the joint district test, or refuse one that has none."""
-    if not isinstance(rule, DivisorRule):
-        raise refusal("joint-needs-divisors", method=rule.law.method)
-    return Jointly(rule.law)

@@ -8,9 +8,8 @@ import numpy as np
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.core.arrays import Bools, Floats, Ints
-from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.law import SeatLaw
-from census_rla.core.seats.rule import Allocation, Distance, Official
+from census_rla.core.seats.rule import Allocation, Distance, Official, SeatClaims
 from census_rla.core.seats.single import EachAlone
 
 

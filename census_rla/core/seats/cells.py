@@ -9,8 +9,7 @@ import numpy as np
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.core.arrays import Bools, Ints
-from census_rla.core.seats.claims import SeatClaims
-from census_rla.core.seats.rule import Allocation, Official, Room, SeatRule
+from census_rla.core.seats.rule import Allocation, Official, Room, SeatClaims, SeatRule
 
 # The cell of a district's i-th seat, from its population and i.
 Cell = Callable[[Fraction, int], Fraction]

@@ -11,9 +11,8 @@ from census_rla.base.findings import refusal
 from census_rla.core.arrays import Floats
 from census_rla.core.assertions import Assertions
 from census_rla.core.seats.cells import Cell, HighestCells, fewest
-from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.law import UNLIMITED
-from census_rla.core.seats.rule import Allocation, Distance
+from census_rla.core.seats.rule import Allocation, Distance, SeatClaims
 
 # Squares keep Huntington-Hill rational, and order the other rules' cells as the divisors do.
 _SQUARED_DIVISORS: dict[str, Callable[[int], Fraction | int]] = {

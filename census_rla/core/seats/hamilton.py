@@ -12,9 +12,8 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import Assertions, SharedWeight
 from census_rla.core.seats.cells import Cell, HighestCells, fewest
-from census_rla.core.seats.claims import SeatClaims
 from census_rla.core.seats.law import SeatLaw
-from census_rla.core.seats.rule import Allocation, Distance
+from census_rla.core.seats.rule import Allocation, Distance, SeatClaims
 
 # Claims about more districts than this share one weight among all but two. That rounds
 # differently, which can move a one-shot bet in its fourth digit, so fewer keep a weight each.

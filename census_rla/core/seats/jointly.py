@@ -11,9 +11,8 @@ from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.ranking import Ranking, Sides, crossings
 from census_rla.core.risk.joint import QS, House
-from census_rla.core.seats.claims import NOBODY, SeatClaims
 from census_rla.core.seats.divisor import DivisorRule
-from census_rla.core.seats.rule import Allocation
+from census_rla.core.seats.rule import NOBODY, Allocation, SeatClaims
 
 _MOST_DISTRICTS = 500
 # The crossings that are tested at a time.
@@ -32,6 +31,11 @@ class JointAssertions(Assertions):
         linear = super().__getitem__(rows)
         return JointAssertions(**vars(linear), house=self.house, sides=self.sides.rows(rows))
 
+    def in_blocks(self) -> list[Ints]:
+        """Split the rows into parts whose crossings fit in memory together."""
+        size = _sides_at_once(len(self.house.least))
+        return np.split(np.arange(len(self)), range(size, len(self), size))
+
     def are_false(self, truth: Floats) -> Bools:
         return nearest(self.house, self.sides, truth).least_margins(truth) <= 0
 
@@ -41,6 +45,10 @@ class Rivals(NamedTuple):
 
     needed: int
     closest: list[int]
+
+
+def _sides_at_once(districts: int) -> int:
+    return _AT_ONCE // (sum(QS) * districts)
 
 
 def _first_crossings(house: House, sides: Sides, P: Floats) -> tuple[Ints, Bools]:
@@ -80,7 +88,7 @@ class Jointly(DivisorRule):
         return House(R, self.reciprocals(R + 2 * max(QS)), *bounds, self.listed)
 
     def block_size(self, allocation: Allocation) -> int:
-        return _AT_ONCE // (sum(QS) * len(allocation.populations))
+        return _sides_at_once(len(allocation.populations))
 
     def exact_claims(self, allocation: Allocation) -> SeatClaims:
         return SeatClaims.join(
@@ -102,18 +110,18 @@ class Jointly(DivisorRule):
     def name(self, claims: SeatClaims, row: int, names: Sequence[str], pair: str) -> Finding:
         return self.name_alone(claims, row, names)
 
-    def as_pairs(self, claims: SeatClaims, pairs: Allocation) -> tuple[SeatClaims, Ints]:
-        """Return the sides' crossings for q = 1 as claims about ``pairs``, and each one's side."""
+    def as_pairs(self, claims: SeatClaims, seats: Allocation) -> tuple[SeatClaims, Ints]:
+        """Return each side's crossings for q = 1, one for each rival."""
         sides = _sides(claims)
-        P = np.array(pairs.populations, dtype=float)
-        cells, exists = _first_crossings(self.house(pairs), sides, P)
+        P = np.array(seats.populations, dtype=float)
+        cells, exists = _first_crossings(self.house(seats), sides, P)
         row, b = np.nonzero(exists)
         a, i, gaining = sides.rows(row)
         own = np.array([a, i])
         rival = np.array([b, cells[row, b]])
         donor, donor_seat = np.where(gaining, rival, own)
         recipient, recipient_seat = np.where(gaining, own, rival)
-        return SeatClaims(pairs, donor, donor_seat, recipient, recipient_seat, a), row
+        return SeatClaims(seats, donor, donor_seat, recipient, recipient_seat, a), row
 
     def rivals(self, claims: SeatClaims) -> list[Rivals]:
         """Return for each side what would have to happen, on the census."""

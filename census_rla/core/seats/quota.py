@@ -10,9 +10,8 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import MAX_SEATS
 from census_rla.core.arrays import Bools, Floats
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.claims import NOBODY, SeatClaims
 from census_rla.core.seats.law import SeatLaw
-from census_rla.core.seats.rule import Allocation, Distance, Official, Room
+from census_rla.core.seats.rule import NOBODY, Allocation, Distance, Official, Room, SeatClaims
 from census_rla.core.seats.single import EachAlone
 
 # x: the n-th seat is won from (n − x)·Q people on.

@@ -14,9 +14,8 @@ import numpy as np
 from census_rla.base.findings import Finding
 from census_rla.core.arrays import Bools, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.claims import EVERYONE, NOBODY, SeatClaims
 from census_rla.core.seats.hamilton import Divider, Hamilton, in_whole_numbers
-from census_rla.core.seats.rule import Allocation, Official
+from census_rla.core.seats.rule import EVERYONE, NOBODY, Allocation, Official, SeatClaims
 
 _MOST_LOOSE = 3
 # Each claim has a weight for every district.

@@ -9,8 +9,7 @@ import numpy as np
 from census_rla.base.findings import Finding
 from census_rla.core.arrays import Floats
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.claims import NOBODY, SeatClaims
-from census_rla.core.seats.rule import Allocation, Room, SeatRule
+from census_rla.core.seats.rule import NOBODY, Allocation, Room, SeatClaims, SeatRule
 
 MOST_SINGLE = 20_000
 

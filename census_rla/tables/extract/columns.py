@@ -9,12 +9,12 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base.checks import as_list
-from census_rla.base.errors import InputError, quoted
-from census_rla.base.findings import Finding, refusal
+from census_rla.base.findings import Finding, InputError, refusal
 from census_rla.base.names import fold, tidy
+from census_rla.base.phrases import quoted
 from census_rla.base.resources import resource
 from census_rla.base.settings import MAX_DISTRICTS, MAX_PARTIES, Reading
-from census_rla.formats.grid import Role
+from census_rla.formats.text.grid import Role
 
 if TYPE_CHECKING:
     from pandera.polars import DataFrameSchema

@@ -6,8 +6,7 @@ from contextlib import closing, contextmanager
 from functools import cached_property
 from typing import Any
 
-from census_rla.base.errors import InputError
-from census_rla.base.findings import Finding, refusal
+from census_rla.base.findings import Finding, InputError, refusal
 from census_rla.base.progress import announce
 from census_rla.base.settings import FIELDWORK, Inputs
 from census_rla.formats.fingerprint import Fingerprinter

@@ -5,7 +5,7 @@ import re
 from census_rla.base.checks import as_number
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold, tidy
-from census_rla.formats.grid import Role
+from census_rla.formats.text.grid import Role
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.parts import Part
 from census_rla.tables.extract.recode import codes_in, recoded

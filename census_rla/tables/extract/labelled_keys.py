@@ -12,7 +12,7 @@ from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.parts import Part
 from census_rla.tables.extract.recode import codes_in, recoded
 from census_rla.tables.extract.table import Files
-from census_rla.tables.party_columns import kind_by_name
+from census_rla.tables.votes.party_columns import kind_by_name
 
 _JOINED = ("household_id", "area", "stratum", "batch")
 _NAMED = ("district", "party", "partner", "match_status", "mover_status", "enumeration_status")

@@ -15,21 +15,21 @@ import pyarrow.parquet as pq
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.long_paths import is_long
 from census_rla.base.progress import announce
-from census_rla.formats import numbers
 from census_rla.formats.account import Account
 from census_rla.formats.columnar import Frames, open_lazy, open_object, open_parquet
-from census_rla.formats.delimited import open_delimited
-from census_rla.formats.duckdb_file import open_duckdb
-from census_rla.formats.encodings import Decoder
-from census_rla.formats.excel import open_excel
+from census_rla.formats.databases.duckdb_file import open_duckdb
+from census_rla.formats.databases.sqlite import open_sqlite
 from census_rla.formats.failures import explained
-from census_rla.formats.grid import ROW, Opened
-from census_rla.formats.keys import key_text
 from census_rla.formats.locate import File, printable
-from census_rla.formats.r_files import open_r
-from census_rla.formats.sqlite import open_sqlite
-from census_rla.formats.statistical import open_statistical
-from census_rla.formats.transport import one_member
+from census_rla.formats.packages.excel import open_excel
+from census_rla.formats.packages.r_files import open_r
+from census_rla.formats.packages.statistical import open_statistical
+from census_rla.formats.packages.transport import one_member
+from census_rla.formats.text import numbers
+from census_rla.formats.text.delimited import open_delimited
+from census_rla.formats.text.encodings import Decoder
+from census_rla.formats.text.grid import ROW, Opened
+from census_rla.formats.text.keys import key_text
 from census_rla.tables.extract.columns import Layout, header_key
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.unread import note_unread, warn_of_nameless

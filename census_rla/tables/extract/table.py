@@ -25,8 +25,8 @@ from census_rla.base.names import fold
 from census_rla.base.progress import announce
 from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
-from census_rla.formats.grid import Role
 from census_rla.formats.locate import File, locate, paths_of, printable
+from census_rla.formats.text.grid import Role
 from census_rla.tables.extract.columns import Layout
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.parts import Part, Piece, read_file, read_object

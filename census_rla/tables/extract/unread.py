@@ -6,7 +6,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.formats.account import Account
-from census_rla.formats.grid import FIGURE
+from census_rla.formats.text.grid import FIGURE
 from census_rla.tables.extract.columns import Layout, column_name, is_nameless
 
 

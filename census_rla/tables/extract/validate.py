@@ -13,7 +13,7 @@ from duckdb import ColumnExpression, Expression, FunctionExpression
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.formats.failures import explained
-from census_rla.formats.numbers import kind_of
+from census_rla.formats.text.numbers import kind_of
 from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.persons import (

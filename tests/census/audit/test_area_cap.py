@@ -39,7 +39,7 @@ def test_worked_example(found, capped, side):
     assert sample.differences.largest.tolist() == [capped]
     claims = audit.census.allocation.claims().assertions()
     w = claims.matrix(2)[:, 0]
-    assert sample._cut(claims) == pytest.approx(300 * (w if side == "fall" else -w).clip(0))
+    assert sample.cut_from(claims) == pytest.approx(300 * (w if side == "fall" else -w).clip(0))
     assert (audit.census.bounds.fall[0], audit.census.bounds.rise[0]) == (50, 50)
 
 

@@ -13,9 +13,12 @@ from plain_laws import seats_by
 from samples import Areas, Households, law
 
 import census_rla
-from census_rla.census.designs.areas.bounds import Figures, bounded_areas, expectation
-from census_rla.census.designs.intervals import Known
-from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.joint import Joint
+from census_rla.census.evidence.one_shot import Earlier, Sampling
+from census_rla.census.planning.simulators.areas import drawn_areas
+from census_rla.census.sample.areas.bounds import expectation
+from census_rla.census.sample.intervals import Known
+from census_rla.census.sample.rounds import observe_round
 from census_rla.core.arrays import risk_from
 from census_rla.core.risk import joint
 from census_rla.core.risk.fast.ranking import Ranking
@@ -80,11 +83,11 @@ def test_the_joint_test_is_its_formula(seed):
     claims = world.census.deciding.claims(world.census.settings.tolerance).assertions()
     rows = np.arange(len(claims))
     for people in (0, 25):
-        found = evidence.lowered(claims)(rows, np.full(len(rows), 1.0 * people))
+        found = evidence.at_reduced_margins(claims)(rows, np.full(len(rows), 1.0 * people))
         formula = [evidence.by_formula(claims[row : row + 1], people) for row in rows]
         assert found == pytest.approx(formula, rel=1e-9, abs=1e-9)
     assert np.array_equal(evidence.confirms_wide(claims), evidence.confirms(claims))
-    assert (evidence.samples[0].lower_bound(claims) <= evidence.log_evidence(claims) + 1e-9).all()
+    assert (evidence.lower_bound(claims) <= evidence.log_evidence(claims) + 1e-9).all()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -218,10 +221,9 @@ def confirmations(world, truth, runs, rate=0.4):
     for _ in range(runs):
         order = np.lexsort((rng.random(len(chance)), census.units.district))
         rows = order[ordered_pivotal(rng, chance[order])]
-        own = census.units.district[rows], chance[rows], census.units.residents[rows] * 1.0
-        areas = Figures(*own, Known.exactly(truth[rows]))
-        tested, _ = bounded_areas(census.settings, areas, areas.probability < 1, complete=False)
-        evidence = sampling.observe(tested.differences, tested.weighted_cut(census.size))
+        areas = drawn_areas(sampling, rows, Known.exactly(truth[rows]))
+        sample = observe_round(sampling, areas, Earlier.for_confirmation(census), refuting=False)
+        evidence = Joint(census, (sample,))
         counts += district_risks(census, claims, evidence.log_evidence(assertions)) <= 0.3
     return counts
 

@@ -7,13 +7,12 @@ from helpers import at_most, figures, run, tables
 from samples import crowd, draws
 
 from census_rla.census.audit import ranges
-from census_rla.census.evidence.one_shot import OneShotSample
 from census_rla.census.evidence.sequential import Draws
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast import sequential
 from census_rla.core.risk.fast.one_shot import OneShotTest
 from census_rla.core.risk.fast.shared_weight import SharedWeightTest
-from census_rla.core.risk.fast.tallies import Differences, Units
+from census_rla.core.risk.fast.tallies import Differences, OpenUnits
 from census_rla.core.risk.one_shot import FRACTIONS
 from census_rla.core.seats import hamilton, rule
 
@@ -126,7 +125,7 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
     census, rng = crowd(36, 3_000), np.random.default_rng(scale)
     units, (fall, rise) = census.units, census.bounds
     chance = rng.uniform(0.01, 0.2, census.size)
-    listed = Units(units.district, chance[units.district], units.count * 1.0, fall, rise)
+    listed = OpenUnits(units.district, chance[units.district], units.count * 1.0, fall, rise)
     district, largest = rng.integers(census.size, size=200), rng.choice([-2.0, -1, 1, 2], 200)
     seen = Differences(district, chance[district], np.ones(200), largest, largest - (largest > 1))
     test = OneShotTest(census.size, listed, seen)
@@ -147,7 +146,7 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
     "design", [{"design": "stratified"}, {"design": "cluster", "cap_areas": True}]
 )
 @pytest.mark.one_in(99)
-def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
+def test_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     sizes = np.random.default_rng(0).integers(1_500, 4_000, 34)
     census = tables([f"D{s}" for s in range(34)], sizes)[0].with_columns(
         area=pl.col("household_id").cum_count().over("district") // 2
@@ -159,20 +158,10 @@ def test_bounds_tiles_and_threads_change_no_figure(monkeypatch, method, design):
     if "cap_areas" not in design:
         census, pes = census.drop("area"), pes.drop("area")
     options = design | {"method": method, "seats": 150}
-    plain, bounds, lower_bound = figures(run(census, pes, **options)), [], OneShotSample.lower_bound
-
-    def checked(sample, claims):
-        bounds.append(bound := lower_bound(sample, claims))
-        assert (bound <= sample.log_evidence(claims)).all()
-        return bound
-
-    monkeypatch.setattr(OneShotSample, "lower_bound", checked)
-    monkeypatch.setattr("census_rla.census.evidence.evidence._WORTH_BOUNDING", 0)
+    plain = figures(run(census, pes, **options))
     monkeypatch.setattr(rule, "_AT_ONCE", 500)
-    monkeypatch.setattr("census_rla.core.seats.claims._TILE", 20)
+    monkeypatch.setattr("census_rla.core.seats.rule._TILE", 20)
     assert figures(run(census, pes, **options)) == plain
-    found = np.concatenate(bounds)
-    assert ((found > 3) & np.isfinite(found)).any()
     assert len({row["seats_high"] - row["seats_low"] for row in plain["districts"]}) > 1
 
 

@@ -10,13 +10,14 @@ import pytest
 from helpers import at_most, model, plain_seats
 
 from census_rla.base.settings import Settings
-from census_rla.census.designs import design_for
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.pairwise import Pairwise
+from census_rla.census.sample.designs import design_for
 from census_rla.core.arrays import risk_from
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.one_shot import OneShotTest, mixed
-from census_rla.core.risk.fast.tallies import Differences, Units
+from census_rla.core.risk.fast.tallies import Differences, OpenUnits
 from census_rla.tables.frames import AREA_FACTS
 from census_rla.tables.survey import Survey
 
@@ -61,7 +62,7 @@ def test_agrees_with_a_plain_loop_and_its_bet_is_the_best(method, guess):
     claims = census.allocation.claims().assertions()
     margins = claims.margins(census.populations)
     sample = [(0, rates[0], 5), (1, rates[2], -3), (2, rates[1], 1), (0, rates[1], -1)]
-    found = design.observe(differences(*zip(*sample))).log_evidence(claims)
+    found = Pairwise(census, (design.observe(differences(*zip(*sample))),)).log_evidence(claims)
     district, size, pi = np.array([(d, g, rates[int(s)]) for d, g, _, _, s in homes]).T
     shares = np.array(
         [np.bincount(size[district == d].astype(int)) / (district == d).sum() for d in district]
@@ -121,7 +122,7 @@ def mean_e(selection, changes, odds):
     chances = np.array(chances) / sum(chances)
     pi = np.array([sum(c for s, c in zip(samples, chances) if u in s) for u in range(8)])
     district = np.array([0, 0, 0, 0, 0, 0, 1, 1])
-    units = Units(district, pi, np.ones(8), np.full(8, 2.0), np.full(8, 2.0))
+    units = OpenUnits(district, pi, np.ones(8), np.full(8, 2.0), np.full(8, 2.0))
     test = OneShotTest(2, units, differences([], [], []))
     margin = np.array([CLAIM.weights[0, district] @ changes])
     placed = (

@@ -7,7 +7,8 @@ import pytest
 from helpers import at_most
 from samples import Areas, Households, law
 
-from census_rla.census.audit.claims import check_claims, next_round
+from census_rla.census.audit.advice import next_round
+from census_rla.census.audit.audited import Audited
 
 
 def risk(world, *rounds):
@@ -60,11 +61,10 @@ def persist(world, district, rng):
     rounds, sizes = [], [6, 6]
     for _ in range(4):
         rounds.append([left[own].pop() for own, n in enumerate(sizes) for _ in range(n)])
-        observed = world.observe(rounds)
-        tested = check_claims(observed)
-        if tested.risks.max() <= 0.05:
+        audited = Audited.of(world.audit.design, world.observe(rounds))
+        if audited.confirmed:
             return len(rounds)
-        advice = next_round(world.audit.design, observed, tested).sizes
+        advice = next_round(audited).sizes
         sizes = [min(advice.get(name, 6), 15) for name in world.census.strata]
     return 0
 

@@ -13,7 +13,7 @@ from helpers import SEED, WORLD, at_most, commit, holds, refused, says, values, 
 
 import census_rla
 from census_rla import report
-from census_rla.census.designs.areas.draw import draw_by_size
+from census_rla.census.record.drawing import draw_by_size
 
 CENSUS, WRONG = world()
 DESIGNS = {

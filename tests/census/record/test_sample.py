@@ -12,7 +12,8 @@ from helpers import FLAGS, RULE, cli_refusal, holds, json_codes, tables
 from scipy.stats import chisquare
 
 from census_rla.base.settings import Inputs, Settings
-from census_rla.census.designs import design_for
+from census_rla.census.record.drawing import drawing_of
+from census_rla.census.sample.designs import design_for
 from census_rla.tables.extract.extracts import open_extracts
 
 SEED = "41526 63214 55132 46621"
@@ -155,7 +156,7 @@ def test_inclusion_frequencies(design):
         seen = Counter(
             int(id)
             for seed in range(seeds)
-            for id in design.draw(linker, population, str(seed), [sizes])[key]
+            for id in drawing_of(design).draw(linker, population, str(seed), [sizes])[key]
         )
     for (name,), part in census.group_by("district"):
         counts = [seen[id] for id in part[key].unique()]

@@ -22,6 +22,8 @@ from census_rla.core.risk.fast.tallies import (
 _LARGEST_STAKE = 64.0
 # Beyond this, a coarser grid of stakes keeps the search quick.
 _MANY_EXPOSURES = 4_000
+# The width at which the search stops.
+_FINE = 1e-4
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -30,14 +32,6 @@ class Curve(NamedTuple):
 
     stakes: Floats
     heights: Floats
-
-
-class Bracket(NamedTuple):
-    """An interval for each claim's log(λ₀ · max|w|), and the best expected log E that was met."""
-
-    low: Floats
-    width: float
-    expected: Floats
 
 
 class BetSearch:
@@ -84,10 +78,8 @@ class BetSearch:
             self._summed[key] = Curve(stakes, np.asarray(heights))
         return self._summed[key]
 
-    def bracket(
-        self, claims: Assertions, margins: Floats, until: float, variance: Floats | None = None
-    ) -> Bracket:
-        """Narrow the interval by golden sections, until it is no wider than ``until``.
+    def best(self, claims: Assertions, margins: Floats, variance: Floats | None = None) -> Floats:
+        """Return each claim's λ₀, found by golden sections of log(λ · max|w|).
 
         ``variance`` is what further errors add to that of the estimated margin.
         """
@@ -117,7 +109,7 @@ class BetSearch:
         low = np.full(len(claims), np.log(self.least_stake))
         lower = expected(low + (1 - _GOLDEN) * width)
         upper = expected(low + _GOLDEN * width)
-        while width > until:
+        while width > _FINE:
             rising = upper > lower
             low = low + rising * (1 - _GOLDEN) * width
             width *= _GOLDEN
@@ -125,4 +117,4 @@ class BetSearch:
             kept = np.where(rising, upper, lower)
             lower = np.where(rising, kept, probe)
             upper = np.where(rising, probe, kept)
-        return Bracket(low, width, np.maximum(lower, upper))
+        return np.asarray(np.exp(low + width / 2) / largest)

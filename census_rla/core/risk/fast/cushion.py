@@ -8,17 +8,14 @@ import numpy as np
 from census_rla.core.arrays import Floats, Ints, risk_from
 
 # The log evidence of these rows of claims, with so many people taken off each margin.
-Lowered = Callable[[Ints, Floats], Floats]
+AtReducedMargins = Callable[[Ints, Floats], Floats]
 
 
-def cushions(
-    evidence: Lowered, start: Floats, people: Floats, alpha: float, first: Floats | None = None
-) -> Floats:
+def cushions(evidence: AtReducedMargins, start: Floats, people: Floats, alpha: float) -> Floats:
     """Return each claim's largest K below ``people`` that passes, and NaN where 0 does not.
 
     ``start`` is the evidence at K = 0. Evidence falls as K rises, and nearly in a straight line,
-    so secant steps reach the answer in a few tests. A bracket keeps them exact. A ``first``
-    guess, where it is finite, only says where to begin.
+    so secant steps reach the answer in a few tests. A bracket keeps them exact.
     """
     goal = -math.log(alpha)
     confirmed = risk_from(start) <= alpha
@@ -35,9 +32,6 @@ def cushions(
         with np.errstate(all="ignore"):
             run, rise = (older[rows] - newer[rows]).T
             secant = newer[rows, 0] + (goal - newer[rows, 1]) * run / rise
-        if first is not None:
-            secant = np.where(np.isfinite(first[rows]), first[rows].clip(low, high), secant)
-            first = None
         usable = (secant >= low) & (secant <= high) & (slow_steps[rows] < 4)
         guess = np.clip(np.floor(np.where(usable, secant, (low + high) / 2)), low + 1, high - 1)
         found = evidence(rows, guess)

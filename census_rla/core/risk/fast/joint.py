@@ -11,7 +11,7 @@ import numpy as np
 
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.risk.fast import tallies
-from census_rla.core.risk.fast.cushion import Lowered
+from census_rla.core.risk.fast.cushion import AtReducedMargins
 from census_rla.core.risk.fast.one_shot import OneShotTest, mixed
 from census_rla.core.risk.fast.ranking import Ranking, Sides, crossings
 from census_rla.core.risk.fast.tallies import Differences
@@ -164,17 +164,16 @@ class JointBets:
             self._write_off[rows] = tallies.write_off(self._test.bounds[one], self._stakes[rows])
         return np.array(expected)
 
-    def _f(self, sample: Differences | None) -> Floats:
-        """Return f at every stake that is placed, on a sample or without errors."""
+    def _f(self, sample: Differences) -> Floats:
+        """Return f at every stake that is placed."""
         found = -self._write_off
-        if sample is not None:
-            errors = tallies.error_tallies(sample, len(self._house.least))
-            for one, rows in self._groups:
-                if len(errors[one].values):
-                    found[rows] += tallies.log_product(errors[one], self._stakes[rows])
+        errors = tallies.error_tallies(sample, len(self._house.least))
+        for one, rows in self._groups:
+            if len(errors[one].values):
+                found[rows] += tallies.log_product(errors[one], self._stakes[rows])
         return found
 
-    def log_e_values(self, sample: Differences | None, cut: Floats) -> Lowered:
+    def log_e_values(self, sample: Differences, cut: Floats) -> AtReducedMargins:
         """Return log E_q by q, side and fraction, given the people to take off the margins.
 
         A q that is not chosen has −∞.

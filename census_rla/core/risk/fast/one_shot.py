@@ -1,6 +1,6 @@
 """``one_shot.log_e_value`` for many claims and bets, from tallies by district."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +9,8 @@ from census_rla.core.arrays import Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast import tallies
 from census_rla.core.risk.fast.bets import BetSearch
-from census_rla.core.risk.fast.tallies import Differences, SharedTerm, Tally, Units
+from census_rla.core.risk.fast.tallies import Differences, OpenUnits, SharedTerm, Tally
 from census_rla.core.risk.one_shot import FRACTIONS, GAMMA, SHARES
-
-# The widths at which a search in log λ stops.
-_FINE = 1e-4
-_ROUGH = 1.5
-# Far more than rounding can add to a log E.
-_ROUNDING = 1e-3
-# Below this expected log E, the lower bound seldom confirms a claim.
-_WIDE = 25
 
 
 class _Stakes(NamedTuple):
@@ -49,14 +41,17 @@ class Bets:
                 found = tallies.log_product(errors[exposure], stakes.ravel())
                 _add(result, rows, sign * found.reshape(stakes.shape), repeats=bool(self.shared))
         for term, stakes in self.shared:
-            found = tallies.log_product_of_many(tallies.joined(errors, term), stakes.ravel())
+            distinct, place = np.unique(stakes, return_inverse=True)
+            found = tallies.log_product(tallies.joined(errors, term), distinct)[place]
             result[term.rows] += found.reshape(stakes.shape)
         return result
 
     def log_e_values_of_many(
         self, claims: Assertions, kinds: Differences, counts: Floats
     ) -> Floats:
-        """Return the same by sample too. A row of ``counts`` has a sample's units of each kind."""
+        """Return log E(λ) by sample, claim and bet.
+
+        A row of ``counts`` has a sample's units of each kind."""
         w = claims.matrix(self.districts)[:, kinds.district]
         e = w * np.where(w > 0, kinds.largest, kinds.smallest) / kinds.probability
         terms = np.log1p(-np.minimum(self.lambdas[:, :, None] * e[:, None, :], GAMMA))
@@ -66,7 +61,7 @@ class Bets:
 class OneShotTest:
     """The test for one round. ``expected`` holds the differences that the bets are chosen for."""
 
-    def __init__(self, districts: int, units: Units, expected: Differences) -> None:
+    def __init__(self, districts: int, units: OpenUnits, expected: Differences) -> None:
         self._districts = districts
         self.bounds = tallies.bound_tallies(units, districts)
         errors = tallies.error_tallies(expected, districts, coarse=True)
@@ -77,8 +72,7 @@ class OneShotTest:
         self, claims: Assertions, margins: Floats, variance: Floats | None = None
     ) -> Floats:
         """Return each claim's λ₀, allowing for any ``variance`` beyond the expected errors'."""
-        found = self.search.bracket(claims, margins, _FINE, variance)
-        return np.asarray(np.exp(found.low + found.width / 2) / claims.largest_weight)
+        return self.search.best(claims, margins, variance)
 
     def mixture(self, claims: Assertions, margins: Floats) -> Bets:
         """Return the bets of the mixture: λ₀ and its fractions."""
@@ -108,24 +102,6 @@ class OneShotTest:
             logs[term.rows] -= tallies.write_off(self._joined[key], stakes)
             shared.append((term, stakes))
         return Bets(self._districts, lambdas, logs, own, shared)
-
-    def lower_bound(
-        self, claims: Assertions, margins: Floats, sample: Differences, cut: Floats
-    ) -> Floats:
-        """Return at most the mixture's log E, from a rough λ₀. Proof: "Lower bounds"."""
-        rough = self.search.bracket(claims, margins, _ROUGH)
-        found = np.full(len(claims), -np.inf)
-        rows = np.flatnonzero(rough.expected > _WIDE)
-        if len(rows):
-            ends = np.exp(rough.low[rows, None] + [0, rough.width])
-            lambdas = FRACTIONS[2] * ends / claims.largest_weight[rows, None]
-            bets = self.place(claims[rows], (margins - cut)[rows], lambdas)
-            harmful = replace(
-                sample, largest=sample.largest.clip(min=0), smallest=sample.smallest.clip(max=0)
-            )
-            lost = (bets.without_errors - bets.log_e_values(harmful))[:, 1]
-            found[rows] = bets.without_errors.min(axis=1) - lost + np.log(SHARES[2]) - _ROUNDING
-        return found
 
 
 def _add(sums: Floats, rows: Ints, values: Floats, *, repeats: bool) -> None:

@@ -64,48 +64,6 @@ class SequentialTest:
             )
         return found
 
-    def margins_needed(self, claims: Assertions, drawn: int, goal: float) -> Floats:
-        """Return about the least M with which each claim's log evidence would reach the goal.
-
-        Up to a draw, log T is close to (M − S)·H + Σ (log(1 − e) + e·H at e), where S = Σe and H
-        is the sum of 1/(households left) so far. That can be solved for M before each discrepancy.
-        It is NaN where the errors would nearly use that margin up, since the bets then falter.
-        """
-        claims = claims.in_short
-        seen = int(np.searchsorted(self.position, drawn, side="right"))
-        before = np.append(self.position[:seen] - 1.0, [drawn] * (len(self.position) + 1 - seen))
-        H = -np.log1p(-before / (self.total + 0.5))
-        others = []
-        if claims.shared:  # by direction, the sums before each discrepancy of e, e·H and e²
-            scale = claims.shared.members[self.district] / self.gmax * (self.position <= drawn)
-            for e in (self.smallest * scale, self.largest * scale):
-                others.append(np.cumsum(np.insert([e, e * H[:-1], e**2], 0, 0, axis=1), axis=1))
-        needed = np.empty(len(claims))
-        for rows, own in self._discrepancies(claims, np.arange(len(claims)), seen, 1, own=True):
-            events = np.column_stack([own, np.full(len(own), len(self.position))])
-            part = claims[rows]
-            e = self._errors(part, events)
-            with np.errstate(all="ignore"):
-                terms = np.log1p(-e) + e * H[events]
-                S = gained = np.zeros(1)
-                if part.shared:
-                    w = (part.shared.weight / part.largest_weight)[:, None]
-                    up = (w > 0) * 1
-                    sums, weighted, squares = np.moveaxis(np.array(others)[up, :, events], 2, 0)
-                    shared = w * np.where(up, *(x[events] for x in self._padded[2:])) / self.gmax
-                    terms -= np.log1p(-shared) + shared * H[events]
-                    e = e - shared
-                    S = w * sums
-                    gained = w * (weighted - sums) - w**2 * squares / 2
-                S = S + np.cumsum(e, axis=1) - e
-                gained = gained + np.cumsum(terms, axis=1) - terms
-                rise = goal + self.delta * before[events] - gained
-                M = S + (rise - rise**2 / (2 * before[events] + rise)) / H[events]
-            least = np.fmin.reduce(M, axis=1)
-            steady = least - S.max(axis=1) > 2 + 2_000 * self.delta * self.total
-            needed[rows] = np.where(steady, least, np.nan)
-        return np.asarray(needed * self.gmax * claims.largest_weight)
-
     def lower_bound(self, claims: Assertions, M: Floats, drawn: int) -> Floats:
         """Return at most the log evidence, from sums by district. Proof: "Lower bounds"."""
         stop = min(drawn, self.total // 2)

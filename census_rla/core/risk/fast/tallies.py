@@ -18,9 +18,6 @@ from census_rla.core.risk.joint import FALL, RISE
 from census_rla.core.risk.one_shot import GAMMA
 
 _CHUNK = 250_000
-# Where no loss is above this, so many terms of the logarithm's series give all its digits.
-_SMALL_LOSS = 0.25
-_SERIES_TERMS = 28
 
 
 def exposure(district: Ints, direction: Ints | int) -> Ints:
@@ -29,8 +26,8 @@ def exposure(district: Ints, direction: Ints | int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Units:
-    """Groups of alike units with π < 1: how many, and how far each count can fall and rise."""
+class OpenUnits:
+    """Groups of alike units left to chance: how many, and how far each can fall and rise."""
 
     district: Ints
     probability: Floats
@@ -122,7 +119,7 @@ def error_tallies(sample: Differences, districts: int, *, coarse: bool = False) 
     return _tallies(_both_directions(sample.district), value, count, 2 * districts)
 
 
-def bound_tallies(units: Units, districts: int) -> list[Tally]:
+def bound_tallies(units: OpenUnits, districts: int) -> list[Tally]:
     """Tally by exposure the stake γπ/b at which a unit's write-off starts, with b as its mass."""
     bound = np.concatenate([units.fall, units.rise])
     some = bound > 0
@@ -154,14 +151,3 @@ def log_product(errors: Tally, stakes: Floats) -> Floats:
         losses = np.minimum(stakes[start : start + step, None] * errors.values, GAMMA)
         result[start : start + step] = (np.log1p(-losses) * errors.mass).sum(axis=1)
     return result
-
-
-def log_product_of_many(errors: Tally, stakes: Floats) -> Floats:
-    """Return the same for many errors: from their moments, wherever the stake is small enough."""
-    stakes, place = np.unique(stakes, return_inverse=True)
-    largest = np.abs(errors.values).max(initial=1e-300)
-    powers = np.arange(1, _SERIES_TERMS + 1)
-    moments = np.array([errors.mass @ (errors.values / largest) ** power for power in powers])
-    small = int(np.searchsorted(stakes * largest, _SMALL_LOSS))
-    series = np.polynomial.polynomial.polyval(stakes[:small] * largest, [0, *-moments / powers])
-    return np.asarray(np.append(series, log_product(errors, stakes[small:]))[place])

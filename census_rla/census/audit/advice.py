@@ -1,0 +1,134 @@
+"""What an audit's open claims would need: the glue between a report and ``census.sizing``."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from census_rla.base.progress import announce
+from census_rla.census.audit.audited import Audited
+from census_rla.census.audit.claims import claim_table, own_claims
+from census_rla.census.audit.scope import Size
+from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.rounds import Rounds
+from census_rla.census.evidence.sequential import Draws
+from census_rla.census.sample.ledger import Ledger
+from census_rla.census.sizing import confirming, projection
+from census_rla.census.sizing.error_free import least_sample
+from census_rla.census.sizing.refuting import next_refuting
+from census_rla.census.sizing.search import AFFORDABLE, NextRound
+from census_rla.core.arrays import Floats, Ints
+from census_rla.core.assertions import Assertions
+from census_rla.core.seats.rule import SeatClaims
+
+# A round is affordable too up to this many times the sample so far, and a sample that would settle
+# a district is looked for up to so many.
+_ROUND_TIMES = 2
+_SETTLING_TIMES = 10
+# The open claims that are projected: of all districts together, and of each at the least.
+_CLAIMS = 200
+_OWN_CLAIMS = 2
+
+
+class _Sizing(Protocol):
+    """The three questions that each kind of evidence answers, in a module of its own."""
+
+    def error_free_size(
+        self, found: Any, claims: Assertions, surveyed: int, frame: int, /
+    ) -> Floats: ...
+    def size_as_seen(self, found: Any, claims: Assertions, most: float, /) -> Floats: ...
+    def next_round(
+        self, found: Any, claims: SeatClaims, open_: Ints, budget: float, size: int | None, /
+    ) -> NextRound: ...
+
+
+def _sizing(evidence: Evidence | None) -> _Sizing | None:
+    if isinstance(evidence, Draws):
+        return projection
+    return confirming if isinstance(evidence, Rounds) else None
+
+
+def _by_district(
+    audited: Audited, chosen: dict[int, Ints], size_of: Callable[[_Sizing, Assertions], Floats]
+) -> pl.Series:
+    """Return the largest size among each district's ``chosen`` claims, where one is finite."""
+    needed = np.full(audited.census.size, np.inf)
+    sizing = _sizing(audited.observed.evidence)
+    if sizing and chosen:
+        rows, place = np.unique(np.concatenate(list(chosen.values())), return_inverse=True)
+        sizes = size_of(sizing, audited.tested.claims[rows].assertions())[place]
+        starts = np.cumsum([0, *map(len, chosen.values())])[:-1]
+        needed[list(chosen)] = np.maximum.reduceat(sizes, starts)
+    return pl.Series(needed).cast(pl.Int64, strict=False)
+
+
+def error_free_sizes(audited: Audited, own: list[Ints], size: Size) -> pl.Series:
+    """Return, for each unconfirmed district, the sample that would do without errors."""
+    tested, evidence = audited.tested, audited.observed.evidence
+    # Each district's thinnest claims, and its weakest. On its own, one sample serves both ways.
+    most = 3 if tested.claims.allocation.rule.fixed_house else 1
+    chosen = {
+        s: np.append(rows[np.argsort(tested.people[rows])[:most]], rows[0])
+        for s, rows in enumerate(own)
+        if len(rows) and tested.risks[rows[0]] > audited.limit
+    }
+    return _by_district(
+        audited,
+        chosen,
+        lambda by, one: by.error_free_size(evidence, one, size.surveyed, size.frame),
+    )
+
+
+def as_plan_would(audited: Audited) -> int | None:
+    """Return the units that ``plan`` asks for without errors, if their spread is a choice."""
+    against = audited.observed.against
+    if not (audited.design.has_strata and against):
+        return None
+    return least_sample(audited.census, audited.tested.claims, against.samples[0].sampling.expected)
+
+
+def reach(ledger: Ledger) -> int:
+    """Return the largest sample that is looked for."""
+    frame = int(ledger.census.frame_units.sum())
+    return min(math.ceil(max(AFFORDABLE * frame, _SETTLING_TIMES * len(ledger.rows))), frame)
+
+
+def samples_to_settle(audited: Audited, open_: pl.Series) -> pl.Series:
+    """Return the whole sample that would confirm each ``open_`` district, if its errors recur."""
+    tested, evidence = audited.tested, audited.observed.evidence
+    own = own_claims(audited.census, tested.claims, tested.unconfirmed(audited.limit))
+    most = max(_CLAIMS // max(int(open_.sum()), 1), _OWN_CLAIMS)
+    chosen = {s: own[s][:most] for s in open_.arg_true()}
+    return _by_district(
+        audited, chosen, lambda by, one: by.size_as_seen(evidence, one, reach(audited.ledger))
+    )
+
+
+def next_round(audited: Audited, size: int | None = None) -> NextRound | None:
+    """Plan a round of ``size`` units, or of as many as it takes. None if there can be none.
+
+    It aims at a refutation where the sample points to other seats, and has not yet refuted them.
+    """
+    announce("Sizing a next round")
+    ledger, tested, observed = audited.ledger, audited.tested, audited.observed
+    sizing = _sizing(observed.evidence)
+    uncommitted = audited.design.rounds_need_commitment and ledger.survey.committed is None
+    if not (sizing and tested.decision) or uncommitted or ledger.left_out.awaited:
+        return None
+    open_ = tested.unconfirmed(audited.limit)
+    open_ = open_[~tested.decision.withdrawn[open_]]
+    budget = max(AFFORDABLE * ledger.census.frame_units.sum(), _ROUND_TIMES * len(ledger.rows))
+    found = sizing.next_round(observed.evidence, tested.claims, open_, budget, size)
+    refutation = tested.refutation
+    contradicted = (audited.estimate.margins[open_] < 0).any()
+    if not (contradicted and observed.against and refutation and refutation.risk() > audited.limit):
+        return found
+    aim = next_refuting(observed.against, refutation, budget, size)
+    if aim is None:
+        return found
+    row, sizes = aim
+    claim = claim_table(ledger.census, refutation.claims[row : row + 1], exact=True)
+    return replace(found, sizes=sizes, refuting=claim["name"][0])

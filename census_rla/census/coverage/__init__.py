@@ -1,0 +1,1 @@
+"""Estimates of the undercount. They have no guarantee, and no risk imports them."""

@@ -1,0 +1,166 @@
+"""Simulated samples of areas."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+import polars as pl
+
+from census_rla.census.evidence.evidence import Evidence, Voided
+from census_rla.census.evidence.expected import error_scale
+from census_rla.census.evidence.one_shot import Earlier, Sampling
+from census_rla.census.model import Census, Interval
+from census_rla.census.planning.simulators.households import HouseholdErrors
+from census_rla.census.planning.simulators.simulator import Run, Simulator
+from census_rla.census.sample.areas.bounds import (
+    all_have_figures,
+    area_limits,
+    break_the_bound,
+    expectation,
+)
+from census_rla.census.sample.intervals import Drawn, Known
+from census_rla.census.sample.rounds import observe_round
+from census_rla.census.synthetic.error_model import area_proneness
+from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.sampling.selections import ordered_pivotal
+
+
+def drawn_areas(sampling: Sampling, rows: Ints, known: Known, *, broken: bool = False) -> Drawn:
+    """Return these ``rows`` of the census' areas as a first round."""
+    census = sampling.census
+    chance, counted = sampling.probability[rows], census.units.residents[rows].astype(np.float64)
+    limits = area_limits(census.settings, counted, chance < 1, broken)
+    return Drawn(census.units.district[rows], chance, counted, known, limits)
+
+
+class _AreaSamples(Simulator):
+    """Samples of areas, by srs or by pivotal PPS."""
+
+    def households(self, sizes: Ints) -> Ints:
+        areas = self.census.units
+        expected = areas.households * areas.in_frame * self.census.probabilities(sizes)
+        return np.round(totals(areas.stratum, expected, len(sizes))).astype(np.int64)
+
+    def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:
+        census = self.census
+        areas = self.census.units
+        probability = census.probabilities(sizes)
+        sampling = Sampling(census, probability, expectation(census))
+        everywhere = bool((probability[areas.in_frame] == 1).all())
+        listed = np.flatnonzero(areas.in_frame)
+        listed = listed[np.argsort(areas.stratum[listed], kind="stable")]
+        strata = np.split(listed, np.searchsorted(areas.stratum[listed], np.arange(1, len(sizes))))
+        while True:
+            if census.measure is None:
+                parts = [rng.choice(one, n, replace=False) for one, n in zip(strata, sizes)]
+                rows = np.concatenate(parts)
+            else:  # each stratum's probabilities add up to a whole number, so one walk serves all
+                rows = listed[ordered_pivotal(rng, probability[listed])]
+            known, truth = self._figures(rng, rows)
+            yield self._run(sampling, rows, known, everywhere and all_have_figures(known), truth)
+
+    def _run(
+        self, sampling: Sampling, rows: Ints, known: Known, complete: bool, truth: Floats
+    ) -> Run:
+        census = self.census
+        broken = break_the_bound(
+            census.settings, census.units.residents[rows].astype(np.float64), known
+        )
+        if broken and not complete:
+            return Run(Voided(census, broken), truth, None)
+        units = drawn_areas(sampling, rows, known, broken=bool(broken))
+        sample = observe_round(sampling, units, Earlier.for_confirmation(census), refuting=False)
+        earlier = Earlier.for_refutation(census)
+        against = partial(observe_round, sampling, units, earlier, refuting=True)
+        cut = np.count_nonzero(np.maximum(*sample.cut_off)) / max(len(rows), 1)
+        return Run(self.tested(sample), truth, against, cut)
+
+    @abstractmethod
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        """Return what the fieldwork makes known of these areas, and the true populations."""
+
+
+class ReplayedAreas(_AreaSamples):
+    """Samples from a second count of every area: the figures that ``area_figures`` gives."""
+
+    def __init__(self, census: Census, test: type[Evidence], areas: pl.DataFrame) -> None:
+        self.census = census
+        self.test = test
+        self._known = Known.of(areas)
+        low, high = self._known.confirming
+        self._true = np.where(low == high, low, areas["best"].fill_null(0).to_numpy())
+        kept = ~(census.units.in_frame | census.taken_as_empty)
+        self._true = np.where(kept, census.units.residents, self._true)
+        self._truth = census.less(
+            census.by_district(census.units, census.units.residents - self._true)
+        )
+
+    def errors(self) -> tuple[Floats, Floats]:
+        # A plan learns each district's errors, but not which of its areas will have them.
+        census = self.census
+        units = census.units
+        fall, rise = census.bounds
+        change = np.clip(units.residents - self._true, -rise, fall).astype(float) * units.in_frame
+        scale = error_scale(census) * units.in_frame
+
+        def shared_out(values: Floats, share: Floats) -> Floats:
+            """Spread each district's sum of the values over its areas."""
+            sums = census.by_district(units, values)[units.district]
+            return np.asarray(
+                sums * share / census.by_district(units, share).clip(1)[units.district]
+            )
+
+        return shared_out(change, np.sqrt(scale)), shared_out(change**2, scale)
+
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        return self._known.take(rows), self._truth
+
+
+class AreaSimulator(_AreaSamples, HouseholdErrors):
+    """Samples of areas in which the households' errors bunch."""
+
+    @cached_property
+    def _framed(self) -> Floats:
+        """The households of the frame's areas, by district."""
+        areas = self.census.units
+        return self.census.by_district(areas, areas.households * areas.in_frame)
+
+    @cached_property
+    def _district_errors(self) -> tuple[Floats, Floats]:
+        """By district and kind: a household's chance of that error, and its four values."""
+        census = self.census
+        counted = census.by_district(census.cells, census.cells.in_census)
+        rates = np.zeros((census.size, int(np.bincount(self._district).max())))
+        values = np.zeros((4, *rates.shape))
+        slot = np.arange(len(self._district)) - np.searchsorted(self._district, self._district)
+        rates[self._district, slot] = (
+            self._differs * self._expected / np.maximum(counted, 1)[self._district]
+        )
+        values[:, self._district, slot] = (
+            self._largest,
+            self._smallest,
+            self._true,
+            self._smallest_refuting,
+        )
+        return rates, values
+
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        census = self.census
+        areas = self.census.units
+        district_rates, values = self._district_errors
+        district = areas.district[rows]
+        households = areas.households[rows]
+        rates = district_rates[district]
+        chance = np.minimum(rates.sum(axis=1) * area_proneness(rng, len(rows)), 1)
+        mix = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
+        errors = rng.multinomial(rng.binomial(households, chance), mix * (1 - 1e-12))
+        largest, smallest, overcount, least = (errors * values[:, district]).sum(axis=2)
+
+        # The areas that were not drawn enter the truth through their mean and variance.
+        rest = self._framed - totals(district, households, census.size)
+        mean, square = ((district_rates * values[2] ** power).sum(axis=1) for power in (1, 2))
+        unseen = rng.normal(rest * mean, np.sqrt(rest * square))
+        truth = census.less(census.outside + totals(district, overcount, census.size) + unseen)
+        low, high, most = (areas.residents[rows] - np.array([largest, smallest, least])).clip(0)
+        return Known(Interval(low, high), Interval(low, most), low), truth

@@ -1,0 +1,177 @@
+"""How each design's sample is drawn from a seed. The recipes of docs/draws.md never change."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+
+import polars as pl
+
+from census_rla.base.findings import refusal
+from census_rla.base.names import fold
+from census_rla.census.evidence.evidence import WHOLE_FRAME
+from census_rla.census.sample.designs.cluster import Cluster
+from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.designs.simple import Simple
+from census_rla.core.sampling.draws import words
+from census_rla.core.sampling.pps import pivotal_sample, pps_probabilities
+from census_rla.tables.frames import DRAWN, declared
+from census_rla.tables.linker import Linker
+from census_rla.tables.population import Population
+from census_rla.tables.tickets import in_hash_order, lowest_tickets
+
+# The units to draw, by round and stratum.
+Sizes = Sequence[Mapping[str, int]]
+
+
+def in_all(rounds: Sizes) -> dict[str, int]:
+    """Return the units by stratum in all rounds together."""
+    return {name: sum(sizes.get(name, 0) for sizes in rounds) for one in rounds for name in one}
+
+
+def in_rounds(ranked: pl.DataFrame, rounds: Sizes) -> pl.DataFrame:
+    """Give the units of lowest ``rank`` in each stratum to round 1, the next to round 2…"""
+    ends = (in_all(rounds[:number]) for number in range(1, len(rounds) + 1))
+    passed = (
+        pl.col("rank") >= pl.col("stratum").replace_strict(end, default=0, return_dtype=pl.Int64)
+        for end in ends
+    )
+    drawn = ranked.with_columns(round=1 + pl.sum_horizontal(passed), probability=None)
+    return drawn.filter(pl.col("round") <= len(rounds))
+
+
+def draw_by_size(
+    areas: pl.DataFrame, seed: str, rounds: Sequence[Mapping[str, int]]
+) -> pl.DataFrame:
+    """Return each round's areas with their probability in it, by the areas' ``measure``."""
+    code = pl.col("area")
+    strata = areas.sort(code.str.len_bytes(), code).partition_by("stratum", as_dict=True)
+    drawn = [areas.clear().with_columns(round=0, probability=0.0)]
+    for (name,), left in strata.items():
+        for number, sizes in enumerate(rounds, start=1):
+            size = sizes.get(str(name), 0)
+            if size:
+                measure = left["measure"].to_numpy()
+                stream = words(seed, f"pivotal,{number},{fold(str(name))}")
+                rows = pivotal_sample(measure, size, stream)
+                chance = pps_probabilities(measure, size)[rows]
+                drawn.append(left[rows].with_columns(round=number, probability=chance))
+                left = left.filter(~pl.int_range(pl.len()).is_in(rows.tolist()))
+    return pl.concat(drawn)
+
+
+class Drawing(ABC):
+    """What ``sample`` needs of a design."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.settings = design.settings
+
+    @abstractmethod
+    def tables_to_draw(self, given: Collection[str]) -> list[str]:
+        """Return the tables that ``sample`` needs, or refuse a design that it cannot draw."""
+
+    @abstractmethod
+    def frame_units(self, population: Population) -> dict[str, int]:
+        """Return the frame's units by the strata that have a sample size of their own."""
+
+    def draw(
+        self, linker: Linker, population: Population, seed: str, rounds: Sizes
+    ) -> pl.DataFrame:
+        """Return the ``DRAWN`` units that a seed gives, for each round's sizes by stratum."""
+        listed = self.frame_units(population)
+        if any(size > listed.get(name, 0) for name, size in in_all(rounds).items()):
+            raise refusal("commitment-exceeds-frame")
+        return declared(self._draw(linker, population, seed, rounds), DRAWN)
+
+    @abstractmethod
+    def _draw(
+        self, linker: Linker, population: Population, seed: str, rounds: Sizes
+    ) -> pl.DataFrame:
+        """Draw sizes that the frame has room for."""
+
+    def field_columns(self, rounds: int) -> list[str]:
+        """Return what the field list says of a unit, beside its ids."""
+        return ["stratum", *["round"] * (rounds > 1 or not self.design.selection.equal)]
+
+    def missing_totals(self, codes: list[float]) -> list[float] | None:
+        """Return the missing ``codes`` to commit to, if the PES may come as area totals."""
+        return None
+
+    def with_round_unseen(self, rounds: list[dict[str, int]], more: dict[str, int]) -> Sizes:
+        """Return the rounds with one that is added without a look at the PES."""
+        raise refusal("sample-drawn-already")
+
+
+class HouseholdDrawing(Drawing):
+    """The households with the lowest tickets in each stratum."""
+
+    def tables_to_draw(self, given: Collection[str]) -> list[str]:
+        if not self.design.selection.equal:
+            raise refusal("selection-not-drawable")
+        return [] if "frame" in given else ["census"]
+
+    def frame_units(self, population: Population) -> dict[str, int]:
+        counts = population.cells.filter("in_frame").group_by("stratum").agg(pl.sum("households"))
+        return dict(counts.sort("stratum").rows())
+
+    def _draw(
+        self, linker: Linker, population: Population, seed: str, rounds: Sizes
+    ) -> pl.DataFrame:
+        listed = self.frame_units(population)
+        whole = None if self.design.has_strata else WHOLE_FRAME
+        return in_rounds(lowest_tickets(linker, seed, in_all(rounds), listed, whole=whole), rounds)
+
+
+class SimpleDrawing(HouseholdDrawing):
+    """Those of the whole frame, to which a round can be added without a look at the PES."""
+
+    def frame_units(self, population: Population) -> dict[str, int]:
+        return {WHOLE_FRAME: sum(super().frame_units(population).values())}
+
+    def field_columns(self, rounds: int) -> list[str]:
+        return ["round"]
+
+    def with_round_unseen(self, rounds: list[dict[str, int]], more: dict[str, int]) -> Sizes:
+        if more[WHOLE_FRAME] < 0:
+            raise refusal("size-below-drawn", drawn=in_all(rounds)[WHOLE_FRAME])
+        return [*rounds, more]
+
+
+class AreaDrawing(Drawing):
+    """Areas, by their tickets or by size."""
+
+    design: Cluster
+
+    def tables_to_draw(self, given: Collection[str]) -> list[str]:
+        if (
+            not (self.design.selection.equal or self.design.selection.seeded)
+            or self.settings.subsampled
+        ):
+            raise refusal("selection-not-drawable")
+        return ["census"]
+
+    def _drawable(self, population: Population) -> pl.DataFrame:
+        measure = self.design.measure(population)
+        areas = population.area_rows.with_columns(
+            household_id=None, size="residents", measure=1.0 if measure is None else measure
+        )
+        return areas.filter("in_frame", pl.col("measure") > 0).cast({"stratum": pl.String})
+
+    def frame_units(self, population: Population) -> dict[str, int]:
+        return dict(self._drawable(population).group_by("stratum").len().sort("stratum").rows())
+
+    def _draw(
+        self, linker: Linker, population: Population, seed: str, rounds: Sizes
+    ) -> pl.DataFrame:
+        areas = self._drawable(population)
+        if not self.design.selection.equal:
+            return draw_by_size(areas, seed, rounds)
+        areas = areas[in_hash_order(seed, "sample", areas["area"])]
+        return in_rounds(areas.with_columns(rank=pl.int_range(pl.len()).over("stratum")), rounds)
+
+    def missing_totals(self, codes: list[float]) -> list[float]:
+        return codes
+
+
+def drawing_of(design: Design) -> Drawing:
+    """Return what draws this design's samples."""
+    return design.part({Cluster: AreaDrawing, Simple: SimpleDrawing, Design: HouseholdDrawing})

@@ -1,0 +1,106 @@
+"""What is known of a drawn unit: one interval for confirming the seats, and one for refuting them.
+
+Every claim takes each unit at whichever end is worse for it. So a wider interval never gives more
+evidence, and nothing after this module asks why a figure is unknown.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from census_rla.census.model import Interval
+from census_rla.core.arrays import Floats, Ints
+
+# The columns that hold ``Known`` in a frame.
+KNOWN = ("low", "high", "refuting_low", "refuting_high", "seen")
+
+
+class State(IntEnum):
+    """What came back from the field."""
+
+    COUNTED = 0
+    DOUBTFUL = 1  # a figure whose E sample is far from the census' records
+    VACANT = 2  # a household that responded, and has no row among the persons
+    NO_RESPONSE = 3  # a row with a blank count, or responded = 0
+    NO_FIGURE = 4  # rows from which no figure follows
+    ABSENT = 5  # no row
+
+
+class Known(NamedTuple):
+    """Each unit's two intervals, and the figure that was ``seen``, which is NaN without one."""
+
+    confirming: Interval
+    refuting: Interval
+    seen: Floats
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame) -> "Known":
+        """Read the ``KNOWN`` columns."""
+        columns = [rows[name].cast(pl.Float64).to_numpy() for name in KNOWN]
+        return cls(Interval(*columns[:2]), Interval(*columns[2:4]), columns[4])
+
+    @classmethod
+    def exactly(cls, figures: Floats) -> "Known":
+        """Return what is known of units that were all counted."""
+        return cls(Interval(figures, figures), Interval(figures, figures), figures)
+
+    def take(self, rows: Ints | slice) -> "Known":
+        """Return some of the units."""
+        confirming, refuting = (Interval(low[rows], high[rows]) for low, high in self[:2])
+        return Known(confirming, refuting, self.seen[rows])
+
+    def columns(self) -> list[pl.Series]:
+        """Return the ``KNOWN`` columns."""
+        values = *self.confirming, *self.refuting, self.seen
+        return [pl.Series(name, one, nan_to_null=True) for name, one in zip(KNOWN, values)]
+
+
+def what_is_known(state: Ints, counted: Known, census: Floats, policy: str, most: float) -> Known:
+    """Return each unit's intervals. Proof: "What is known of a unit".
+
+    ``counted`` is what the fieldwork gave, where it gave anything. ``policy`` says what a
+    non-respondent counts as, and ``most`` is gmax for a household and infinite for an area.
+    """
+    figure = counted.confirming
+    empty = 0, 0
+    as_census = census, census
+    anything = np.nan, most  # NaN: nothing says how low it goes
+    no_response = {
+        "zero": (empty, anything),
+        "census": (as_census, as_census),
+        "worst": (anything, anything),
+    }
+    table = {  # for confirming, and for refuting
+        State.COUNTED: (figure, counted.refuting),
+        State.DOUBTFUL: (figure, anything),
+        State.VACANT: (empty, anything),
+        State.NO_RESPONSE: no_response[policy],
+        State.NO_FIGURE: (anything, anything),
+        State.ABSENT: (anything, anything),
+    }
+    states = [state == one for one in table]
+    ends = zip(*((*confirming, *refuting) for confirming, refuting in table.values()))
+    low, high, least, greatest = (np.select(states, list(end), np.nan) for end in ends)
+    if np.isfinite(most):  # a household's limits are 0 and gmax, whatever the design
+        low, least = np.nan_to_num(low), np.nan_to_num(least)
+    seen = np.where(state <= State.DOUBTFUL, counted.seen, np.nan)
+    return Known(Interval(low, high), Interval(least, greatest), seen)
+
+
+def closed(interval: Interval, seen: Floats, limits: Interval) -> Interval:
+    """Stop each open end at its limit, but never short of the figure that was ``seen``."""
+    low = np.where(np.isnan(interval.low), np.fmin(limits.low, seen), interval.low)
+    high = np.where(np.isinf(interval.high), np.fmax(limits.high, seen), interval.high)
+    return Interval(low, high)
+
+
+class Drawn(NamedTuple):
+    """One round's units: their place, their census count, what is known, and their ``limits``."""
+
+    district: Ints
+    probability: Floats
+    census: Floats
+    known: Known
+    limits: Interval

@@ -1,0 +1,117 @@
+"""How a synthetic PES differs from its census, and the request that says so."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from census_rla.base.findings import Finding, refusal
+from census_rla.base.names import find
+from census_rla.base.settings import Inputs, Settings
+from census_rla.census.synthetic.totals import AREA_SIZE
+from census_rla.core.arrays import Floats, Ints
+
+
+def by_district(
+    flag: str, named: Mapping[str, Any], names: Sequence[str], default: float
+) -> Floats:
+    """Read DISTRICT=NUMBER settings into a value for every district."""
+    values = np.full(len(names), default, dtype=float)
+    for name, number in named.items():
+        index = find(name, names, f"--{flag}")
+        try:
+            values[index] = float(number)
+        except (TypeError, ValueError):
+            raise refusal("share-by-district", flag=flag, name=name, number=number) from None
+    return values
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """The errors to simulate.
+
+    Attributes
+    ----------
+    disagreement
+        The share of households whose PES size is drawn anew from their district's sizes.
+    missed
+        Frame households that the census missed, as a share of those it counted.
+    undercount
+        By district, (true − census) / true. Households gain one person, or lose one, at random.
+    """
+
+    disagreement: float = 0.05
+    nonresponse_rate: float = 0.0
+    missed: float = 0.0
+    undercount: dict[str, Any] = field(default_factory=dict)
+
+    def describe(self) -> list[Finding]:
+        """Name each error that there is."""
+        effects = {
+            "sizes-redrawn": self.disagreement,
+            "not-responding": self.nonresponse_rate,
+            "households-missed": self.missed,
+            "net-miscount": self.undercount,
+        }
+        found = [Finding(code, share=share) for code, share in effects.items() if share]
+        return found or [Finding("no-disagreement")]
+
+    def undercounts(self, names: Sequence[str]) -> Floats:
+        """Return each district's undercount."""
+        values = by_district("undercount", self.undercount, names, 0.0)
+        if not (np.abs(values) < 1).all():
+            raise refusal("undercount-not-share")
+        return values
+
+    def outcomes(self, sizes: Ints, shares: Floats, undercount: float) -> Floats:
+        """Return one district's chances of each PES outcome.
+
+        There is a row for each of ``sizes`` in the census, and a last one for a missed household;
+        a column for each of ``sizes`` in the PES, and a last one for no response. ``sizes`` must
+        hold the neighbours of every size that occurs.
+        """
+        n = len(sizes)
+        chances = (1 - self.disagreement) * np.eye(n) + self.disagreement * shares
+        if undercount:
+            step = 1 if undercount > 0 else -1
+            movable = np.isin(sizes + step, sizes)
+            people = abs(undercount) / (1 - undercount) * (shares @ sizes)
+            rate = people / max(float(shares @ movable), 1e-12)
+            if rate > 1:
+                raise refusal("undercount-too-large", share=undercount)
+            moved = chances * rate * movable
+            chances += np.roll(moved, step, axis=1) - moved
+        occupied = shares * (sizes > 0) if shares @ sizes else shares
+        chances = np.vstack([chances, occupied / occupied.sum()]) * (1 - self.nonresponse_rate)
+        return np.column_stack([chances, np.full(n + 1, self.nonresponse_rate)])
+
+
+def area_proneness(rng: np.random.Generator, areas: int) -> Floats:
+    """Return how prone each area is to errors, with mean 1: errors cluster by area."""
+    return rng.gamma(2.0, 0.5, areas)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationRequest:
+    """What ``simulate`` and ``plan`` are both asked. ``open_seed`` is the seed, unless secret.
+
+    A second count of every unit stands among the inputs as the PES, and replaces the ``model``.
+    """
+
+    inputs: Inputs
+    settings: Settings
+    model: ErrorModel
+    area_size: int = AREA_SIZE
+    runs: int | None = None
+    seed: str | None = None
+    open_seed: str | None = None
+
+    @property
+    def replays(self) -> bool:
+        """Whether the errors are those of a second count."""
+        return "pes" in self.inputs.sources
+
+    def describe_errors(self) -> list[Finding]:
+        """Say where the simulated errors come from."""
+        return [Finding("errors-of-truth")] if self.replays else self.model.describe()

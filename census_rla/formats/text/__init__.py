@@ -1,0 +1,1 @@
+"""Cells of text, as CSV files and worksheets hold them."""
