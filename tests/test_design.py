@@ -26,7 +26,7 @@ def test_each_proof_names_its_code_and_tests_and_the_code_its_proof():
             assert proofs or not re.fullmatch(r"core\.risk\.\w+\.[a-z]\w+", name), name
     tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
     named = set()
-    for section in (ROOT / "docs" / "proofs.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+    for section in re.split("\n###? ", (ROOT / "docs" / "proofs.md").read_text("utf-8"))[1:]:
         code, _, own_tests = section.partition("\nCode:")[2].partition("Tests:")
         named |= {(section.split("\n")[0], name) for name in re.findall("`(.+?)`", code)}
         assert bool(code) == bool(own_tests)

@@ -11,9 +11,11 @@ _R = TypeVar("_R")
 _MOST_THREADS = 4
 
 
-def in_parallel(work: Callable[[_T], _R], parts: Sequence[_T]) -> Iterator[tuple[_T, _R]]:
-    """Yield each part with its result, in order. Only a few are under way at a time."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS, len(parts))
+def in_parallel(
+    work: Callable[[_T], _R], parts: Sequence[_T], *, large: bool = False
+) -> Iterator[tuple[_T, _R]]:
+    """Yield each part with its result, in order. Few are under way, and of ``large`` ones two."""
+    threads = min(os.cpu_count() or 1, 2 if large else _MOST_THREADS, len(parts))
     if threads < 2:
         yield from zip(parts, map(work, parts))
         return

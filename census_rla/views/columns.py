@@ -1,5 +1,6 @@
 """The names of things in a published file: its title, its sheets and a report's columns."""
 
+from census_rla.census.audit.report import Report
 from census_rla.results import Result
 
 SHEETS = {
@@ -135,6 +136,6 @@ TITLES = {
 
 def titles_of(result: Result) -> tuple[str, str]:
     """Return a result's title and subtitle."""
-    title, subtitle = getattr(result, "_titles", (None, None))
+    title, subtitle = result._context.titles if isinstance(result, Report) else (None, None)
     kind = type(result).__name__
     return title or TITLES.get(kind, kind), subtitle or ""

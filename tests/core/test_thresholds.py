@@ -22,7 +22,6 @@ THRESHOLDS = [
     ("census.evidence.one_shot._WORTH_GROUPING", 0, 10**9, AREAS),
     ("census.evidence.one_shot._WORTH_GROUPING", 0, 10**9, JOINT),
     ("census.evidence.sequential._WORTH_BOUNDING", 0, 10**9, {}),
-    ("census.evidence.sequential._WORTH_STOPPING", 0, 10**12, {}),
     ("census.audit.claims._WORTH_HALVING", 0, 10**9, {}),
     ("census.sizing.projection._MANY_CLAIMS", 0, 10**9, {}),
     ("core.seats.jointly._AT_ONCE", 1_000, 10**9, JOINT),
@@ -36,7 +35,7 @@ def numbers(value):
     if isinstance(value, dict | list):
         parts = value.values() if isinstance(value, dict) else value
         return [number for part in parts for number in numbers(part)]
-    return [] if isinstance(value, str) else [value]
+    return [] if isinstance(value, str) else [-1 if value is None else value]
 
 
 @pytest.mark.parametrize(("name", "on", "off", "options"), THRESHOLDS, ids=lambda x: str(x)[-24:])
@@ -54,5 +53,5 @@ def test_a_threshold_changes_no_figure(monkeypatch, name, on, off, options):
         monkeypatch.setattr(importlib.import_module(module), threshold, value)
         report = run(census, pes, seats=61, **options)
         found.append(numbers(figures(report)))
-    assert 0 < (report.assertions["risk"] < 0.05).mean() < 1
+    assert report.assertions["risk"].is_between(1e-300, 0.05).any()
     assert found[0] == pytest.approx(found[1], rel=1e-6)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Protocol
+from types import ModuleType
 
 import numpy as np
 import polars as pl
@@ -22,7 +22,6 @@ from census_rla.census.sizing.refuting import next_refuting
 from census_rla.census.sizing.search import AFFORDABLE, NextRound
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.assertions import Assertions
-from census_rla.core.seats.rule import SeatClaims
 
 # A round is affordable too up to this many times the sample so far, and a sample that would settle
 # a district is looked for up to so many.
@@ -33,26 +32,15 @@ _CLAIMS = 200
 _OWN_CLAIMS = 2
 
 
-class _Sizing(Protocol):
-    """The three questions that each kind of evidence answers, in a module of its own."""
-
-    def error_free_size(
-        self, found: Any, claims: Assertions, surveyed: int, frame: int, /
-    ) -> Floats: ...
-    def size_as_seen(self, found: Any, claims: Assertions, most: float, /) -> Floats: ...
-    def next_round(
-        self, found: Any, claims: SeatClaims, open_: Ints, budget: float, size: int | None, /
-    ) -> NextRound: ...
-
-
-def _sizing(evidence: Evidence | None) -> _Sizing | None:
+def _sizing(evidence: Evidence | None) -> ModuleType | None:
+    """Return the module that has ``error_free_size``, ``size_as_seen`` and ``next_round``."""
     if isinstance(evidence, Draws):
         return projection
     return confirming if isinstance(evidence, Rounds) else None
 
 
 def _by_district(
-    audited: Audited, chosen: dict[int, Ints], size_of: Callable[[_Sizing, Assertions], Floats]
+    audited: Audited, chosen: dict[int, Ints], size_of: Callable[[ModuleType, Assertions], Floats]
 ) -> pl.Series:
     """Return the largest size among each district's ``chosen`` claims, where one is finite."""
     needed = np.full(audited.census.size, np.inf)
@@ -121,7 +109,7 @@ def next_round(audited: Audited, size: int | None = None) -> NextRound | None:
     open_ = tested.unconfirmed(audited.limit)
     open_ = open_[~tested.decision.withdrawn[open_]]
     budget = max(AFFORDABLE * ledger.census.frame_units.sum(), _ROUND_TIMES * len(ledger.rows))
-    found = sizing.next_round(observed.evidence, tested.claims, open_, budget, size)
+    found: NextRound = sizing.next_round(observed.evidence, tested.claims, open_, budget, size)
     refutation = tested.refutation
     contradicted = (audited.estimate.margins[open_] < 0).any()
     if not (contradicted and observed.against and refutation and refutation.risk() > audited.limit):

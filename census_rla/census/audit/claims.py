@@ -82,11 +82,13 @@ def _check(
         return figures
 
     figures = np.empty((3, len(claims)))
-    tiles = claims.tiles(np.arange(len(claims)))
-    if len(tiles) == 1 and len(claims) > _WORTH_HALVING:
-        tiles = np.array_split(tiles[0], 2)
-    for number, (rows, found) in enumerate(in_parallel(test, tiles)):
-        announce("Testing the assertions", (number + 1) / len(tiles))
+    parts = claims.in_parts(np.arange(len(claims)))
+    if len(parts) == 1 and len(claims) > _WORTH_HALVING:
+        parts = np.array_split(parts[0], 2)
+    for number, (rows, found) in enumerate(
+        in_parallel(test, parts, large=bool(evidence and evidence.slow))
+    ):
+        announce("Testing the assertions", (number + 1) / len(parts))
         figures[:, rows] = found
     people, risks, cushions = figures
     decision = None

@@ -43,7 +43,7 @@ def _widen(moved: Ints, evidence: Evidence, claims: SeatClaims, if_open: Ints) -
         return rows[~evidence.confirms_wide(claims[rows].assertions())] if len(rows) else rows
 
     for wanted in map(np.flatnonzero, (thinnest, ~thinnest)):
-        for _, failed in in_parallel(failures, claims.tiles(wanted)):
+        for _, failed in in_parallel(failures, claims.in_parts(wanted), large=evidence.slow):
             np.maximum.at(moved, claims.subject[failed], if_open[failed])
             yield failed
 

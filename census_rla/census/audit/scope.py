@@ -1,7 +1,6 @@
 """What a report says of its design: what the guarantee is about, and what narrows it."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,6 @@ import polars as pl
 from census_rla.base.findings import Finding
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.designs.simple import Simple
 from census_rla.census.sample.ledger import Ledger
 from census_rla.census.sample.nonresponse import DUAL_SYSTEM
 from census_rla.census.sample.observed import Observed
@@ -27,29 +25,35 @@ class Size:
     frame: int
 
 
-class Scope(ABC):
-    """A design's findings."""
+class Scope:
+    """The findings of a sample of households, which other designs add to or replace."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self.settings = design.settings
 
-    @abstractmethod
     def sizes(self, ledger: Ledger) -> list[Size]:
         """Return the units in which a diagnosis gives a sample's size, the main one first."""
+        return [Size("household", len(ledger.households), ledger.census.frame)]
 
-    @abstractmethod
     def outside_frame(self, population: Population) -> list[Finding]:
         """Count the census' units that no sample could have held."""
+        cells = population.cells.filter(~pl.col("in_frame"))
+        count = cells["households"].sum()
+        people = (cells["size"] * cells["households"]).sum()
+        return (
+            [Finding("households-outside-frame", households=count, people=people)] if count else []
+        )
 
-    @abstractmethod
     def about(self, observed: Observed) -> Finding:
         """Say in one sentence what the guarantee is about."""
+        return Finding("about-households", effect=self.design.policy.effect)
 
     def caveats(self, observed: Observed) -> list[Finding]:
         """Say what narrows the guarantee in this survey."""
         ledger = observed.ledger
-        found = []
+        same = self.design.unit == "household" and ledger.census.cells.in_census.all()
+        found = [Finding("frame-is-census")] * bool(same)
         if ledger.selection.ordered:
             found.append(Finding("random-order-assumed", equal=ledger.selection.equal))
             found += doubts_of_systematic(ledger)
@@ -114,36 +118,8 @@ class Scope(ABC):
             "agrees": self.design.policy.agrees,
             "outside": self.settings.unlisted_areas == "empty",
         }
-        return [Finding("silence-refutes-nothing", unit=self.design.unit, **said)]
-
-
-class HouseholdScope(Scope):
-    """Each sampled household is compared with its own census count."""
-
-    def sizes(self, ledger: Ledger) -> list[Size]:
-        return [Size("household", len(ledger.households), ledger.census.frame)]
-
-    def outside_frame(self, population: Population) -> list[Finding]:
-        cells = population.cells.filter(~pl.col("in_frame"))
-        count = cells["households"].sum()
-        people = (cells["size"] * cells["households"]).sum()
-        return (
-            [Finding("households-outside-frame", households=count, people=people)] if count else []
-        )
-
-    def about(self, observed: Observed) -> Finding:
-        return Finding("about-households", effect=self.design.policy.effect)
-
-    def caveats(self, observed: Observed) -> list[Finding]:
-        found = [Finding("frame-is-census")] * bool(observed.ledger.census.cells.in_census.all())
-        return found + super().caveats(observed)
-
-
-class SimpleScope(HouseholdScope):
-    """A refutation reads the rounds as one stratum."""
-
-    def assumed_for_refutation(self) -> list[Finding]:
-        return [*super().assumed_for_refutation(), Finding("round-sizes-fixed")]
+        fixed = [Finding("round-sizes-fixed")] * (not self.design.rounds_need_commitment)
+        return [Finding("silence-refutes-nothing", unit=self.design.unit, **said), *fixed]
 
 
 class AreaScope(Scope):
@@ -218,4 +194,4 @@ class AreaScope(Scope):
 
 def scope_of(design: Design) -> Scope:
     """Return what words this design."""
-    return design.part({Cluster: AreaScope, Simple: SimpleScope, Design: HouseholdScope})
+    return design.part({Cluster: AreaScope, Design: Scope})

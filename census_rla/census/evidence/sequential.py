@@ -1,6 +1,5 @@
 """Evidence from a simple random sample, by the sequential test."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +10,11 @@ from census_rla.census.model import Census
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk import sequential
-from census_rla.core.risk.fast.cushion import AtReducedMargins, cushions
+from census_rla.core.risk.fast.cushion import AtReducedMargins
 from census_rla.core.risk.fast.sequential import SequentialTest
 
 # Claims: from this many on, it pays to try the lower bound first.
 _WORTH_BOUNDING = 100
-# Claims times discrepancies: from this many on, it pays to try the first draws first.
-_WORTH_STOPPING = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -78,12 +75,10 @@ class Draws(Evidence):
         Z = census.settings.gmax * np.abs(w).max()
         return sequential.log_evidence(M, Z, census.total, e[: self.drawn], census.settings.delta)
 
-    def at(
-        self, claims: Assertions, stops: Ints, less: Floats | float = 0.0, goal: float | None = None
-    ) -> Floats:
+    def at(self, claims: Assertions, stops: Ints, less: Floats | float = 0.0) -> Floats:
         """Return the log evidence by claim, after each of the increasing numbers of draws.
 
-        ``less`` is taken off each margin. With a ``goal``, only its side of that need be exact.
+        ``less`` is taken off each margin.
         """
         census = self.census
         margins = claims.least_margins(census.populations) - less
@@ -95,7 +90,7 @@ class Draws(Evidence):
         partial = int(np.searchsorted(stops, census.total))
         if partial:
             evidence[:, :partial] = self._test.log_evidence(
-                claims, margins, is_open, stops[:partial], goal
+                claims, margins, is_open, stops[:partial]
             )
         if partial < len(stops):
             low = census.less(totals(self.district, self.largest, census.size))
@@ -104,16 +99,14 @@ class Draws(Evidence):
         evidence[certain] = np.inf
         return evidence
 
-    def _so_far(
-        self, claims: Assertions, less: Floats | float, goal: float | None = None
-    ) -> Floats:
+    def _so_far(self, claims: Assertions, less: Floats | float) -> Floats:
         stops = np.array([*self.round_ends, self.drawn])
         if self.drawn == self.census.total:  # a full count overrules whatever earlier rounds showed
             stops = stops[-1:]
         if not claims.in_short.shared:
             return self.at(claims, stops, less)[:, -1]
         # The series for a shared weight takes one stop at a time.
-        each = [self.at(claims, stop, less, goal)[:, 0] for stop in stops[:, None]]
+        each = [self.at(claims, stop, less)[:, 0] for stop in stops[:, None]]
         return np.asarray(np.max(each, axis=0))
 
     def log_evidence(self, claims: Assertions) -> Floats:
@@ -121,16 +114,6 @@ class Draws(Evidence):
 
     def at_reduced_margins(self, claims: Assertions) -> AtReducedMargins:
         return lambda rows, people: self._so_far(claims[rows], people * claims.largest_weight[rows])
-
-    def cushions(self, claims: Assertions, log_evidence: Floats) -> Floats:
-        alpha = self.census.settings.risk_limit
-        goal = -math.log(alpha)
-        people = claims.margins_in_people(self.census.populations)
-
-        def on_which_side(rows: Ints, people: Floats) -> Floats:
-            return self._so_far(claims[rows], people * claims.largest_weight[rows], goal)
-
-        return cushions(on_which_side, log_evidence, people, alpha)
 
     def lower_bound(self, claims: Assertions) -> Floats:
         """Return at most the log evidence, short of a full count, at a fraction of its cost."""
@@ -140,16 +123,13 @@ class Draws(Evidence):
 
     def confirms(self, claims: Assertions) -> Bools:
         within_limit = self.census.within_limit
-        if self.drawn == self.census.total:  # the short cuts below rest on the first draws
+        if self.drawn == self.census.total:  # the lower bound rests on the first draws
             return super().confirms(claims)
         confirmed = np.zeros(len(claims), dtype=bool)
         if len(claims) >= _WORTH_BOUNDING:
             confirmed = within_limit(self.lower_bound(claims))
-        # The risk never rises with more draws, so a wide margin is settled by the first few.
-        many = len(self.position) * np.count_nonzero(~confirmed) > _WORTH_STOPPING
-        for stop in (self.drawn // 64, self.drawn // 8, self.drawn) if many else (self.drawn,):
-            rows = np.flatnonzero(~confirmed)
-            confirmed[rows] = within_limit(self.at(claims[rows], np.array([stop]))[:, 0])
+        rows = np.flatnonzero(~confirmed)
+        confirmed[rows] = within_limit(self.at(claims[rows], np.array([self.drawn]))[:, 0])
         return confirmed
 
     def curves(self, claims: Assertions) -> tuple[Ints, Floats]:

@@ -1,6 +1,5 @@
 """How each design's sample is drawn from a seed. The recipes of docs/draws.md never change."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
@@ -58,20 +57,23 @@ def draw_by_size(
     return pl.concat(drawn)
 
 
-class Drawing(ABC):
-    """What ``sample`` needs of a design."""
+class Drawing:
+    """Draws the households with the lowest tickets in each stratum."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self.settings = design.settings
 
-    @abstractmethod
     def tables_to_draw(self, given: Collection[str]) -> list[str]:
         """Return the tables that ``sample`` needs, or refuse a design that it cannot draw."""
+        if not self.design.selection.equal:
+            raise refusal("selection-not-drawable")
+        return [] if "frame" in given else ["census"]
 
-    @abstractmethod
     def frame_units(self, population: Population) -> dict[str, int]:
         """Return the frame's units by the strata that have a sample size of their own."""
+        counts = population.cells.filter("in_frame").group_by("stratum").agg(pl.sum("households"))
+        return dict(counts.sort("stratum").rows())
 
     def draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
@@ -82,11 +84,13 @@ class Drawing(ABC):
             raise refusal("commitment-exceeds-frame")
         return declared(self._draw(linker, population, seed, rounds), DRAWN)
 
-    @abstractmethod
     def _draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
     ) -> pl.DataFrame:
         """Draw sizes that the frame has room for."""
+        listed = self.frame_units(population)
+        whole = None if self.design.has_strata else WHOLE_FRAME
+        return in_rounds(lowest_tickets(linker, seed, in_all(rounds), listed, whole=whole), rounds)
 
     def field_columns(self, rounds: int) -> list[str]:
         """Return what the field list says of a unit, beside its ids."""
@@ -101,28 +105,8 @@ class Drawing(ABC):
         raise refusal("sample-drawn-already")
 
 
-class HouseholdDrawing(Drawing):
-    """The households with the lowest tickets in each stratum."""
-
-    def tables_to_draw(self, given: Collection[str]) -> list[str]:
-        if not self.design.selection.equal:
-            raise refusal("selection-not-drawable")
-        return [] if "frame" in given else ["census"]
-
-    def frame_units(self, population: Population) -> dict[str, int]:
-        counts = population.cells.filter("in_frame").group_by("stratum").agg(pl.sum("households"))
-        return dict(counts.sort("stratum").rows())
-
-    def _draw(
-        self, linker: Linker, population: Population, seed: str, rounds: Sizes
-    ) -> pl.DataFrame:
-        listed = self.frame_units(population)
-        whole = None if self.design.has_strata else WHOLE_FRAME
-        return in_rounds(lowest_tickets(linker, seed, in_all(rounds), listed, whole=whole), rounds)
-
-
-class SimpleDrawing(HouseholdDrawing):
-    """Those of the whole frame, to which a round can be added without a look at the PES."""
+class SimpleDrawing(Drawing):
+    """Draws from the whole frame, so a round can be added without a look at the PES."""
 
     def frame_units(self, population: Population) -> dict[str, int]:
         return {WHOLE_FRAME: sum(super().frame_units(population).values())}
@@ -174,4 +158,4 @@ class AreaDrawing(Drawing):
 
 def drawing_of(design: Design) -> Drawing:
     """Return what draws this design's samples."""
-    return design.part({Cluster: AreaDrawing, Simple: SimpleDrawing, Design: HouseholdDrawing})
+    return design.part({Cluster: AreaDrawing, Simple: SimpleDrawing, Design: Drawing})

@@ -24,7 +24,6 @@ from census_rla.core.seats.law import SeatLaw
 NOBODY = -1
 # The subject of a claim on which the seats of all districts rest.
 EVERYONE = -1
-_TILE = 256
 # The claims to test for one end of the ranges, and how many of them at a time.
 _CLAIM_BUDGET = 30_000
 _AT_ONCE = 100_000
@@ -354,17 +353,10 @@ class SeatClaims:
             rows = slice(start, start + size)
             yield rows, self[rows].assertions()
 
-    def tiles(self, rows: Ints) -> list[Ints]:
-        """Split rows into parts of bounded size. Each names few districts, which is quicker."""
+    def in_parts(self, rows: Ints) -> list[Ints]:
+        """Split rows into parts of bounded size."""
         size = self.allocation.rule.block_size(self.allocation)
-        if len(rows) <= size:
-            return [rows]
-        if not self.allocation.rule.in_pairs:
-            return np.split(rows, range(size, len(rows), size))
-        across = self.recipient.max() // _TILE + 1
-        tile = self.donor[rows] // _TILE * across + self.recipient[rows] // _TILE
-        order = np.argsort(tile.astype(np.uint16), kind="stable")
-        return np.split(rows[order], np.flatnonzero(np.diff(tile[order])) + 1)
+        return np.split(rows, range(size, len(rows), size))
 
     def margins(self, populations: Floats) -> Floats:
         """Return each claim's margin on these populations."""

@@ -1,9 +1,8 @@
 """The short cuts for many districts give what the plain computations give."""
 
 import numpy as np
-import polars as pl
 import pytest
-from helpers import at_most, figures, run, tables
+from helpers import at_most, run, tables
 from samples import crowd, draws
 
 from census_rla.census.audit import ranges
@@ -14,7 +13,7 @@ from census_rla.core.risk.fast.one_shot import OneShotTest
 from census_rla.core.risk.fast.shared_weight import SharedWeightTest
 from census_rla.core.risk.fast.tallies import Differences, OpenUnits
 from census_rla.core.risk.one_shot import FRACTIONS
-from census_rla.core.seats import hamilton, rule
+from census_rla.core.seats import hamilton
 
 
 @pytest.fixture(autouse=True)
@@ -139,30 +138,6 @@ def test_a_pool_in_the_one_shot_test_gives_the_plain_sum(scale):
     )
     assert np.abs(expected).max() > 1
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
-
-
-@pytest.mark.parametrize("method", ["hamilton", "sainte-lague"])
-@pytest.mark.parametrize(
-    "design", [{"design": "stratified"}, {"design": "cluster", "cap_areas": True}]
-)
-@pytest.mark.one_in(99)
-def test_tiles_and_threads_change_no_figure(monkeypatch, method, design):
-    sizes = np.random.default_rng(0).integers(1_500, 4_000, 34)
-    census = tables([f"D{s}" for s in range(34)], sizes)[0].with_columns(
-        area=pl.col("household_id").cum_count().over("district") // 2
-        + 10_000 * pl.col("district").rle_id()
-    )
-    pes = census.filter(pl.col("area") * 2654435761 % 97 < 30).with_columns(
-        pl.col("residents") + (pl.int_range(pl.len()) % 40 == 0)
-    )
-    if "cap_areas" not in design:
-        census, pes = census.drop("area"), pes.drop("area")
-    options = design | {"method": method, "seats": 150}
-    plain = figures(run(census, pes, **options))
-    monkeypatch.setattr(rule, "_AT_ONCE", 500)
-    monkeypatch.setattr("census_rla.core.seats.rule._TILE", 20)
-    assert figures(run(census, pes, **options)) == plain
-    assert len({row["seats_high"] - row["seats_low"] for row in plain["districts"]}) > 1
 
 
 @pytest.mark.slow

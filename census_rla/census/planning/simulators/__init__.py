@@ -1,9 +1,7 @@
 """Simulated truths, and each design's samples of them."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -26,34 +24,38 @@ from census_rla.tables.population import Population
 from census_rla.tables.truth import refuse_gaps, with_truth
 
 
-class Simulating(ABC):
-    """What ``plan`` and ``simulate`` need of a design. By default they try these ``shares``."""
+class Simulating:
+    """Simulates households within strata. By default ``simulate`` tries these ``shares``."""
 
-    shares: ClassVar[Sequence[float]]
+    shares: Sequence[float] = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02)
 
     def __init__(self, design: Design) -> None:
         self.design = design
         self.settings = design.settings
 
-    @abstractmethod
     def require_simulable(self, command: str) -> None:
         """Refuse a design that ``plan`` and ``simulate`` cannot draw."""
+        if not self.design.selection.equal:
+            raise refusal("selection-not-simulable", command=command)
 
     def as_planned(self) -> tuple[Settings, list[Finding]]:
         """Return the settings of a plan, which ``sample`` must be able to draw, and any warning."""
         return self.settings, []
 
-    @abstractmethod
     def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
         """Return what simulates this design, given each cell's chances of each PES size."""
+        return StratifiedSimulator(census, self.design.test, sizes, chances)
 
-    @abstractmethod
     def second_count(self, linker: Linker, population: Population) -> Population:
         """Add to the population the counts of a PES of every unit."""
+        return with_truth(linker, population)
 
-    @abstractmethod
     def replay(self, population: Population) -> Simulator:
         """Return what draws samples from a second count of every unit."""
+        truth = population.cells["truth"].clip(upper_bound=self.settings.gmax)
+        sizes = np.unique([0, *truth.drop_nulls()])
+        column = np.where(truth.is_null(), len(sizes), np.searchsorted(sizes, truth.fill_null(0)))
+        return self.simulator(self.design.census(population), sizes, np.eye(len(sizes) + 1)[column])
 
     def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
         """Return the settings with the bets tuned for each rate of disagreement, if that counts."""
@@ -64,30 +66,7 @@ class Simulating(ABC):
         return None
 
 
-class SimulatingHouseholds(Simulating):
-    """Households within strata."""
-
-    shares = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02)
-
-    def require_simulable(self, command: str) -> None:
-        if not self.design.selection.equal:
-            raise refusal("selection-not-simulable", command=command)
-
-    def second_count(self, linker: Linker, population: Population) -> Population:
-        return with_truth(linker, population)
-
-    def replay(self, population: Population) -> Simulator:
-        """Each cell has the count that it has in the truth, for certain."""
-        truth = population.cells["truth"].clip(upper_bound=self.settings.gmax)
-        sizes = np.unique([0, *truth.drop_nulls()])
-        column = np.where(truth.is_null(), len(sizes), np.searchsorted(sizes, truth.fill_null(0)))
-        return self.simulator(self.design.census(population), sizes, np.eye(len(sizes) + 1)[column])
-
-    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
-        return StratifiedSimulator(census, self.design.test, sizes, chances)
-
-
-class SimulatingSimple(SimulatingHouseholds):
+class SimulatingSimple(Simulating):
     """Households of the whole frame, under a test whose bets need no tuning."""
 
     def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
@@ -148,6 +127,4 @@ class SimulatingAreas(Simulating):
 
 def simulating(design: Design) -> Simulating:
     """Return what simulates this design."""
-    return design.part(
-        {Cluster: SimulatingAreas, Simple: SimulatingSimple, Design: SimulatingHouseholds}
-    )
+    return design.part({Cluster: SimulatingAreas, Simple: SimulatingSimple, Design: Simulating})

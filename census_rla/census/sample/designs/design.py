@@ -161,7 +161,6 @@ class Design(ABC):
         """Add to census and population any probabilities that follow from the sample's size."""
         return census, population
 
-    @abstractmethod
     def _drawn(
         self,
         census: Census,
@@ -171,6 +170,7 @@ class Design(ABC):
         findings: list[Finding],
     ) -> pl.DataFrame:
         """Return the units that were drawn, with at least the columns of ``LEDGER``."""
+        return households.with_columns(unit="household_id")
 
     @abstractmethod
     def _observe(self, ledger: Ledger, seed: str | None) -> Observed:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from census_rla.base.findings import Finding, refusal
+from census_rla.base.findings import refusal
 from census_rla.base.settings import Settings
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.model import Bounds, Census, Interval
@@ -54,16 +54,6 @@ class HouseholdDesign(Design):
         gmax = self.settings.gmax
         homes = replace(population, areas=None)
         return Census(homes, self.settings, lambda g: Bounds(g, gmax - g), self.test.deciding)
-
-    def _drawn(
-        self,
-        census: Census,
-        population: Population,
-        survey: Survey,
-        households: pl.DataFrame,
-        findings: list[Finding],
-    ) -> pl.DataFrame:
-        return households.with_columns(unit="household_id")
 
 
 def household_rounds(ledger: Ledger, chances: tuple[pl.Series, Floats]) -> list[DrawnRound]:

@@ -36,13 +36,8 @@ class SequentialTest:
         default_factory=dict, init=False
     )
 
-    def log_evidence(
-        self, claims: Assertions, M: Floats, wanted: Bools, stops: Ints, goal: float | None = None
-    ) -> Floats:
-        """Return the log of the largest T by claim and stop, and 0 for a claim not ``wanted``.
-
-        With a ``goal``, it may be less exact, but is on the right side of that.
-        """
+    def log_evidence(self, claims: Assertions, M: Floats, wanted: Bools, stops: Ints) -> Floats:
+        """Return the log of the largest T by claim and stop, and 0 for a claim not ``wanted``."""
         claims = claims.in_short
         margins = M / (self.gmax * claims.largest_weight)
         found = np.zeros((len(claims), len(stops)))
@@ -50,7 +45,7 @@ class SequentialTest:
         left = wanted.copy()
         if len(stops) == 1:
             stop = int(stops[0])
-            for rows, values in self._by_series(claims, margins, wanted, stop, goal):
+            for rows, values in self._by_series(claims, margins, wanted, stop):
                 found[rows, 0] = values
                 left[rows] = False
         rows = np.flatnonzero(left)
@@ -99,7 +94,7 @@ class SequentialTest:
         return np.asarray(errors / (self.gmax * claims.largest_weight)[:, None])
 
     def _by_series(
-        self, claims: Assertions, margins: Floats, wanted: Bools, stop: int, goal: float | None
+        self, claims: Assertions, margins: Floats, wanted: Bools, stop: int
     ) -> Iterator[tuple[Ints, Floats]]:
         """Yield those wanted claims that the series is worth it for and holds for."""
         if not claims.shared:
@@ -115,7 +110,7 @@ class SequentialTest:
             for rows, events in self._own_discrepancies(claims, alike, seen, 1):
                 errors = self._errors(claims[rows], events)
                 events = np.minimum(events, seen)
-                found, holds = test.log_evidence(margins[rows], events, errors, goal)
+                found, holds = test.log_evidence(margins[rows], events, errors)
                 yield rows[holds], found[holds]
 
     def _background(self, members: Bools, seen: int, stop: int, positive: bool) -> Background:

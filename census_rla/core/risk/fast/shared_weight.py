@@ -19,8 +19,6 @@ from census_rla.core.risk.sequential import EPSILON
 
 # The series is used only where its remainder is below this.
 EXACT_TO = 1e-10
-# A larger remainder would too seldom tell on which side of a goal the evidence lies.
-_TELLING = 1e-3
 _POWERS = np.arange(-3, 3)
 
 
@@ -85,26 +83,22 @@ class SharedWeightTest:
         self._most_spent = abs(weight) * np.abs(background.spent).max()
         self._odds = np.abs(odds).sum()
 
-    def log_evidence(
-        self, margins: Floats, events: Ints, errors: Floats, goal: float | None = None
-    ) -> tuple[Floats, Bools]:
+    def log_evidence(self, margins: Floats, events: Ints, errors: Floats) -> tuple[Floats, Bools]:
         """Return the log of the largest T, and where the series holds. Proof: "A shared weight".
 
         ``events`` has a row of each claim's own discrepancies in order, padded with the number of
-        all, and ``errors`` their e/Z. With a ``goal``, it also holds where the remainder is too
-        small to reach that.
+        all, and ``errors`` their e/Z.
         """
         all_errors = self._background.errors
         shared = self._weight * np.append(all_errors, 0)[events]
         spent = np.cumsum((errors - shared) * (events < len(all_errors)), axis=1)
         level = margins[:, None] - np.column_stack([np.zeros(len(margins)), spent])
         remainder = self._remainder(level.min(axis=1), level.max(axis=1))
-        tried = remainder < (EXACT_TO if goal is None else _TELLING)
+        holds = remainder < EXACT_TO
         found = np.zeros(len(margins))
-        if tried.any():
-            found[tried] = self._peaks(level[tried], events[tried], errors[tried])
-        clear = goal is not None and remainder + EXACT_TO < np.abs(found - goal)
-        return found, tried & ((remainder < EXACT_TO) | clear)
+        if holds.any():
+            found[holds] = self._peaks(level[holds], events[holds], errors[holds])
+        return found, holds
 
     def _remainder(self, low: Floats, high: Floats) -> Floats:
         """Bound the remainder, for levels that stay between ``low`` and ``high``."""
