@@ -46,7 +46,7 @@ print(time.perf_counter() - start, "Done")
 
 REFUTING_OR_NOT = """
 import sys
-from census_rla.census.sample.designs.simple import Simple
+from census_rla.census.sample.designs.households import Simple
 from census_rla.census.evidence.refutation import Refuter
 from census_rla.cli.main import main
 if sys.argv[1] == "without":

@@ -8,7 +8,7 @@ from census_rla.base import checks
 from census_rla.census.evidence.pairwise import Pairwise
 from census_rla.census.sample import designs
 from census_rla.census.sample.designs.design import DISTRICT_TESTS
-from census_rla.census.sample.designs.stratified import Stratified
+from census_rla.census.sample.designs.households import Stratified
 from census_rla.census.sample.selections import SELECTIONS, Selection
 from census_rla.core import seats
 from census_rla.core.seats import divisor

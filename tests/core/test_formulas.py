@@ -130,7 +130,11 @@ def test_runs_at_once_are_the_runs_one_by_one(monkeypatch, design, errors):
     claims = simulator.census.allocation.claims().assertions()
     seen = []
     for share in (0, 1, 0.6, *np.geomspace(0.002, 0.04, 12)):
-        job = np.round(share * simulator.frame_units).astype(int), 2 if share > 0.5 else 12, claims
+        job = (
+            np.round(share * simulator.census.frame_units).astype(int),
+            2 if share > 0.5 else 12,
+            claims,
+        )
         fast = simulator.confirmations(np.random.default_rng(0), *job)
         plain = Simulator.confirmations(simulator, np.random.default_rng(0), *job)
         assert np.array_equal(fast, plain)

@@ -17,9 +17,9 @@ from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.sample.ledger import Ledger
 from census_rla.census.sizing import confirming, projection
-from census_rla.census.sizing.error_free import least_sample
 from census_rla.census.sizing.refuting import next_refuting
 from census_rla.census.sizing.search import AFFORDABLE, NextRound
+from census_rla.census.sizing.spread import least_sample
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.assertions import Assertions
 

@@ -11,7 +11,7 @@ from census_rla.census.audit.decision import Decision, decide
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation, Refuter
 from census_rla.census.model import Census
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Observed
 from census_rla.core.arrays import Floats, Ints, risk_from
 from census_rla.core.seats.rule import NOBODY, Allocation, SeatClaims
 

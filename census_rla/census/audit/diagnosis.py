@@ -4,7 +4,7 @@ from typing import Any
 
 from census_rla.base.findings import Finding
 from census_rla.census.audit.scope import Size
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Observed
 
 
 def diagnose(row: dict[str, Any], observed: Observed, size: Size) -> tuple[str, Finding]:

@@ -12,7 +12,7 @@ from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation, log_factor_by_formula
 from census_rla.census.evidence.rounds import Rounds
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Observed
 from census_rla.core.arrays import risk_from
 from census_rla.core.risk.cushion import cushion
 from census_rla.core.risk.refutation import log_evidence

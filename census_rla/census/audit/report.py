@@ -20,7 +20,7 @@ from census_rla.census.audit.sensitivity import NO_CAPS, sensitivity
 from census_rla.census.published import ties
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Observed
 from census_rla.census.sizing.search import NextRound
 from census_rla.core.seats.rule import Allocation
 from census_rla.formats.geojson import Shapes
@@ -124,7 +124,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     observed = design.observe(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
-    audited = Audited.of(design, observed)
+    audited = Audited(design, observed)
     pairs = check_pairs(observed, audited.tested)
     districts = groups.grouped(tables.district_table(audited), audited)
     house = house_range(census, districts, confirmed=audited.confirmed)

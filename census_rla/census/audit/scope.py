@@ -9,9 +9,8 @@ import polars as pl
 from census_rla.base.findings import Finding
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.ledger import Ledger
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.intervals import DUAL_SYSTEM
+from census_rla.census.sample.ledger import Ledger, Observed
 from census_rla.census.sample.probabilities import doubts_of_systematic
 from census_rla.tables.population import Population
 

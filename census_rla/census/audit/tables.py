@@ -18,8 +18,7 @@ from census_rla.census.coverage.estimate import estimate
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
-from census_rla.census.sample.ledger import UNSEEN
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import UNSEEN, Observed
 from census_rla.core.arrays import Ints, packed, risk_from, totals
 from census_rla.core.seats.rule import SeatClaims
 from census_rla.tables.frames import E_COUNTS, P_COUNTS

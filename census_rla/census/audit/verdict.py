@@ -12,8 +12,7 @@ from census_rla.census.model import Census
 from census_rla.census.published import stated_law
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.intervals import State
-from census_rla.census.sample.ledger import Ledger
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Ledger, Observed
 from census_rla.census.sizing.search import NextRound
 from census_rla.core.seats.law import UNLIMITED
 

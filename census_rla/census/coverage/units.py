@@ -5,8 +5,8 @@ from typing import NamedTuple
 import polars as pl
 
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM, Policy
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.intervals import DUAL_SYSTEM, Policy
+from census_rla.census.sample.ledger import Observed
 from census_rla.tables.frames import Columns, declared
 
 # With this share of households linked to the census, a subsample is compared one by one.

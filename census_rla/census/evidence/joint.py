@@ -48,11 +48,7 @@ class Joint(Rounds):
 
     @classmethod
     def sides(cls, claims: SeatClaims) -> dict[str, Any]:
-        found = cast(Jointly, claims.allocation.rule).rivals(claims)
-        return {
-            "crossings": [one.needed for one in found],
-            "rivals": [one.closest for one in found],
-        }
+        return cast(Jointly, claims.allocation.rule).rivals(claims)
 
     def by_pairs(self) -> Pairwise:
         return Pairwise(self.census, self.samples, self.rows)

@@ -38,7 +38,7 @@ _MOST_COMPARED = 100
 
 def _sizes(found: Found) -> Ints:
     """Return the planned sample or, where none was found, an affordable one."""
-    listed = found.simulator.frame_units
+    listed = found.simulator.census.frame_units
     even = found.simulator.even_by_district()
     affordable = spread_over_strata(listed, even, round(AFFORDABLE * listed.sum()))
     return found.trial.sizes if found.trial else affordable

@@ -179,13 +179,13 @@ def _wider_tolerance(planner: Planner, request: PlanRequest) -> Found:
 
 def _strata_table(found: Found) -> pl.DataFrame:
     simulator = found.simulator
-    listed = found.simulator.frame_units
+    listed = found.simulator.census.frame_units
     sizes = found.trial.sizes if found.trial else 0 * listed
     households = (
         simulator.households(sizes) if simulator.census.has_households else [None] * len(sizes)
     )
     table = {
-        "stratum": simulator.strata,
+        "stratum": simulator.census.strata,
         "households": pl.Series(households, dtype=pl.Int64),
         "areas": found.design.as_areas(sizes),
         "listed": listed,

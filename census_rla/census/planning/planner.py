@@ -15,7 +15,7 @@ from census_rla.census.planning.truths import simulator_for
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sizing.search import AFFORDABLE
-from census_rla.census.sizing.spread import best_within, least_for, weakest, weakest_rows
+from census_rla.census.sizing.spread import best_within, least_for, weakest_rows
 from census_rla.census.synthetic.error_model import SimulationRequest
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.sampling.draws import generator
@@ -88,7 +88,7 @@ class Found:
 def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Ints | None:
     """Return sizes by stratum in the proportions that confirm every claim most cheaply."""
     pairs, _ = claims.allocation.rule.as_pairs(claims, simulator.census.allocation)
-    assertions = weakest(simulator.census, pairs).assertions()
+    assertions = pairs[weakest_rows(simulator.census, pairs)].assertions()
     forecast = simulator.forecast(assertions)
     if forecast and forecast.true.any() and not forecast.true.all():
         forecast = simulator.forecast(assertions[forecast.true])
@@ -163,7 +163,7 @@ class Planner:
         spread = (
             _least_spread(first, claims, power) if first.census.size <= _MOST_DISTRICTS else None
         )
-        weights = first.frame_units if spread is None else spread
+        weights = first.census.frame_units if spread is None else spread
         searches = [Search(one, claims, weights, self.rng) for one in simulators]
         search, chosen = self._smallest(searches, claims)
         fresh = chosen and search.trial(int(chosen.sizes.sum()), self.runs(claims))
@@ -171,7 +171,7 @@ class Planner:
 
     def _of_size(self, simulator: Simulator, claims: SeatClaims, size: int) -> Trial:
         census = simulator.census
-        listed = int(simulator.frame_units.sum())
+        listed = int(simulator.census.frame_units.sum())
         frame = census.frame if census.has_households else listed
         if size > frame:
             unit = "household" if census.has_households else "area"
@@ -181,7 +181,7 @@ class Planner:
         if len(claims) and census.size <= _MOST_DISTRICTS and size < frame:
             weights = _budget_spread(simulator, claims, size)
         if weights is None:
-            weights = simulator.frame_units
+            weights = simulator.census.frame_units
         elif listed < frame:  # a unit holds several households
             total = round(size * weights.sum() / max(simulator.households(weights).sum(), 1))
         search = Search(simulator, claims, weights, self.rng)
@@ -192,7 +192,7 @@ class Planner:
         census = first.simulator.census
         runs = self.runs(claims)
         power = self._request.power
-        floor = round(floor_share(census, claims) * first.simulator.frame_units.sum())
+        floor = round(floor_share(census, claims) * first.simulator.census.frame_units.sum())
         start = floor // first.simulator.gain_from_strata
         if (census.allocation.tied and not census.settings.tolerance) or start > first.limit:
             return first, None
@@ -214,7 +214,7 @@ class Planner:
         if not claims or not (self._request.replays or self._request.model.undercount):
             return None
         rng = generator(self._request.seed, "refute")
-        truth = next(simulator.runs(rng, 0 * simulator.frame_units)).truth
+        truth = next(simulator.runs(rng, 0 * simulator.census.frame_units)).truth
         if claims.margins(truth).min() >= 0:
             return None
         search = RefutingSearch(simulator, claims, simulator.even_by_district(), rng)
@@ -237,5 +237,5 @@ class Planner:
             size = int(found.trial.sizes.sum())
             wanted = found.trial.power + _CLEARLY_OFTENER
         simulator = self.simulator(self._tunings(settings)[0])
-        search = Search(simulator, found.claims, simulator.frame_units, self.rng)
+        search = Search(simulator, found.claims, simulator.census.frame_units, self.rng)
         return self.find(settings) if search.trial(size, _PILOT_RUNS).power >= wanted else None

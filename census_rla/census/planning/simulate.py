@@ -59,7 +59,7 @@ def simulate(request: SimulateRequest) -> Simulation:
     simulator = simulator_for(population, design, request)
     shares = request.shares or simulating(design).shares
     census = simulator.census
-    listed = simulator.frame_units
+    listed = simulator.census.frame_units
     sizes = [spread_over_strata(listed, listed, round(x * listed.sum())) for x in shares]
     outcomes = Outcomes(census)
     rng = generator(request.seed, "simulate")

@@ -58,7 +58,7 @@ class Search:
         self.limit = simulator.largest_sample
 
     def _sizes(self, total: int) -> Ints:
-        return spread_over_strata(self.simulator.frame_units, self._weights, total)
+        return spread_over_strata(self.simulator.census.frame_units, self._weights, total)
 
     def _runs(self, sizes: Ints, runs: int) -> Iterator[Run]:
         return itertools.islice(self.simulator.runs(self._rng, sizes), runs)

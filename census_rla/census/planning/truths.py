@@ -12,7 +12,7 @@ from census_rla.census.planning.simulators import simulating
 from census_rla.census.planning.simulators.simulator import Simulator
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM
+from census_rla.census.sample.intervals import DUAL_SYSTEM
 from census_rla.census.synthetic.error_model import SimulationRequest
 from census_rla.census.synthetic.surveys import synthetic_survey
 from census_rla.census.synthetic.totals import population_from_totals

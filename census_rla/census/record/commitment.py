@@ -63,7 +63,7 @@ class Commitment:
         return [{"units": sum(one.values()), "date": day} for one, day in zip(self.rounds, dates)]
 
     def dated(self, earlier: "Commitment | None") -> "Commitment":
-        """Return it with today's date on every round that is new, or has changed."""
+        """Return the commitment with today's date on every round that is new, or has changed."""
         today = datetime.now(UTC).date().isoformat()
         before = list(zip(earlier.rounds, earlier.by_round())) if earlier else []
         dates = [

@@ -9,7 +9,7 @@ from census_rla.base.names import fold
 from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.designs.simple import Simple
+from census_rla.census.sample.designs.households import Simple
 from census_rla.core.sampling.draws import words
 from census_rla.core.sampling.pps import pivotal_sample, pps_probabilities
 from census_rla.tables.frames import DRAWN, declared

@@ -99,7 +99,7 @@ def next_sizes(
         raise refusal(
             "size-above-frame", left=most - so_far, unit=design.unit, spent=spent, most=most
         )
-    audited = Audited.of(design, observed)
+    audited = Audited(design, observed)
     found = next_round(audited, None if total is None else total - so_far)
     if found and found.sizes:
         return found.sizes

@@ -1,17 +1,19 @@
-"""The ledger of the sample: one row and one state for every unit that was drawn."""
+"""The ledger, with one row and one state for every drawn unit, and what a design observes in it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
+from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
-from census_rla.census.sample.intervals import KNOWN, Known, State, what_is_known
-from census_rla.census.sample.nonresponse import Policy
+from census_rla.census.sample.intervals import KNOWN, Known, Policy, State, what_is_known
 from census_rla.census.sample.selections import Selection
 from census_rla.tables.frames import Columns
 from census_rla.tables.population import Population
@@ -187,3 +189,65 @@ def count_absent(ledger: Ledger, policy: Policy) -> None:
             raise refusal("round-without-counts", **said)
         if row["count"] > _MOST_UNSEEN * row["of"]:
             ledger.findings.append(Finding("round-mostly-absent", **said))
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A sample as the audit uses it.
+
+    Attributes
+    ----------
+    test
+        The test that the design calls for.
+    chance
+        Each of the ledger's units' inclusion probability, with all rounds taken as one.
+    evidence
+        None where the design carries no guarantee.
+    against
+        The sample as a refutation reads it. None where the guarantee is void too.
+    obstacle
+        Why there is no guarantee, or why it is void, and what would give one.
+    draws, seed
+        The ledger's rows in the order that a sequential test takes them, and the seed of that.
+    lost
+        How many more units the weights or probabilities show to have been drawn.
+    capped
+        Under a cap, the sampled areas that were cut, and by how many people.
+    complete
+        Whether every unit of the frame has a figure, so that nothing was left to chance.
+    shares_unknown
+        Whether only a part of each area was visited, and nothing says how much.
+    """
+
+    ledger: Ledger
+    test: type[Evidence]
+    chance: pl.Series
+    evidence: Evidence | None = None
+    obstacle: Finding | None = None
+    draws: pl.DataFrame | None = None
+    seed: str | None = None
+    lost: int = 0
+    capped: tuple[int, float] | None = None
+    against: Rounds | None = None
+    complete: bool = False
+    shares_unknown: bool = False
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why there is no risk, and the ``remedy``: a flag with the ``settings`` that it makes."""
+
+    reason: Finding
+    remedy: Finding | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def together(obstacles: "list[Obstacle]") -> Finding | None:
+        """Give every reason, and the remedies if each has one."""
+        reasons = [one.reason for one in obstacles]
+        remedies = [one.remedy for one in obstacles if one.remedy]
+        if len(remedies) < len(reasons):
+            return Finding("risk-never-calculable", reasons=reasons)
+        return (
+            Finding("risk-needs-setting", reasons=reasons, remedies=remedies) if reasons else None
+        )

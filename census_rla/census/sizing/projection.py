@@ -27,13 +27,6 @@ _MOST_CLAIMS = 200
 def error_free_size(draws: Draws, claims: Assertions, surveyed: int, frame: int) -> Floats:
     """Return the households that would confirm each claim, if all agreed with the census."""
     census = draws.census
-    if len(claims) > _MANY_CLAIMS and not census.outside.any():
-        # Without errors, only the margin in people matters, and many claims share theirs.
-        people = claims.margins_in_people(census.populations).round(6)
-        people[claims.least_margins(*census.extremes) > 0] = np.inf
-        _, first, place = np.unique(people, return_index=True, return_inverse=True)
-        if len(first) < len(claims):
-            return error_free_size(draws, claims[first], surveyed, frame)[place]
     stops = np.unique([*np.round(np.geomspace(1, census.total, 1500)), max(draws.drawn, 1)])
     fresh = replace(_only(draws, np.zeros(len(draws.position), dtype=bool)), drawn=0)
     needed = _first_enough(fresh, claims, stops.astype(np.int64))
@@ -132,13 +125,6 @@ def _only(draws: Draws, rows: Bools) -> Draws:
     )
 
 
-def _touching(draws: Draws, claims: Assertions) -> Draws:
-    """Leave out the discrepancies of other districts, where that changes no projection."""
-    if claims.shared or draws.census.outside.any():
-        return draws
-    return _only(draws, np.isin(draws.district, claims.members))
-
-
 def _first_enough(draws: Draws, claims: Assertions, stops: Ints) -> Floats:
     """Return the first stop at which the draws, carried on, confirm each claim; else infinity."""
     needed = np.full(len(claims), np.inf)
@@ -155,7 +141,7 @@ def _first_enough(draws: Draws, claims: Assertions, stops: Ints) -> Floats:
 
 
 def _first_of(draws: Draws, claims: Assertions, stops: Ints) -> Floats:
-    projected = _carried_on(_touching(draws, claims), int(stops[-1]))
+    projected = _carried_on(draws, int(stops[-1]))
 
     def enough(rows: Ints, places: Ints) -> Bools:
         return draws.census.within_limit(projected.at(claims[rows], stops[places]))

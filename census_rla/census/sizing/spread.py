@@ -1,17 +1,24 @@
-"""The sizes by group that a forecast finds best: start with plenty, and cut what helps least."""
+"""The sizes by stratum that a forecast finds best: start with plenty, and cut what helps least."""
 
+import copy
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 import polars as pl
 
-from census_rla.census.model import Census
-from census_rla.census.sizing.forecast import Forecast
-from census_rla.census.sizing.search import least_size
+from census_rla.census.evidence.expected import Expectation
+from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.pairwise import Pairwise
+from census_rla.census.model import Census, Interval
+from census_rla.census.sizing.forecast import Forecast, Prospect
+from census_rla.census.sizing.search import POWER, least_size
 from census_rla.core.arrays import Floats, Ints
+from census_rla.core.risk.fast.tallies import Differences
+from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.core.seats.rule import SeatClaims
 
 # The worth of a sample, from each claim's log chance of being confirmed.
@@ -24,6 +31,11 @@ _MANY_IF_ROUGH = 20
 # A search starts from this many times the even sample that would do.
 _PLENTY = 3
 _GROWTH = 1.3
+# A size is found to within this share of itself.
+_CLOSE = 0.01
+# With more districts or areas than this, a report leaves the spreading of a sample to ``plan``.
+_MOST_DISTRICTS = 60
+_MOST_UNITS = 100_000
 
 
 def _cut_down(
@@ -111,11 +123,6 @@ def best_within(forecast: Forecast, budget: float, worth: Worth) -> Ints:
     return _cut_down(forecast, sizes, worth, -math.inf, budget)
 
 
-def weakest(census: Census, claims: SeatClaims) -> SeatClaims:
-    """Return the claims of ``weakest_rows``."""
-    return claims[weakest_rows(census, claims)]
-
-
 def weakest_rows(census: Census, claims: SeatClaims, most: int = 120, each: int = 4) -> Ints:
     """Return the thinnest claims of all, and each district's thinnest as donor and recipient."""
     people = claims.margins_in_people(census.populations)
@@ -124,3 +131,37 @@ def weakest_rows(census: Census, claims: SeatClaims, most: int = 120, each: int 
     first = pl.int_range(pl.len())
     near = (first < most) | (first.over("donor") < each) | (first.over("recipient") < each)
     return np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)
+
+
+def least_sample(census: Census, claims: SeatClaims, expected: Expectation) -> int | None:
+    """Return the error-free units that ``plan`` would ask for, if that is sought and possible."""
+    units = census.units
+    linear = claims.allocation is census.allocation
+    if not linear or census.size > _MOST_DISTRICTS or len(units.count) > _MOST_UNITS:
+        return None
+    census = copy.copy(census)
+    census.settings = replace(census.settings, expected_disagreement=0.0)
+    assertions = claims[weakest_rows(census, claims)].assertions()
+    cost = units.households.clip(1) * 1.0 if census.has_households else np.ones(len(units.count))
+    truth = Interval(census.in_frame, census.in_frame)
+    forecast = Forecast(census, Prospect(units.count, 0 * cost, cost, truth), assertions)
+    spread = least_for(forecast, POWER, rough=True) if forecast.true.all() else None
+    if spread is None:
+        return None
+    weights = forecast.by_stratum(spread)
+    # One unit that agrees stands for the whole sample.
+    agreeing = Differences(
+        np.zeros(1, dtype=np.int64), np.full(1, 0.5), np.ones(1), *np.zeros((2, 1))
+    )
+
+    def sizes(total: int) -> Ints:
+        return spread_over_strata(census.frame_units, weights, total)
+
+    def confirms(total: int) -> bool:
+        sampling = Sampling(census, census.probabilities(sizes(total)), expected)
+        return bool(Pairwise(census, (sampling.observe(agreeing),)).confirms(assertions).all())
+
+    start = int(weights.sum())
+    last = min(4 * start, int(census.frame_units.sum()))
+    found = least_size(np.arange(start // 2, last, max(int(_CLOSE * start), 1)), confirms)
+    return None if found is None else int(sizes(found).sum())

@@ -9,7 +9,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM
+from census_rla.census.sample.intervals import DUAL_SYSTEM
 from census_rla.census.synthetic.households import CHUNK, MISSED, SyntheticDistrict, recount
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.sampling.pps import pps_probabilities

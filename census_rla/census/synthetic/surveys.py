@@ -9,7 +9,7 @@ import numpy as np
 from census_rla.base.findings import refusal
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.designs.simple import Simple
+from census_rla.census.sample.designs.households import Simple
 from census_rla.core.arrays import Floats, Ints
 
 # What a synthetic dual-system survey has to find, and the share of a subsampled area.

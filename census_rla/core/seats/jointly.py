@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -40,13 +40,6 @@ class JointAssertions(Assertions):
         return nearest(self.house, self.sides, truth).least_margins(truth) <= 0
 
 
-class Rivals(NamedTuple):
-    """How many cells must cross for a side to fail, and the districts whose cells are closest."""
-
-    needed: int
-    closest: list[int]
-
-
 def _sides_at_once(districts: int) -> int:
     return _AT_ONCE // (sum(QS) * districts)
 
@@ -71,7 +64,7 @@ def nearest(house: House, sides: Sides, P: Floats) -> Assertions:
 
 
 class Jointly(DivisorRule):
-    """It gives the seats that the divisor rule does, and has other claims about them."""
+    """The joint test's claims about a divisor rule's seats."""
 
     in_pairs = False
 
@@ -123,12 +116,12 @@ class Jointly(DivisorRule):
         recipient, recipient_seat = np.where(gaining, own, rival)
         return SeatClaims(seats, donor, donor_seat, recipient, recipient_seat, a), row
 
-    def rivals(self, claims: SeatClaims) -> list[Rivals]:
-        """Return for each side what would have to happen, on the census."""
+    def rivals(self, claims: SeatClaims) -> dict[str, list[Any]]:
+        """Return by side the ``crossings`` that would fail it, and the closest ``rivals``."""
         house = self.house(claims.allocation)
         P = np.array(claims.allocation.populations, dtype=float)
         ranking = Ranking(house, P, gaining=False)
-        found = []
+        found: dict[str, list[Any]] = {"crossings": [], "rivals": []}
         for a, i, gaining in zip(*_sides(claims)):
             others = ranking.owners != a
             ahead = ranking.heights[others] > P[a] * house.w[i]
@@ -137,7 +130,8 @@ class Jointly(DivisorRule):
             contested = np.isfinite(ranking.heights[others])
             line = owners[ahead & contested][::-1] if gaining else owners[~ahead]
             needed = max(needed, 1)
-            found.append(Rivals(needed, list(dict.fromkeys(line[: needed + 2].tolist()))))
+            found["crossings"].append(needed)
+            found["rivals"].append(list(dict.fromkeys(line[: needed + 2].tolist())))
         return found
 
 

@@ -162,7 +162,7 @@ class Repeated(Hamilton):
 
 
 class Swiss(Repeated):
-    """The same, with each quota raised to the next whole number above it."""
+    """The repeated rule, with each quota raised to the next whole number above it."""
 
     rounding = 1
 

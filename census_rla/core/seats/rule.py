@@ -363,7 +363,7 @@ class SeatClaims:
         return np.concatenate([[], *(one.margins(populations) for _, one in self.blocks())])
 
     def margins_in_people(self, populations: Floats) -> Floats:
-        """Return those margins over max|w|."""
+        """Return each claim's margin over max|w|."""
         parts = (one.margins_in_people(populations) for _, one in self.blocks())
         return np.concatenate([[], *parts])
 

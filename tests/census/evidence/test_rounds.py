@@ -61,7 +61,7 @@ def persist(world, district, rng):
     rounds, sizes = [], [6, 6]
     for _ in range(4):
         rounds.append([left[own].pop() for own, n in enumerate(sizes) for _ in range(n)])
-        audited = Audited.of(world.audit.design, world.observe(rounds))
+        audited = Audited(world.audit.design, world.observe(rounds))
         if audited.confirmed:
             return len(rounds)
         advice = next_round(audited).sizes

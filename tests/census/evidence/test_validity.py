@@ -11,8 +11,7 @@ import pytest
 from helpers import at_most, model, plain_seats
 
 from census_rla.census.audit.ranges import seat_ranges
-from census_rla.census.evidence.sampler import discrepancies, order_draws, own_seed
-from census_rla.census.evidence.sequential import Draws
+from census_rla.census.evidence.sequential import Draws, discrepancies, order_draws, own_seed
 from census_rla.core.arrays import risk_from
 
 RULES = [

@@ -8,6 +8,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
+from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.model import Census
 from census_rla.census.planning.simulators.areas import AreaSimulator, ReplayedAreas
 from census_rla.census.planning.simulators.households import SimpleSimulator, StratifiedSimulator
@@ -15,7 +16,7 @@ from census_rla.census.planning.simulators.simulator import Simulator
 from census_rla.census.sample.areas.yardsticks import area_figures
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.designs.simple import Simple
+from census_rla.census.sample.designs.households import Simple
 from census_rla.census.sample.intervals import KNOWN
 from census_rla.census.sample.ledger import sampled_households
 from census_rla.core.arrays import Floats, Ints
@@ -70,7 +71,7 @@ class SimulatingSimple(Simulating):
     """Households of the whole frame, under a test whose bets need no tuning."""
 
     def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
-        return SimpleSimulator(census, self.design.test, sizes, chances)
+        return SimpleSimulator(census.as_one_stratum(WHOLE_FRAME), self.design.test, sizes, chances)
 
     def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
         return [self.settings]

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice, pairwise
-from typing import ClassVar
 
 import numpy as np
 
 from census_rla.base.progress import announce
-from census_rla.census.evidence.evidence import WHOLE_FRAME, Evidence
+from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import redrawn_households
 from census_rla.census.evidence.one_shot import Earlier, SampleRound, Sampling
 from census_rla.census.evidence.pairwise import Pairwise
@@ -17,8 +16,7 @@ from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census
 from census_rla.census.planning.simulators.many_draws import confirms_of_many
 from census_rla.census.planning.simulators.simulator import Run, Simulator
-from census_rla.census.sample.intervals import Known, State, what_is_known
-from census_rla.census.sample.nonresponse import POLICIES
+from census_rla.census.sample.intervals import POLICIES, Known, State, what_is_known
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.tallies import Differences
@@ -36,8 +34,6 @@ class HouseholdErrors(Simulator):
     that the PES may find and for no response. Households are sorted into kinds: a stratum, a
     district, and what they show the test.
     """
-
-    _by_stratum: ClassVar[bool] = False
 
     def __init__(self, census: Census, test: type[Evidence], sizes: Ints, chances: Floats) -> None:
         self.census = census
@@ -57,7 +53,7 @@ class HouseholdErrors(Simulator):
         # Census minus PES: largest, smallest, true, and smallest for a refutation.
         ends = low, high, true, known.refuting.high
         differences = [counted - end.astype(np.int64) * in_frame for end in ends]
-        stratum = cells.stratum * self._by_stratum
+        stratum = cells.stratum * (census.units is cells)
         columns = [~in_frame, stratum[:, None], cells.district[:, None], *differences]
         self._possible = chances > 0
         rows = [np.broadcast_to(column, chances.shape)[self._possible] for column in columns]
@@ -75,7 +71,9 @@ class HouseholdErrors(Simulator):
     @property
     def largest_sample(self) -> int:
         discrepancies = float(self._expected[self._differs | self._outside].sum())
-        return int(self.frame_units.sum() * min(_MOST_DISCREPANCIES / max(discrepancies, 1), 1))
+        return int(
+            self.census.frame_units.sum() * min(_MOST_DISCREPANCIES / max(discrepancies, 1), 1)
+        )
 
     def _by_kind(self, counts: Floats | Ints) -> Floats:
         return totals(self._kind, counts[self._possible], len(self._district))
@@ -121,14 +119,6 @@ class SimpleSimulator(HouseholdErrors):
     """Simple random samples, as the positions of their discrepancies."""
 
     gain_from_strata = 1
-
-    @property
-    def strata(self) -> list[str]:
-        return [WHOLE_FRAME]
-
-    @property
-    def frame_units(self) -> Ints:
-        return np.array([self.census.frame])
 
     def forecast(self, claims: Assertions) -> None:
         return None
@@ -205,8 +195,6 @@ class SimpleSimulator(HouseholdErrors):
 
 class StratifiedSimulator(HouseholdErrors):
     """Stratified samples, as counts of each kind: their cost does not grow with their size."""
-
-    _by_stratum = True
 
     @property
     def largest_sample(self) -> int:

@@ -54,27 +54,16 @@ class Simulator(ABC):
         return cast(type[Rounds], self.test)(self.census, (sample,))
 
     @property
-    def strata(self) -> list[str]:
-        """The strata that have a sample size of their own."""
-        return self.census.strata
-
-    @property
-    def frame_units(self) -> Ints:
-        """The frame's units in each of the ``strata``."""
-        return self.census.frame_units
-
-    @property
     def largest_sample(self) -> int:
         """The most units that are worth simulating."""
-        return int(self.frame_units.sum())
+        return int(self.census.frame_units.sum())
 
     def even_by_district(self) -> Floats:
         """Return weights for the strata that give each district about as many units."""
         census = self.census
         units = census.units
         share = units.count * units.in_frame / census.frame_by_district.clip(1)[units.district]
-        strata = len(self.strata)
-        return totals(np.minimum(units.stratum, strata - 1), share, strata)
+        return totals(units.stratum, share, len(census.strata))
 
     def households(self, sizes: Ints) -> Ints:
         """Return the households to expect in a sample of ``sizes`` units, by stratum."""

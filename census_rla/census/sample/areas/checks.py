@@ -8,8 +8,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.sample.areas.yardsticks import RECORDS_LACKING, RECORDS_TO_CHECK
-from census_rla.census.sample.ledger import Ledger
-from census_rla.census.sample.observed import Observed
+from census_rla.census.sample.ledger import Ledger, Observed
 from census_rla.census.sample.probabilities import ROUNDED, check_probabilities, check_weights
 from census_rla.core.arrays import totals
 from census_rla.core.sampling.guard import WARN_BELOW

@@ -10,9 +10,8 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.model import Census
-from census_rla.census.sample.intervals import KNOWN, State
+from census_rla.census.sample.intervals import DUAL_SYSTEM, KNOWN, POLICIES, Policy, State
 from census_rla.census.sample.ledger import with_intervals
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM, POLICIES, Policy
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.frames import E_COUNTS, P_COUNTS, Columns, declared
 from census_rla.tables.survey import Survey

@@ -5,9 +5,7 @@ from dataclasses import replace
 from census_rla.base.settings import Settings
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.designs.one_stratum import OneStratum
-from census_rla.census.sample.designs.simple import Simple
-from census_rla.census.sample.designs.stratified import Stratified
+from census_rla.census.sample.designs.households import OneStratum, Simple, Stratified
 from census_rla.census.sample.selections import SELECTIONS
 
 _DESIGNS: dict[str, type[Design]] = {"simple": Simple, "stratified": Stratified, "cluster": Cluster}

@@ -23,10 +23,8 @@ from census_rla.census.sample.areas.bounds import (
 )
 from census_rla.census.sample.areas.yardsticks import area_figures
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.intervals import Known
-from census_rla.census.sample.ledger import Ledger
-from census_rla.census.sample.nonresponse import DUAL_SYSTEM
-from census_rla.census.sample.observed import Observed, Obstacle
+from census_rla.census.sample.intervals import DUAL_SYSTEM, Known
+from census_rla.census.sample.ledger import Ledger, Observed, Obstacle
 from census_rla.census.sample.probabilities import inclusion_probabilities, warn_of_unsampled
 from census_rla.census.sample.rounds import drawn_rounds
 from census_rla.core.arrays import Floats

@@ -15,15 +15,16 @@ from census_rla.census.evidence.joint import Joint
 from census_rla.census.evidence.pairwise import Pairwise
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
+from census_rla.census.sample.intervals import POLICIES, Policy
 from census_rla.census.sample.ledger import (
     LEDGER,
     Ledger,
+    Observed,
+    Obstacle,
     count_absent,
     rounds_in_use,
     sampled_households,
 )
-from census_rla.census.sample.nonresponse import POLICIES, Policy
-from census_rla.census.sample.observed import Observed, Obstacle
 from census_rla.census.sample.probabilities import (
     lost_units,
     require_equal_weights,

@@ -17,7 +17,7 @@ class Sides(NamedTuple):
     gaining: Bools
 
     def rows(self, rows: Ints | Bools | slice) -> "Sides":
-        """Return some of them."""
+        """Return some of the sides."""
         return Sides(self.a[rows], self.i[rows], self.gaining[rows])
 
 
