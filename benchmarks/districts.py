@@ -56,6 +56,12 @@ def run(work: Path, *, full: bool) -> Iterator[Row]:
     base, hamilton, thousand, cyprus = (seconds for seconds, _ in in_turn(3, *jobs))
     yield ratio("Hamilton's rule, 300 districts", hamilton, base, "Sainte-Laguë")
     yield ratio("1,000 districts", thousand, cyprus, "`report` on Cyprus")
+    if full:
+        seconds, memory = timed(
+            make(work, 500, "stratified"), *command("report --district-test joint")
+        )
+        name = f"The joint test on 500 districts ({memory:.2f} GB)"
+        yield ratio(name, seconds, cyprus, "`report` on Cyprus")
     for design in ("simple", "stratified", "cluster") if full else ():
         for rule, job, count in (
             ("Sainte-Laguë", divisor, MAX_DISTRICTS),
