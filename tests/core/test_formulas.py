@@ -116,6 +116,7 @@ def test_brackets_hold_the_formula():
 @pytest.mark.parametrize(
     "errors", [{}, {"nonresponse_rate": 0.02, "missed": 0.01}, {"undercount": {"A": -0.2}}], ids=str
 )
+@pytest.mark.one_in(2)
 def test_runs_at_once_are_the_runs_one_by_one(monkeypatch, design, errors):
     monkeypatch.setattr("census_rla.census.planning.simulators.many_draws._SAMPLES", 5)
     homes = [

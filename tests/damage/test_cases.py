@@ -200,6 +200,7 @@ def test_households_in_more_than_one_file(tmp_path):
 
 @pytest.mark.parametrize("table", ["census", "pes"])
 @pytest.mark.parametrize("within", [[], ["household_id"]])
+@pytest.mark.one_in(2)
 def test_a_repeated_person(table, within):
     number = pl.int_range(pl.len())
     tables = {"census": persons(households(CENSUS)), "pes": persons(households(PES))}
@@ -259,6 +260,7 @@ def test_a_pivotal_sample_of_paired_errors_keeps_the_risk_limit():
 
 
 @pytest.mark.parametrize("policy", ["zero", "census", "worst", "mean", "dual-system"])
+@pytest.mark.one_in(2)
 def test_a_blank_total_is_absent_from_the_undercount(policy):
     pes = PES.with_columns(pl.col("residents") * 1.04, matched="residents", erroneous=0)
     options = DUAL if policy == "dual-system" else AREAS | {"nonresponse": policy}

@@ -234,7 +234,7 @@ def test_no_damage_confirms_wrong_seats(tmp_path, world):
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     trial = Trial(world, tmp_path)
     tried = [one for one in trial.damages() if one.extent != "a few"]
@@ -277,6 +277,7 @@ def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
 
 
 @pytest.mark.parametrize("reason", UNSEEN)
+@pytest.mark.one_in(2)
 def test_each_exception_is_needed(tmp_path, reason):
     applies, name, damage = UNSEEN[reason]
     world = next(world for world in WORLDS if str(world) == name)

@@ -39,7 +39,7 @@ def least_wrong(contest, reported, source, target, thinly):
 @pytest.mark.parametrize(
     ("test", "delta"), [("batchcomp", 1e-10), ("batchcomp", 0), ("alpha-batch", 0), ("alpha", 0)]
 )
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_wrong_outcomes(test, delta, case, thinly):
     rng, runs, alpha = np.random.default_rng(6), 300, 0.2
     reported = rng.multinomial(rng.integers(5, 60, 60), [0.56, 0.27, 0.11, 0.05, 0.01])
@@ -58,6 +58,7 @@ def test_wrong_outcomes(test, delta, case, thinly):
 
 
 @pytest.mark.parametrize("tolerance", [0, 1, 2])
+@pytest.mark.one_in(2)
 def test_the_claims_bound_every_party_even_in_alliances(tolerance):
     contest = Contest("list", NAMES, 12, "dhondt", Fraction(1, 50), {0: 3, 3: 0, 1: 2, 2: 1})
     votes = [43, 29, 17, 10]

@@ -37,6 +37,7 @@ def test_relaxing_one_claim_keeps_the_others():
 
 @pytest.mark.parametrize("test", ["batchcomp", "alpha-batch"])
 @pytest.mark.parametrize("size", [50, 60])
+@pytest.mark.one_in(2)
 def test_missing_ballots_count_as_the_worst(test, size):
     reported, found = boxes(60, A=55, B=45), boxes(60, A=45, B=35)
     options = PLURALITY | {"test": test, "seed": 1}

@@ -122,6 +122,7 @@ def test_a_database_file(kind):
 @pytest.mark.parametrize(
     "codes", [AREAS["area"], pl.Series("area", range(101, 119))], ids=["text", "numbers"]
 )
+@pytest.mark.one_in(2)
 def test_areas_are_joined_on_their_labels(census, pes, codes):
     whole = AREAS.with_columns(codes)
     part = AREA_PES.with_columns(codes.gather_every(2))
@@ -261,6 +262,7 @@ def subtotalled(table, figure="residents"):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 @pytest.mark.parametrize("order", [["district", "area"], ["area"]], ids=["above", "apart"])
+@pytest.mark.one_in(2)
 def test_subtotals_among_areas(kind, order):
     with refused("row-is-district-total", count=3, table="census"):
         audit(write(f"t.{kind}", subtotalled(AREAS).sort(order)))

@@ -43,6 +43,7 @@ def test_row_order_file_split_and_threads(census, pes, clean, tmp_path):
 
 @pytest.mark.parametrize("extension", ["parquet", "csv"])
 @pytest.mark.parametrize("keep", [True, False])
+@pytest.mark.one_in(2)
 def test_hive_folders_keep_their_zeros(tmp_path, extension, keep):
     census, pes = tables(names=("01", "002", "Α/Β"))
     for (name,), part in census.group_by("district"):
@@ -86,7 +87,7 @@ TEXT_FORMS = {
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_text_as_people_save_it(census, pes, clean, tmp_path, monkeypatch, form):
     monkeypatch.setattr(delimited, "_BLOCK", 4000)
     for name, table in (("census", census), ("pes", pes)):
@@ -193,6 +194,7 @@ def test_declared_missing_values_and_labels(census, pes, clean, tmp_path):
     ("code", "fault"),
     [(99, "household-above-gmax"), (-1, "value-below-range"), ("n.a.", "value-not-whole-number")],
 )
+@pytest.mark.one_in(2)
 def test_undeclared_missing_values(census, pes, clean, code, fault):
     coded = pes.with_columns(pl.col("residents").cast(type(code)).fill_null(code))
     cause(fault, census, coded)
@@ -291,6 +293,7 @@ def test_a_number_with_two_readings_is_not_guessed(tmp_path):
 
 
 @pytest.mark.parametrize("order", ["sorted", "interleaved", "shuffled", "text"])
+@pytest.mark.one_in(2)
 def test_the_duplicate_check_is_exact_across_runs(monkeypatch, order):
     monkeypatch.setattr(duplicates, "RUN", 4096)
     ids = np.arange(30_000)

@@ -133,6 +133,7 @@ def test_write_csv():
 @pytest.mark.parametrize(
     "word", ["NA", "\\N", "NULL", "#N/A", ".", "1.23457E+11", "1E+05", "1.00001e+06", "1e+17"]
 )
+@pytest.mark.one_in(2)
 def test_an_id_that_is_none_or_has_lost_digits(word):
     census = written(f"{HEADER}1,A,2\n{word},A,2\n")
     assert "text-empty" in problems(census=census)

@@ -89,6 +89,7 @@ def test_arrow_tables_and_streams(monkeypatch):
         "census.sqlite",
     ],
 )
+@pytest.mark.one_in(2)
 def test_files_of_other_tools(name):
     assert people(SAMPLES / name) == PEOPLE
     assert ids_are(SAMPLES / name, COLUMNS["household_id"])

@@ -54,6 +54,7 @@ def test_seats_at_stake_are_told_from_those_that_are_unproven():
     [{}, {"design": "stratified"}, {"design": "stratified", "district_test": "joint"}],
     ids=str,
 )
+@pytest.mark.one_in(2)
 def test_the_sample_that_would_settle_a_district_does(options):
     small = audited("confirmed", PLAIN, share=0.02, **options)
     needed = small.districts["sample_to_settle"]

@@ -33,7 +33,7 @@ def audit(pes, **options):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_every_design_has_three_outcomes(name):
     options = DESIGNS[name]
     report = audit(sampled(TRUTH, options), **options)

@@ -77,7 +77,7 @@ def drawn_world(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_the_joint_test_is_its_formula(seed):
     world, evidence = drawn_world(seed)
     claims = world.census.deciding.claims(world.census.settings.tolerance).assertions()

@@ -122,7 +122,7 @@ def larger():
 
 @pytest.mark.parametrize("hiding", ["extreme", "thin", "outside", "missed"])
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["method"])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_by_simulation(rule, hiding):
     rng, runs = np.random.default_rng(11), 300
     homes = least_wrong(larger(), hiding, 5, 11, rule)

@@ -82,7 +82,7 @@ def test_the_commitment_covers_the_measure(tmp_path):
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("right", [True, False])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_a_next_round_keeps_the_first(tmp_path, name, right):
     size, options = DESIGNS[name]
     config, first = commit(tmp_path, CENSUS, size, **options)

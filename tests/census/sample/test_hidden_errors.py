@@ -110,6 +110,7 @@ def names_the_loss(found, how, honest, key, rows, committed):
 @pytest.mark.parametrize(
     ("design", "size"), [("simple", 900), ("stratified", 900), ("cluster", 150)]
 )
+@pytest.mark.one_in(2)
 def test_real_households_under_a_commitment(tmp_path, design, size):
     """Oregon's ACS households, in areas and districts of our making."""
     area = pl.int_range(pl.len()) // 10

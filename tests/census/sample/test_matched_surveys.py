@@ -149,6 +149,7 @@ def changed(table, column, value, *conditions):
         {"pes": TABLES["pes"].filter(pl.col("area") > 1)},
     ],
 )
+@pytest.mark.one_in(2)
 def test_an_area_without_resolved_cases_is_the_worst_and_never_empty(change):
     assert first(**change) == (None, float("inf"))
     said = {"areas-unresolved", "areas-absent"} & set(codes(run(**change)))

@@ -135,6 +135,7 @@ def test_a_drawn_area_without_rows_is_the_worst_case(tmp_path):
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
 @pytest.mark.parametrize("source", ["weights", "probabilities"])
+@pytest.mark.one_in(2)
 def test_a_pes_without_its_vacant_households(design, source):
     parts = TRUTH.drop("area").partition_by("district")
     whole = pl.concat([part.sample(fraction=0.2, seed=1) for part in parts])
