@@ -1,10 +1,11 @@
 """Audit real pairs of area counts, with the second count standing in for a full PES.
 
-    python benchmarks/real_areas.py
+    python benchmarks/real_areas.py [caps] [centres]
 
 It prints the tables of docs/performance.md. The counts are public, and are not in the project.
 """
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,14 +13,16 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from census_rla.base.settings import Inputs, Settings, usual_area_error
+from census_rla.base.settings import CENTRES, Inputs, Settings, usual_area_error
 from census_rla.census.evidence.one_shot import Earlier, Sampling
+from census_rla.census.evidence.pairwise import Pairwise
 from census_rla.census.planning.outcomes import Outcomes
 from census_rla.census.planning.simulators.areas import drawn_areas
 from census_rla.census.sample.areas.bounds import expectation
+from census_rla.census.sample.areas.centre import around_centre
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.intervals import Known
-from census_rla.census.sample.rounds import observe_round
+from census_rla.census.sample.rounds import DrawnRound, observe_round
 from census_rla.core.sampling.estimate import horvitz_thompson
 from census_rla.core.sampling.selections import ordered_pivotal
 from census_rla.tables.extract.extracts import open_extracts
@@ -83,6 +86,26 @@ class Country:
             wrong += own if test == "joint" else evidence.confirms(self.ties)
         return np.mean(districts, axis=0).round(1).tolist(), wrong.max() / len(samples)
 
+    def at_undercount(self, undercount, centre, samples=40):
+        """Return the mean districts exact and within one, with the second count scaled evenly."""
+        tuned = {"area_cap": 0.25, "expected_area_error": usual_area_error(0.25)}
+        census = design_for(replace(self.settings, **tuned, cap_centre=centre)).census(
+            self.population
+        )
+        sampling, outcomes = Sampling(census, self.chance, expectation(census)), Outcomes(census)
+        other = self.other
+        if undercount is not None:
+            other = other * census.units.residents.sum() / other.sum() / (1 - undercount)
+        districts = []
+        for rows in self.samples[:samples]:
+            rounds = [
+                DrawnRound(sampling, drawn_areas(sampling, rows, Known.exactly(other[rows])), rows)
+            ]
+            evidence = around_centre(Pairwise, rounds, refuting=False, complete=False)
+            confirmed = np.concatenate(list(map(evidence.confirms, outcomes.blocks)))
+            districts.append(np.sum(outcomes.districts_within(confirmed), axis=1))
+        return np.mean(districts, axis=0).round(1).tolist()
+
     def normal_draws(self):
         """The same, for whatever holds in 95% of normal draws around the usual estimate."""
         census, rng = self.census, np.random.default_rng(0)
@@ -125,7 +148,14 @@ def agency():
     return Country(rows, 60, dict(drawn.rows()), districts)
 
 
-if __name__ == "__main__":
+def centres():
+    countries = agency(), public(*SCOTLAND, 40)
+    for undercount in (None, 0.107, 0.146, 0.31):
+        cells = (one.at_undercount(undercount, centre) for one in countries for centre in CENTRES)
+        print("undercount", undercount, *cells, flush=True)
+
+
+def caps():
     for name, country in (
         ("Scotland", public(*SCOTLAND, 40)),
         ("Germany", public(*GERMANY, 100)),
@@ -135,3 +165,8 @@ if __name__ == "__main__":
             for test in ("pairwise", "joint"):
                 print(name, "cap", cap, test, *country.audit(cap, test), flush=True)
         print(name, "normal draws", *country.normal_draws(), flush=True)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("caps", "centres"):
+        {"caps": caps, "centres": centres}[name]()

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import blocks
+import centre
 import districts
 import interrupts
 import layouts
@@ -23,6 +24,7 @@ SIZED = {
     "small": processes.small,
     "refutation": processes.refutation,
     "joint": processes.joint,
+    "centre": centre.run,
     "matched": matched.run,
     "layouts": layouts.run,
     "districts": districts.run,

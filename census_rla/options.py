@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypedDict, get_type_hints
 from census_rla.base import checks
 from census_rla.base.codes import checked as status_codes
 from census_rla.base.names import tidy
-from census_rla.base.settings import MAX_GMAX, MAX_SEATS, PathLike
+from census_rla.base.settings import CENTRES, MAX_GMAX, MAX_SEATS, PathLike
 
 _MOST_RUNS = 1_000_000
 _RULES = f"the seat rule: {', '.join(checks.METHODS)}, or divisors such as 1.4,3,5,7"
@@ -263,6 +263,12 @@ class Test(TypedDict, total=False):
             check=checks.area_cap,
         ),
     ]
+    cap_centre: Annotated[
+        str,
+        _choice(
+            "NAME", "the cap lies around the count, or the typical area: {} (census)", *CENTRES
+        ),
+    ]
     subsampled: Annotated[bool, Flag("switch", "", "only part of each sampled area was visited")]
     max_area_error: Annotated[
         float, Flag("float", "SHARE", "no area is miscounted by more", check=checks.non_negative)
@@ -285,8 +291,8 @@ class Errors(TypedDict, total=False):
     nonresponse_rate: Annotated[float, _share("households that do not respond")]
     missed: Annotated[float, _share("frame households that the census missed")]
     undercount: Annotated[
-        Mapping[str, float] | Sequence[str],
-        Flag("text", "DISTRICT=SHARE", "net undercount; negative if over", True, checks.pairs),
+        float | Mapping[str, float] | Sequence[str],
+        Flag("list", "SHARE", "net undercount, negative if over; DISTRICT=SHARE for one", True),
     ]
     area_size: Annotated[int, _whole("households in a synthetic area (100)", 1)]
     seed: _Seed
@@ -304,7 +310,9 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
     out: Annotated[_Paths, _files("write .html, .xlsx, .json, or a folder of CSV files")]
     title: Annotated[str, _title("the title of the page and the workbook")]
     subtitle: Annotated[str, _title("a line below the title")]
-    sensitivity: Annotated[bool, Flag("switch", "", "show the outcome at four area caps as well")]
+    sensitivity: Annotated[
+        bool, Flag("switch", "", "show the outcome at four caps, under both centres")
+    ]
     map: Annotated[
         PathLike, Flag("path", "FILE", "the districts' boundaries in GeoJSON, for the page")
     ]
@@ -496,6 +504,8 @@ COMMANDS: dict[str, Any] = {
     "election draw": DrawOptions,
     "election audit": AuditOptions,
 }
+# Other spellings of a flag.
+SPELLINGS = {"cap_center": "cap_centre"}
 # The commands that take one argument before their flags, with its name.
 ARGUMENTS: dict[Any, tuple[str, Flag]] = {
     VerifyOptions: ("report", Flag("path", "REPORT.json", "a JSON report that was saved")),

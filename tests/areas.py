@@ -18,7 +18,8 @@ class AreaAudit:
 
     def __init__(self, areas, pes, constants=None, **settings):
         codes = pl.int_range(pl.len()).cast(pl.String).str.zfill(6)
-        areas = areas.with_columns(area=codes, households=0, excess=0, in_frame=True)
+        listed = pl.coalesce(pl.col("^in_frame$"), True).alias("in_frame")
+        areas = areas.with_columns(listed, area=codes, households=0, excess=0)
         if "stratum" not in areas.columns:
             areas = areas.with_columns(stratum="district")
         areas = declared(areas, AREAS, *(set(AREA_FACTS) - set(areas.columns)))

@@ -75,8 +75,9 @@ def law(units, measure, size):
 class Areas:
     """A census and a PES of area totals. Unless ``settings`` differ, there is one seat."""
 
-    def __init__(self, district, census, truth, selection, **settings):
+    def __init__(self, district, census, truth, selection, listed=True, **settings):
         areas = pl.DataFrame({"district": district, "residents": census})
+        areas = areas.with_columns(in_frame=listed)
         options = RULE | {"selection": selection, "cap_areas": True} | settings
         self.audit = AreaAudit(areas, pl.DataFrame({"pes": truth}), **options)
         self.census = self.audit.census

@@ -16,7 +16,7 @@ from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike
 from census_rla.formats.failures import explained
 from census_rla.formats.text.encodings import detect_encoding
-from census_rla.options import COMMANDS, Flag, Terminal, flags_of
+from census_rla.options import COMMANDS, SPELLINGS, Flag, Terminal, flags_of
 
 
 def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
@@ -37,6 +37,7 @@ def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
     settings = {}
     for written, value in document.items():
         key = written.lower().replace("-", "_")
+        key = SPELLINGS.get(key, key)
         if key not in known - {"config"}:
             raise refusal("config-key-not-known", file=path, written=written, key=key, known=known)
         if guessed and key == "seed" and not str(value).isascii():

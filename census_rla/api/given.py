@@ -15,7 +15,7 @@ from census_rla.core.seats import kind_of, rule_for
 from census_rla.core.seats.law import SeatLaw
 from census_rla.core.seats.rule import SeatRule
 from census_rla.formats.locate import paths_of
-from census_rla.options import flags_of
+from census_rla.options import SPELLINGS, flags_of
 from census_rla.tables.extract.columns import column_map
 
 _T = TypeVar("_T")
@@ -28,6 +28,7 @@ class Given:
         self, options: Any, keywords: Mapping[str, Any], adopted: Mapping[str, Any] | None = None
     ) -> None:
         self._flags = flags_of(options)
+        keywords = {SPELLINGS.get(name, name): value for name, value in keywords.items()}
         for name in keywords:
             if name not in self._flags:
                 raise TypeError(f"unexpected keyword {name}.{suggestion(name, self._flags)}")

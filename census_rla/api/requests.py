@@ -96,7 +96,7 @@ def simulation_request(kind: type[_R], given: Given, command: str, **others: Any
         raise refusal("simulation-needs-census", command=command)
     # A seed from audit.toml may be a committed secret, and so is not recorded.
     others["open_seed"] = given.values["seed"] if "seed" in given.explicit else None
-    model = given.build(ErrorModel)
+    model = _error_model(given)
     return given.build(kind, inputs=_truth_as_pes(given), settings=settings, model=model, **others)
 
 
@@ -124,14 +124,14 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
     errors = synthetic.fieldwork(
         {name: given.values[name] for name in names if name in given.values}
     )
-    common, named = _sampling_shares(given.values.get("share", ()))
+    common, named = _shares(given, "share", 0.01)
     outside = bool(given.values.get("outside_frame"))
     synthetic.check(outside_frame=outside, shares_by_district=bool(named))
     return given.build(
         SynthesizeRequest,
         inputs=given.inputs,
         settings=given.build(Settings),
-        model=given.build(ErrorModel),
+        model=_error_model(given),
         stated=stated | set(synthetic.defaults()),
         share=common,
         district_shares=named,
@@ -139,15 +139,23 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
     )
 
 
-def _sampling_shares(value: Any) -> tuple[float, dict[str, Any]]:
-    """Split --share into the share of every district, and those of named ones."""
+def _error_model(given: Given) -> ErrorModel:
+    national, named = _shares(given, "undercount", 0.0)
+    if not abs(national) < 1:
+        raise refusal("undercount-not-share")
+    return given.build(ErrorModel, undercount=named, national_undercount=national)
+
+
+def _shares(given: Given, name: str, default: float) -> tuple[float, dict[str, Any]]:
+    """Split a flag's values into the share of every district, and those of named ones."""
+    value = given.values.get(name, ())
     items = [] if isinstance(value, Mapping) else as_list(value)
-    common = [0.01, *(item for item in items if "=" not in str(item))][-1]
+    common = [default, *(item for item in items if "=" not in str(item))][-1]
     named = value if isinstance(value, Mapping) else [item for item in items if "=" in str(item)]
     try:
-        return float(common), pairs("share", named)
+        return float(common), pairs(name, named)
     except ValueError:
-        raise refusal("share-not-number", share=common) from None
+        raise refusal("share-not-number", share=common, flag=name) from None
 
 
 def sample_request(given: Given) -> SampleRequest:

@@ -16,6 +16,7 @@ MAX_GMAX = 10_000
 MAX_AREA_CAP = 10
 # The caps that --sensitivity and a plan compare.
 COMPARED_CAPS = (0.1, 0.25, 0.5, 1.0)
+CENTRES = ("census", "median")
 # The tables that the fieldwork gives, which no commitment can cover.
 FIELDWORK = ("pes", "e_sample", "sampled")
 DELTA = 1e-10
@@ -56,6 +57,7 @@ class Settings:
     rounding: str | None = None
     bands: str | None = None
     district_test: str = "pairwise"
+    cap_centre: str = "census"
 
     @property
     def cap(self) -> float | None:

@@ -14,6 +14,7 @@ from census_rla.base.names import natural
 from census_rla.base.settings import Settings
 from census_rla.census.published import published_seats
 from census_rla.core.arrays import Bools, Floats, Ints, totals
+from census_rla.core.risk.levels import FOR_THE_TEST
 from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.core.seats.rule import Allocation
 from census_rla.tables.population import Population
@@ -69,7 +70,11 @@ class Census:
         By district: the residents as counted, and those above gmax, who join the constant.
     allocation, deciding
         The seats with the rule's own claims, and with those of the test in use.
+    scale
+        1 − u, where the census is set against figures that are deflated by a level u.
     """
+
+    scale = 1.0
 
     def __init__(
         self,
@@ -122,6 +127,29 @@ class Census:
         other = copy.copy(self)
         other.units = replace(self.units, probability=probability)
         return other
+
+    def at_level(self, level: int) -> "Census":
+        """Return this census for a test at a level of undercount. Proof: "The median centre".
+
+        The people whom the PES does not measure are deflated, as its figures are. The seats stay.
+        """
+        other = copy.copy(self)
+        other.scale = (100 - level) / 100
+        other._whole = self.measured
+        other._fraction = other.scale * self.less(self.measured)
+        other.populations = other._whole + other._fraction
+        other.allocation = replace(self.allocation, scale=other.scale)
+        other.settings = replace(self.settings, risk_limit=FOR_THE_TEST * self.settings.risk_limit)
+        for name in ("in_frame", "extremes"):  # these follow from the populations
+            vars(other).pop(name, None)
+        return other
+
+    @cached_property
+    def measured(self) -> Floats:
+        """By district, the census' residents whom a full PES would count again."""
+        return (
+            self.by_district(self.units, self.units.residents * self.units.in_frame) + self.outside
+        )
 
     def as_one_stratum(self, name: str) -> "Census":
         """Return this census of households with all its strata joined."""

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from census_rla.base.findings import refusal
 from census_rla.base.phrases import flag
 from census_rla.base.version import __version__
-from census_rla.options import ARGUMENTS, COMMANDS, GROUPS, Flag, Terminal, flags_of
+from census_rla.options import ARGUMENTS, COMMANDS, GROUPS, SPELLINGS, Flag, Terminal, flags_of
 
 _EPILOG = (
     "Defaults are in parentheses. A table is Parquet, CSV, Excel, SPSS, Stata or SAS. Every flag "
@@ -41,6 +41,7 @@ def _add(group: Any, name: str, spec: Flag) -> None:
         return
     group.add_argument(
         flag(name),
+        *(flag(other) for other, own in SPELLINGS.items() if own == name),
         type={"int": int, "float": float}.get(spec.kind, str),
         metavar=spec.value,
         help=spec.help,

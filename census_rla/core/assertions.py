@@ -59,6 +59,13 @@ class Assertions:
         shared = self.shared and replace(self.shared, weight=-self.shared.weight)
         return Assertions(self.members, -self.weights, -self.constant, shared)
 
+    def deflated(self, scale: float) -> "Assertions":
+        """Return the same claims about counts that are all multiplied by ``scale``."""
+        if scale == 1 or not self.constant.any():
+            return self
+        short = self.short and self.short.deflated(scale)
+        return replace(self, constant=scale * self.constant, short=short)
+
     @property
     def in_short(self) -> "Assertions":
         """The same claims with as few terms as they can have."""

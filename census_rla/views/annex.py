@@ -28,6 +28,11 @@ _ASSERTIONS = (
     "Stark, P. B. (2020). Sets of half-average nulls generate risk-limiting audits: SHANGRLA. "
     "Financial Cryptography and Data Security."
 )
+_LEVELS = (
+    "The undercount of the typical area is not known beforehand. So the test is made at every "
+    "level of undercount that the sample does not rule out, and the highest risk counts. A "
+    "twentieth of the risk limit is set aside for the chance of ruling the true level out."
+)
 _VILLE = "Ville, J. (1939). Étude critique de la notion de collectif. Gauthier-Villars."
 
 
@@ -125,6 +130,7 @@ def _test(report: Report) -> list[str]:
         "and is not expected to grow if the assertion is false. So the chance that it ever "
         "reaches 20 is then at most 1 in 20. An assertion's risk is 1 divided by the highest "
         "value that its evidence has reached, and the audit's risk is the largest of these.",
+        *[_LEVELS] * bool(report.level),
         f"The seats are confirmed if the risk is at most {limit:g}. So wrong seats are confirmed "
         f"in at most {percent(limit)} of samples. They are refuted if the same kind of test shows "
         f"an assertion to be false. So right seats are refuted in at most {percent(limit)} of "
@@ -158,6 +164,7 @@ def _references(report: Report) -> list[str]:
         test = report._context.design.test
         proofs = ["Assertions", *test.proofs]
         proofs += ["Capped areas"] * bool(report.capped)
+        proofs += ["The median centre"] * bool(report.level)
         proofs += ["Refutation", "Seat ranges", "The cushion", "The estimate"]
         works += [_ASSERTIONS, test.source, _VILLE]
     sections = listing(f'"{title}"' for title in proofs)

@@ -115,6 +115,7 @@ REPORT_COLUMNS = {
         "within_one": "Districts confirmed to within one seat",
         "cut": "Sampled areas that the cap cut",
         "chosen": "Whether it is the audit's own cap, which alone has the guarantee",
+        "centre": "Whether the cap lies around the census count, or around the median area",
     },
 }
 

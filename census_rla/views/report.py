@@ -146,6 +146,7 @@ def sensitivity(report: Report) -> list[Block]:
     rows = report.sensitivity.to_dicts()
     columns = {
         "Area cap": list(map(cells.cap, rows)),
+        "Around": [row["centre"].capitalize() for row in rows],
         "Outcome": [row["outcome"].capitalize() for row in rows],
         "Districts\nexact": [cells.whole(row["exact"]) for row in rows],
         "Within\none seat": [cells.whole(row["within_one"]) for row in rows],
@@ -155,7 +156,7 @@ def sensitivity(report: Report) -> list[Block]:
         "This table is a description. Only a cap that was fixed before anyone saw the PES carries "
         "the guarantee; picking one from here voids it."
     )
-    blocks: list[Block] = [Heading("Under other area caps"), grid(columns, "Outcome")]
+    blocks: list[Block] = [Heading("Under other area caps"), grid(columns, "Around", "Outcome")]
     return [*blocks, Paragraph(note, "note")] if rows else []
 
 

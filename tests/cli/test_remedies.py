@@ -255,6 +255,10 @@ CASES = {
         lambda: line("apportion --seats 7 --method dhondt --quota-seats 7", districts=TOTALS),
         "--method quota",
     ),
+    "centre-needs-cap": (
+        lambda: report(f"{RULE} --design cluster --cap-centre median", AREAS, AREA_PES),
+        "--area-cap 0.25",
+    ),
     "joint-needs-strata": (lambda: report(f"{RULE} --district-test joint"), "--design stratified"),
     "joint-needs-divisors": (
         lambda: report(f"{RULE} --method hamilton --district-test joint"),

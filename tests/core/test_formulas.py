@@ -220,7 +220,7 @@ def test_the_refutation_is_its_formula(monkeypatch, districts, seeds):
     seen = []
     for seed in seeds:
         rounds = one_shot_survey(seed, districts, drift=0.2 * (1 + seed % 4)).against
-        found = Refuter.of(rounds.census).test(rounds.samples)
+        found = Refuter.of(rounds.census).test(rounds)
         claims = found.claims.assertions().reversed()
         w = found.claims.assertions().matrix(districts) * rounds.census.populations
         sizes = np.maximum(w.clip(0).sum(axis=1), -w.clip(max=0).sum(axis=1))
@@ -232,7 +232,7 @@ def test_the_refutation_is_its_formula(monkeypatch, districts, seeds):
             plain = [
                 log_factor_by_formula(r, claims[rows], found.supposed[rows]) for r in rounds.samples
             ]
-            assert found.log_factors[:, row] == pytest.approx(plain, rel=1e-9, abs=1e-9)
+            assert found.factors_of(rounds)[:, row] == pytest.approx(plain, rel=1e-9, abs=1e-9)
         seen.append(found.risk())
     assert min(seen) < (0.05 if districts == 3 else 1)
 

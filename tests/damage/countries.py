@@ -51,7 +51,7 @@ class Country:
     unit to its round, and ``figures`` to what the PES finds there.
     """
 
-    def __init__(self, seed, size, folder):
+    def __init__(self, seed, size, folder, centre="census"):
         self.rng = rng = random.Random(seed)
         self.design, yardstick, self.policy, self.form = SURVEYS[seed % len(SURVEYS)]
         self.dual = yardstick == "dual-system"
@@ -78,7 +78,9 @@ class Country:
         }
         if self.design == "cluster":
             self.options |= {"area_cap": rng.choice([0.25, 0.5])}
-            self.options |= {"selection": rng.choice(["srs", "pivotal"])}
+            self.options |= {"selection": rng.choice(["srs", "pivotal"]), "cap_centre": centre}
+        # The levels of undercount at which a cap must hold, and the country's own.
+        self.levels, self.growth = [0], rng.choice([1, 1.2, 1.5]) if centre == "median" else 1
         self._survey(size, folder)
 
     def _count(self, size):
@@ -97,7 +99,7 @@ class Country:
         drift = {name: rng.choice([0, 0, 0, -0.25, 0.25]) for name in self.names}
         most = 10**6 if self.design == "cluster" else GMAX
         truth = {
-            unit: min(max(round(G * (1 + drift[unit[0]]) + rng.gauss(0, 0.3)), 1), most)
+            unit: min(max(round(G * (self.growth + drift[unit[0]]) + rng.gauss(0, 0.3)), 1), most)
             for unit, G in self.census.items()
         }
         if self.form in ("homes", "totals") and not (self.form == "homes" and self.key == "area"):
@@ -150,7 +152,7 @@ class Country:
             return 0, 10**6
         G = self.census[unit]
         D = max(self.options["area_cap"] * G, GMAX)
-        return max(G - D, 0), G + D
+        return max(G - D, 0) / (1 - max(self.levels)), (G + D) / (1 - min(self.levels))
 
     def pes(self, figures, form=None):
         """Return the tables of the fieldwork, by their keywords."""

@@ -17,6 +17,8 @@ from census_rla import InputError
 
 # Every survey under every law, since the two counts have no common factor.
 SEEDS = range(len(SURVEYS) * len(LAWS))
+CASES = [(seed, "census") for seed in SEEDS]
+CASES += [(seed, "median") for seed in SEEDS if SURVEYS[seed % len(SURVEYS)][0] == "cluster"]
 # An area that was drawn for certain is filled with this many more people than it could need.
 CROWD = 2_000
 
@@ -55,6 +57,8 @@ def extreme_fillings(country, lost):
         filled = dict(country.figures)
         for unit in lost:
             low, high = country.limits(unit)
+            if math.ceil(low) > high:  # no figure is within the cap at every open level
+                return
             extremes = max(math.ceil(low), least), min(math.floor(high), CROWD)
             filled[unit] = extremes[ends[names.index(unit[0])]]
         yield country.pes(filled)
@@ -70,7 +74,9 @@ def said_by(report):
 
 
 def require_no_more(country, tables, fillings):
-    said = said_by(country.report(tables))
+    report = country.report(tables)
+    said = said_by(report)
+    country.levels = report.level["open"] if report.level else [0]
     for filled in fillings if said else ():
         try:
             report = country.report(filled)
@@ -83,10 +89,10 @@ def require_no_more(country, tables, fillings):
     return said
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.one_in(29)
-def test_a_gap_settles_nothing_that_its_extreme_fillings_do_not(tmp_path, seed):
-    country = Country(seed, 30, tmp_path)
+@pytest.mark.parametrize(("seed", "centre"), CASES)
+@pytest.mark.one_in(43)
+def test_a_gap_settles_nothing_that_its_extreme_fillings_do_not(tmp_path, seed, centre):
+    country = Country(seed, 30, tmp_path, centre)
     tables, lost = take_away(country)
     require_no_more(country, tables, extreme_fillings(country, lost))
 
@@ -126,10 +132,10 @@ def possible(country, figures, complete):
     return ranges
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.one_in(19)
-def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed):
-    country = Country(seed, 2, tmp_path)
+@pytest.mark.parametrize(("seed", "centre"), CASES)
+@pytest.mark.one_in(29)
+def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed, centre):
+    country = Country(seed, 2, tmp_path, centre)
     figures = dict(country.figures)
     if not (country.form == "persons" and country.key == "household_id"):
         for unit in country.rng.sample(sorted(figures), country.rng.randint(0, 1)):
@@ -141,7 +147,10 @@ def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed):
     sure = [s for s, risk in enumerate(report.districts["risk"]) if risk == 0]
     refuted = bool(report.refutation) and report.refutation["risk"] == 0
     assert (report.risk == 0) == (len(sure) == len(country.names))
-    truths = itertools.product(*possible(country, figures, complete)) if sure or refuted else ()
+    truths = []
+    for level in (report.level or {"open": [0]})["open"][::10] if sure or refuted else ():
+        country.levels = [level]
+        truths += itertools.product(*possible(country, figures, complete))
     for truth in filter(all, truths):
         seats = seats_by(country.law, list(map(Fraction, truth)))
         assert not (refuted and seats == country.seats), truth

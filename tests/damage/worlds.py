@@ -24,6 +24,7 @@ LATER = {"sampled", "responded", "round", "probability", "erroneous"}
 LAWS = {
     "maximum": {"max_seats": 1},
     "joint": {"district_test": "joint"},
+    "median": {"cap_centre": "median"},
     "swiss": {"method": "hamilton", "minimum_rule": "swiss"},
     "quota": {"method": "quota", "seats": None, "quota": 2_200, "rounding": "down"},
     "pool": {"method": "quota", "seats": None, "quota_seats": 1, "rounding": "down"},
@@ -409,6 +410,7 @@ WORLDS = [
             (_AREAS, "households", "maximum"),
             ("stratified", "households", "joint"),
             (_AREAS, "totals", "joint"),
+            (_AREAS, "totals", "median"),
         ]
     ),
 ]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from types import ModuleType
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -32,30 +33,34 @@ _CLAIMS = 200
 _OWN_CLAIMS = 2
 
 
-def _sizing(evidence: Evidence | None) -> ModuleType | None:
-    """Return the module that has ``error_free_size``, ``size_as_seen`` and ``next_round``."""
-    if isinstance(evidence, Draws):
-        return projection
-    return confirming if isinstance(evidence, Rounds) else None
+def _sizing(audited: Audited) -> tuple[ModuleType, Evidence] | None:
+    """Return the test to size for, with the module that has its three answers."""
+    test = audited.observed.evidence and audited.observed.evidence.leading
+    if isinstance(test, Draws):
+        return projection, test
+    return (confirming, test) if isinstance(test, Rounds) else None
 
 
 def _by_district(
-    audited: Audited, chosen: dict[int, Ints], size_of: Callable[[ModuleType, Assertions], Floats]
+    audited: Audited,
+    chosen: dict[int, Ints],
+    size_of: Callable[[ModuleType, Evidence, Assertions], Floats],
 ) -> pl.Series:
     """Return the largest size among each district's ``chosen`` claims, where one is finite."""
     needed = np.full(audited.census.size, np.inf)
-    sizing = _sizing(audited.observed.evidence)
+    sizing = _sizing(audited)
     if sizing and chosen:
         rows, place = np.unique(np.concatenate(list(chosen.values())), return_inverse=True)
-        sizes = size_of(sizing, audited.tested.claims[rows].assertions())[place]
+        claims = audited.tested.claims[rows].deflated(sizing[1].census.scale)
         starts = np.cumsum([0, *map(len, chosen.values())])[:-1]
+        sizes = size_of(*sizing, claims.assertions())[place]
         needed[list(chosen)] = np.maximum.reduceat(sizes, starts)
     return pl.Series(needed).cast(pl.Int64, strict=False)
 
 
 def error_free_sizes(audited: Audited, own: list[Ints], size: Size) -> pl.Series:
     """Return, for each unconfirmed district, the sample that would do without errors."""
-    tested, evidence = audited.tested, audited.observed.evidence
+    tested = audited.tested
     # Each district's thinnest claims, and its weakest. On its own, one sample serves both ways.
     most = 3 if tested.claims.allocation.rule.fixed_house else 1
     chosen = {
@@ -66,7 +71,7 @@ def error_free_sizes(audited: Audited, own: list[Ints], size: Size) -> pl.Series
     return _by_district(
         audited,
         chosen,
-        lambda by, one: by.error_free_size(evidence, one, size.surveyed, size.frame),
+        lambda by, test, one: by.error_free_size(test, one, size.surveyed, size.frame),
     )
 
 
@@ -75,7 +80,8 @@ def as_plan_would(audited: Audited) -> int | None:
     against = audited.observed.against
     if not (audited.design.has_strata and against):
         return None
-    return least_sample(audited.census, audited.tested.claims, against.samples[0].sampling.expected)
+    expected = cast(Rounds, against.leading).samples[0].sampling.expected
+    return least_sample(audited.census, audited.tested.claims, expected)
 
 
 def reach(ledger: Ledger) -> int:
@@ -86,12 +92,12 @@ def reach(ledger: Ledger) -> int:
 
 def samples_to_settle(audited: Audited, open_: pl.Series) -> pl.Series:
     """Return the whole sample that would confirm each ``open_`` district, if its errors recur."""
-    tested, evidence = audited.tested, audited.observed.evidence
+    tested = audited.tested
     own = own_claims(audited.census, tested.claims, tested.unconfirmed(audited.limit))
     most = max(_CLAIMS // max(int(open_.sum()), 1), _OWN_CLAIMS)
     chosen = {s: own[s][:most] for s in open_.arg_true()}
     return _by_district(
-        audited, chosen, lambda by, one: by.size_as_seen(evidence, one, reach(audited.ledger))
+        audited, chosen, lambda by, test, one: by.size_as_seen(test, one, reach(audited.ledger))
     )
 
 
@@ -101,20 +107,23 @@ def next_round(audited: Audited, size: int | None = None) -> NextRound | None:
     It aims at a refutation where the sample points to other seats, and has not yet refuted them.
     """
     announce("Sizing a next round")
-    ledger, tested, observed = audited.ledger, audited.tested, audited.observed
-    sizing = _sizing(observed.evidence)
+    ledger, tested = audited.ledger, audited.tested
+    sizing = _sizing(audited)
     uncommitted = audited.design.rounds_need_commitment and ledger.survey.committed is None
     if not (sizing and tested.decision) or uncommitted or ledger.left_out.awaited:
         return None
     open_ = tested.unconfirmed(audited.limit)
     open_ = open_[~tested.decision.withdrawn[open_]]
     budget = max(AFFORDABLE * ledger.census.frame_units.sum(), _ROUND_TIMES * len(ledger.rows))
-    found: NextRound = sizing.next_round(observed.evidence, tested.claims, open_, budget, size)
+    by, test = sizing
+    found: NextRound = by.next_round(
+        test, tested.claims.deflated(test.census.scale), open_, budget, size
+    )
     refutation = tested.refutation
     contradicted = (audited.estimate.margins[open_] < 0).any()
-    if not (contradicted and observed.against and refutation and refutation.risk() > audited.limit):
+    if not (contradicted and refutation and refutation.risk() > audited.limit):
         return found
-    aim = next_refuting(observed.against, refutation, budget, size)
+    aim = next_refuting(refutation, budget, size)
     if aim is None:
         return found
     row, sizes = aim

@@ -113,7 +113,7 @@ def refute(observed: Observed) -> Refutation | None:
     if observed.against is None:
         return None
     refuter = Refuter.of(observed.against.census)
-    return refuter.test(observed.against.samples) if refuter else None
+    return refuter.test(observed.against) if refuter else None
 
 
 def refuted_claims(census: Census, refutation: Refutation | None) -> pl.DataFrame:

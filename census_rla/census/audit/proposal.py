@@ -73,6 +73,8 @@ def _design(
         key for key, value in stated.items() if value is not False
     }:
         yield "area_cap", 0.25, Finding("choose-cap")
+    if "max_area_error" not in stated:
+        yield "cap_centre", "median", Finding("choose-centre")
     gmax = stated.get("gmax", _GMAX)
     sizes = (
         tables[name].summary["residents"]

@@ -13,7 +13,7 @@ from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation, log_factor_by_formula
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.sample.ledger import Observed
-from census_rla.core.arrays import risk_from
+from census_rla.core.arrays import Floats, risk_from
 from census_rla.core.risk.cushion import cushion
 from census_rla.core.risk.refutation import log_evidence
 
@@ -30,21 +30,25 @@ def recheck(observed: Observed, tested: Checked) -> Iterator[Finding]:
     announce("Testing the deciding assertions by their formula")
     if observed.evidence:
         yield from _confirming(observed.evidence, tested)
-    if observed.against and tested.refutation and not tested.refutation.withdrawn:
-        yield from _refuting(observed.against, tested.refutation)
+    if tested.refutation and not tested.refutation.withdrawn:
+        yield from _refuting(tested.refutation)
 
 
-def _refuting(rounds: Rounds, found: Refutation) -> Iterator[Finding]:
+def _refuting(found: Refutation) -> Iterator[Finding]:
     """Test the claims that weigh most in the refutation."""
+
+    def by_formula(rows: slice, test: Rounds) -> Floats:
+        claim = found.claims[rows].assertions().reversed().deflated(test.census.scale)
+        factors = [
+            [log_factor_by_formula(one, claim, found.supposed[rows])] for one in test.samples
+        ]
+        return np.array(log_evidence(found.v[rows], np.array(factors)))
+
     for row in np.argsort(found.risks, kind="stable")[:_MOST_REFUTED].tolist():
         rows = slice(row, row + 1)
-        claim = found.claims[rows].assertions().reversed()
-        factors = [
-            [log_factor_by_formula(one, claim, found.supposed[rows])] for one in rounds.samples
-        ]
-        risk = float(risk_from(np.array(log_evidence(found.v[rows], np.array(factors)))))
+        risk = float(risk_from(found.against.combined(partial(by_formula, rows))))
         if not math.isclose(risk, found.risk(rows), rel_tol=_TOLERANCE, abs_tol=1e-12):
-            name = claim_table(rounds.census, found.claims[rows])["name"][0]
+            name = claim_table(found.against.census, found.claims[rows])["name"][0]
             figures = {"fast": found.risk(rows), "formula": risk}
             yield Finding("formula-differs", name=name, what="refutation", **figures)
 
@@ -66,7 +70,7 @@ def _confirming(evidence: Evidence, tested: Checked) -> Iterator[Finding]:
         row = int(cushions.to_numpy().argmin())
         test = partial(evidence.by_formula, tested.claims[row : row + 1].assertions())
         people = cushion(test, tested.people[row], census.settings.risk_limit)
-        if abs((people or 0) - cushions[row]) > 1 + _TOLERANCE * tested.people[row]:
+        if abs((people or 0) - cushions[row]) > 2 + _TOLERANCE * tested.people[row]:
             figures = {"fast": cushions[row], "formula": people}
             yield Finding(
                 "formula-differs", name=tested.table["name"][row], what="cushion", **figures

@@ -68,7 +68,7 @@ class Report(Result):
     refutation
         The ``risk`` of saying that the exact seats are wrong, and the ``claims`` refuted singly.
     sensitivity
-        If asked for, the outcome and the districts confirmed under other area caps.
+        If asked for, the outcome and the districts confirmed under other area caps and centres.
     districts, assertions
         A row for each, with its risk and its approximate ``estimate``.
     sizes
@@ -81,6 +81,8 @@ class Report(Result):
         How many more people could be miscounted with the seats still confirmed, if they are.
     capped
         Under a cap, the sampled ``areas`` that were cut, and by how many ``people``.
+    level
+        Under the median centre: the sample's ``best`` level of undercount, and all ``open`` ones.
     coverage
         The approximate net undercount of all districts together.
     house
@@ -113,6 +115,7 @@ class Report(Result):
     house: dict[str, Any] | None
     sides: pl.DataFrame = field(metadata=IF_ASKED)
     commitment: list[dict[str, Any]] | None
+    level: dict[str, Any] | None
     _context: Context = field(metadata=NOT_STORED)
 
 
@@ -160,6 +163,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=audited.coverage.overall,
         house=house,
+        level=observed.level,
         commitment=loaded.commitment,
         _context=Context(
             design,
@@ -182,6 +186,7 @@ def _outcome(
     found = verdict.headline(audited) + verdict.reconciled(audited.tested)
     found += groups.outline(districts, audited)
     found += verdict.scope(audited) + verdict.meaning(audited, districts)
+    found += verdict.better_centre(audited)
     if audited.risk is not None and house:
         found.append(Finding("house-in-range", **house))
     if audited.risk is not None and not audited.confirmed:

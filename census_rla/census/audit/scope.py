@@ -150,6 +150,7 @@ class AreaScope(Scope):
             subsampled=(ledger.rows["share"] < 1).any(),
             cap=self.settings.cap,
             complete=observed.complete,
+            level=observed.level and observed.level["best"],
             areas=areas,
             of=len(ledger.rows),
             people=math.ceil(people),
@@ -188,6 +189,8 @@ class AreaScope(Scope):
             found.append(Finding("counts-independent"))
         if self.settings.cap:
             found.append(Finding("areas-capped", cap=self.settings.cap, gmax=self.settings.gmax))
+        if self.settings.cap_centre != "census":
+            found.append(Finding("cap-around-median"))
         return found
 
 

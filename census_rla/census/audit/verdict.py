@@ -21,6 +21,8 @@ _WIDE = 5
 # The shares outside the frame, and not responding, that are worth a warning.
 _MANY_OUTSIDE = 0.05
 _MANY_SILENT = 0.02
+# A national undercount above this wastes much of a cap around the census count.
+_LARGE_UNDERCOUNT = 0.05
 
 
 def goal(census: Census, *, exact: bool = False) -> Finding:
@@ -126,6 +128,14 @@ def meaning(audited: Audited, districts: pl.DataFrame) -> list[Finding]:
         limit=limit,
     )
     return [*found, each, *scope_of(audited.design).blind_spots(audited.ledger)]
+
+
+def better_centre(audited: Audited) -> list[Finding]:
+    """Say where the median centre would have suited the country."""
+    undercount = audited.coverage.overall["undercount"] or 0
+    by_census = audited.design.unit == "area" and audited.design.settings.cap_centre == "census"
+    suits = by_census and undercount > _LARGE_UNDERCOUNT and not audited.observed.complete
+    return [Finding("median-centre-suits")] * suits
 
 
 def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> list[Finding]:

@@ -5,6 +5,7 @@ simulations and plans all test their samples through this class.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -44,7 +45,7 @@ class Evidence(ABC):
     proofs: ClassVar[tuple[str, ...]]
     source: ClassVar[str]
     seeded: ClassVar[bool] = False
-    slow: ClassVar[bool] = False
+    slow = False
     census: Census
     broken = 0
 
@@ -79,6 +80,15 @@ class Evidence(ABC):
     @abstractmethod
     def by_formula(self, claim: Assertions, people: float = 0) -> float:
         """Return one claim's log evidence by the literal formula, ``people`` off its margin."""
+
+    @property
+    def leading(self) -> "Evidence":
+        """The test that stands for this one in advice: itself, unless it wraps others."""
+        return self
+
+    def combined(self, log_evidence: Callable[[Any], Floats]) -> Floats:
+        """Return some ``log_evidence`` of this test, or the least over those that it wraps."""
+        return log_evidence(self)
 
     def by_pairs(self) -> "Evidence":
         """Return what tests the seat rule's own claims on this sample."""

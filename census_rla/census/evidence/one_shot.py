@@ -1,5 +1,6 @@
 """One round of a stratified or cluster sample: its chances, and what it showed."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -67,6 +68,7 @@ class Sampling:
         self._rise = totals(census.units.district, count * census.bounds.rise, census.size)
         self._refuting: tuple[Assertions, Floats] | None = None
         self._placed: list[tuple[Assertions, Floats, Any]] = []
+        self._levels: dict[int, Sampling] = {}
 
     @cached_property
     def _kinds(self) -> tuple[Ints, Floats]:
@@ -103,6 +105,15 @@ class Sampling:
         possible = self.probability[rows] > 0
         expected = self.expected(self.census, self.probability, rows[possible], count[possible])
         return OneShotTest(self.census.size, self._open_units(rows, count), expected)
+
+    def at_level(self, level: int) -> "Sampling":
+        """Return this round for a test at a level of undercount. All levels share one ``test``."""
+        if level not in self._levels:
+            other = self._levels[level] = copy.copy(self)
+            other.census = self.census.at_level(level)
+            other.test = self.test
+            other._refuting, other._placed = None, []
+        return self._levels[level]
 
     def kept(self, claims: Assertions, known: Floats, place: Callable[[], _Bets]) -> _Bets:
         """Place bets, unless an earlier simulated run placed them with the same ``known``."""

@@ -1,12 +1,16 @@
 """What a sample says against the exact seats."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.one_shot import SampleRound
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
 from census_rla.core.arrays import Floats, Ints, risk_from, totals
 from census_rla.core.assertions import Assertions
@@ -22,26 +26,34 @@ MOST_CLAIMS = 2_500
 class Refutation:
     """The ``claims`` that were tested in reverse, with their weights ``v``.
 
-    ``supposed`` is the true margins that each claim's bets were tuned for. ``log_factors`` has a
-    row for each round, and a column for each claim. A refutation is ``withdrawn`` where the same
-    sample confirms the seats.
+    ``supposed`` is the true margins that each claim's bets were tuned for. ``factors_of`` gives
+    the log E of the sample ``against`` the seats, or of a test that it wraps, by round and claim.
+    A refutation is ``withdrawn`` where the same sample confirms the seats.
     """
 
     claims: SeatClaims
     v: Floats
     supposed: Floats
-    log_factors: Floats
+    against: Evidence
+    factors_of: Callable[[Evidence], Floats]
     withdrawn: bool = False
 
     def risk(self, rows: Ints | slice = slice(None)) -> float:
         """Return the risk of saying that some of these claims is false."""
-        found = refutation.log_evidence(self.v[rows], self.log_factors[:, rows])
-        return 1.0 if self.withdrawn else float(risk_from(np.array(found)))
 
-    @property
+        def log_evidence(test: Evidence) -> Floats:
+            return np.array(refutation.log_evidence(self.v[rows], self.factors_of(test)[:, rows]))
+
+        return 1.0 if self.withdrawn else float(risk_from(self.against.combined(log_evidence)))
+
+    @cached_property
     def risks(self) -> Floats:
         """Each claim's own risk of being refuted wrongly: 1 over its largest v·E."""
-        found = np.log(self.v) + np.cumsum(self.log_factors, axis=0).max(axis=0)
+
+        def log_evidence(test: Evidence) -> Floats:
+            return np.asarray(np.log(self.v) + np.cumsum(self.factors_of(test), axis=0).max(axis=0))
+
+        found = self.against.combined(log_evidence)
         return np.ones(len(found)) if self.withdrawn else risk_from(found)
 
 
@@ -63,20 +75,29 @@ class Refuter:
         claims = census.allocation.rule.necessary_claims(census.allocation)
         return cls(census, claims) if claims else None
 
-    def test(self, rounds: Sequence[SampleRound]) -> Refutation:
-        """Test rounds in which all silence counts as the worst for a refutation."""
+    def test(self, against: Evidence) -> Refutation:
+        """Test a sample in which all silence counts as the worst for a refutation."""
         rows = np.arange(len(self._claims))
         reversed_ = self._reversed
         if reversed_ is None:
+            leading = cast(Rounds, against.leading)
             scores = [
-                sum(np.divide(*estimated(one, block.reversed())) for one in rounds)
-                for _, block in self._claims.blocks()
+                sum(np.divide(*estimated(one, block.reversed())) for one in leading.samples)
+                for _, block in self._claims.deflated(leading.census.scale).blocks()
             ]
             rows = np.sort(np.argpartition(-np.hstack(scores), MOST_CLAIMS)[:MOST_CLAIMS])
             reversed_ = self._claims[rows].assertions().reversed()
         supposed = self._sizes[rows, None] * refutation.HYPOTHESES
-        factors = np.array([log_factors(one, reversed_, supposed) for one in rounds])
-        return Refutation(self._claims[rows], self._v[rows], supposed, factors)
+        found: dict[float, Floats] = {}
+
+        def factors_of(test: Evidence) -> Floats:
+            scale = test.census.scale
+            if scale not in found:
+                claims, samples = reversed_.deflated(scale), cast(Rounds, test).samples
+                found[scale] = np.array([log_factors(one, claims, supposed) for one in samples])
+            return found[scale]
+
+        return Refutation(self._claims[rows], self._v[rows], supposed, against, factors_of)
 
 
 def log_factor_by_formula(sample: SampleRound, claim: Assertions, supposed: Floats) -> float:

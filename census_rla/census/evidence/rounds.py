@@ -63,4 +63,4 @@ class Rounds(Evidence):
     def capped(self) -> tuple[int, float]:
         """Return how many units a cap has cut, and by how many people."""
         cut = np.concatenate([np.maximum(*sample.cut_off) for sample in self.samples])
-        return int(np.count_nonzero(cut)), float(cut.sum())
+        return int(np.count_nonzero(cut)), float(cut.sum()) / self.census.scale

@@ -138,7 +138,7 @@ class Planner:
             return [settings]
         model = self._request.model
         rate = model.disagreement + model.nonresponse_rate + model.missed
-        rate += 0.1 if model.undercount else 0
+        rate += 0.1 if model.miscounts else 0
         if self._request.replays:
             rate = settings.expected_disagreement
         # A bet for more errors than will come is steadier, which a high power rewards.
@@ -211,7 +211,7 @@ class Planner:
         simulator = found.simulator
         allocation = simulator.census.allocation
         claims = allocation.rule.necessary_claims(allocation)
-        if not claims or not (self._request.replays or self._request.model.undercount):
+        if not claims or not (self._request.replays or self._request.model.miscounts):
             return None
         rng = generator(self._request.seed, "refute")
         truth = next(simulator.runs(rng, 0 * simulator.census.frame_units)).truth

@@ -119,4 +119,4 @@ def simulator_for(population: Population, design: Design, request: SimulationReq
         own = cells.district == s
         chances[own] = model.outcomes(sizes, shares[s], undercount)[row[own]]
     chances[~cells.in_frame] = np.eye(1, len(sizes) + 1)
-    return simulating(design).simulator(census, sizes, chances)
+    return simulating(design).simulator(census, sizes, chances, model.growth)

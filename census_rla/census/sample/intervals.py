@@ -85,6 +85,11 @@ class Known(NamedTuple):
         """Return what is known of units that were all counted."""
         return cls(Interval(figures, figures), Interval(figures, figures), figures)
 
+    def times(self, factor: Floats | float) -> "Known":
+        """Return what is known of the figures times a positive factor."""
+        confirming, refuting = (Interval(low * factor, high * factor) for low, high in self[:2])
+        return Known(confirming, refuting, self.seen * factor)
+
     def take(self, rows: Ints | slice) -> "Known":
         """Return some of the units."""
         confirming, refuting = (Interval(low[rows], high[rows]) for low, high in self[:2])

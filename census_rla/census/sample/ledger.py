@@ -11,7 +11,7 @@ import polars as pl
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
 from census_rla.census.evidence.evidence import Evidence
-from census_rla.census.evidence.rounds import Rounds
+from census_rla.census.evidence.levels import AtEachLevel
 from census_rla.census.model import Census
 from census_rla.census.sample.intervals import KNOWN, Known, Policy, State, what_is_known
 from census_rla.census.sample.selections import Selection
@@ -228,9 +228,17 @@ class Observed:
     seed: str | None = None
     lost: int = 0
     capped: tuple[int, float] | None = None
-    against: Rounds | None = None
+    against: Evidence | None = None
     complete: bool = False
     shares_unknown: bool = False
+
+    @property
+    def level(self) -> dict[str, Any] | None:
+        """Under the median centre: the sample's own level of undercount, and all that are open."""
+        found = self.evidence
+        if not isinstance(found, AtEachLevel):
+            return None
+        return {"best": found.best / 100, "open": [u / 100 for u in found.open]}
 
 
 @dataclass(frozen=True)

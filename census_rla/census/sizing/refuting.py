@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -20,11 +21,12 @@ _SIZES = 64
 
 
 def next_refuting(
-    rounds: Rounds, refutation: Refutation, budget: float, size: int | None
+    refutation: Refutation, budget: float, size: int | None
 ) -> tuple[int, dict[str, int]] | None:
     """Return the claim to refute and the units by stratum, if an affordable round would do."""
+    rounds = cast(Rounds, refutation.against.leading)
     census = rounds.census
-    claims = refutation.claims.assertions().reversed()
+    claims = refutation.claims.assertions().reversed().deflated(census.scale)
     margins, errors = np.array([estimated(one, claims) for one in rounds.samples]).swapaxes(0, 1)
     error = 1 / np.sqrt((errors**-2).sum(axis=0))
     margin = (margins / errors**2).sum(axis=0) * error**2
@@ -62,7 +64,7 @@ def _chance(
     """Return about how likely a round is to refute one claim, whose reverse has this margin."""
     census = rounds.census
     left = so_far.next.left
-    claim = refutation.claims[row : row + 1].assertions().reversed()
+    claim = refutation.claims[row : row + 1].assertions().reversed().deflated(census.scale)
     pi = census.probabilities(sizes, left)
     sampling = Sampling(census, pi, rounds.samples[0].sampling.expected, left)
     lambdas = sampling.refuting_bets(claim, refutation.supposed[row : row + 1])
@@ -70,6 +72,6 @@ def _chance(
     odds: Floats = (1 - pi) / np.where(pi > 0, pi, np.inf) * left * census.units.in_frame
     by_district = totals(census.units.district, odds * squared_errors(so_far), census.size)
     noise = bets.lambdas[0] ** 2 * claim.variance(by_district)
-    earned = math.log(refutation.v[row] / len(noise)) + refutation.log_factors[:, row].sum()
+    earned = math.log(refutation.v[row] / len(noise)) + refutation.factors_of(rounds)[:, row].sum()
     spare = earned + bets.without_errors[0] - noise / 2 + math.log(census.settings.risk_limit)
     return float(ndtr(spare / np.sqrt(noise + 1e-9)).max())

@@ -100,7 +100,7 @@ def area_survey_rows(
         # Sizes are in random order, so an area's first dwellings are a random subsample of it.
         seen = np.flatnonzero(chosen[area] & (index - starts[area] < visited[area]))
         counts = _fieldwork(
-            sizes[seen], plan.outcomes, proneness[area[seen]], fieldwork, design, rng
+            sizes[seen], plan, plan.outcomes, proneness[area[seen]], fieldwork, design, rng
         )
         weight = (dwellings / visited)[area[seen]] / probability[area[seen]]
         yield "pes", rows[seen].with_columns(*counts, weight=weight)
@@ -108,6 +108,7 @@ def area_survey_rows(
 
 def _fieldwork(
     sizes: Ints,
+    plan: SyntheticDistrict,
     outcomes: Floats,
     proneness: Floats,
     fieldwork: Fieldwork,
@@ -122,7 +123,7 @@ def _fieldwork(
         answers = np.column_stack(
             [outcomes[:, :-1] / (1 - outcomes[0, -1]), np.zeros(len(outcomes))]
         )
-        true = recount(sizes, answers, proneness, rng).to_numpy().astype(np.int64)
+        true = recount(sizes, plan, answers, proneness, rng).to_numpy().astype(np.int64)
     shared = np.minimum(true, records)
     correct = rng.binomial(shared, 1 - np.minimum(fieldwork.erroneous * proneness, 1))
     odds = fieldwork.omitted / (1 - fieldwork.omitted)

@@ -39,12 +39,25 @@ class ErrorModel:
         Frame households that the census missed, as a share of those it counted.
     undercount
         By district, (true − census) / true. Households gain one person, or lose one, at random.
+    national_undercount
+        The same for every other district. It raises all counts evenly, after the other errors.
     """
 
     disagreement: float = 0.05
     nonresponse_rate: float = 0.0
     missed: float = 0.0
     undercount: dict[str, Any] = field(default_factory=dict)
+    national_undercount: float = 0.0
+
+    @property
+    def growth(self) -> float:
+        """What the national undercount multiplies every count by."""
+        return 1 / (1 - self.national_undercount)
+
+    @property
+    def miscounts(self) -> bool:
+        """Whether the census has any net error."""
+        return bool(self.undercount or self.national_undercount)
 
     def describe(self) -> list[Finding]:
         """Name each error that there is."""
@@ -52,17 +65,18 @@ class ErrorModel:
             "sizes-redrawn": self.disagreement,
             "not-responding": self.nonresponse_rate,
             "households-missed": self.missed,
+            "national-miscount": self.national_undercount,
             "net-miscount": self.undercount,
         }
         found = [Finding(code, share=share) for code, share in effects.items() if share]
         return found or [Finding("no-disagreement")]
 
     def undercounts(self, names: Sequence[str]) -> Floats:
-        """Return each district's undercount."""
-        values = by_district("undercount", self.undercount, names, 0.0)
+        """Return each district's undercount beyond the national one."""
+        values = by_district("undercount", self.undercount, names, self.national_undercount)
         if not (np.abs(values) < 1).all():
             raise refusal("undercount-not-share")
-        return values
+        return (values - self.national_undercount) * self.growth
 
     def outcomes(self, sizes: Ints, shares: Floats, undercount: float) -> Floats:
         """Return one district's chances of each PES outcome.
@@ -85,6 +99,23 @@ class ErrorModel:
         occupied = shares * (sizes > 0) if shares @ sizes else shares
         chances = np.vstack([chances, occupied / occupied.sum()]) * (1 - self.nonresponse_rate)
         return np.column_stack([chances, np.full(n + 1, self.nonresponse_rate)])
+
+
+def grown(counts: Ints, growth: float, gmax: int, rng: np.random.Generator) -> Ints:
+    """Multiply counts by ``growth``, and round them at random so that their mean is right."""
+    if growth == 1:
+        return counts
+    return np.minimum(np.floor(counts * growth + rng.random(len(counts))), gmax).astype(np.int64)
+
+
+def grown_chances(sizes: Ints, chances: Floats, growth: float, gmax: int) -> tuple[Ints, Floats]:
+    """Return the sizes and the chances of ``ErrorModel.outcomes`` after what ``grown`` does."""
+    if growth == 1:
+        return sizes, chances
+    exact = np.minimum(sizes * growth, gmax)
+    others = np.unique([np.floor(exact), np.ceil(exact)]).astype(np.int64)
+    shares = (1 - np.abs(exact[:, None] - others)).clip(0)
+    return others, np.column_stack([chances[:, :-1] @ shares, chances[:, -1]])
 
 
 def area_proneness(rng: np.random.Generator, areas: int) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from census_rla.census.synthetic.error_model import area_proneness
+from census_rla.census.synthetic.error_model import area_proneness, grown
 from census_rla.core.arrays import Floats, Ints
 
 CHUNK = 1_000_000
@@ -27,6 +27,8 @@ class SyntheticDistrict:
     weighted: bool
     first_id: int
     first_area: int
+    growth: float
+    gmax: int
 
 
 def _pick(rng: np.random.Generator, among: Ints, wanted: int, later: int) -> Ints:
@@ -80,12 +82,18 @@ def district_rows(
             drawn = np.sort(_pick(rng, np.flatnonzero(listed), to_sample, unlisted))
             to_sample -= len(drawn)
         prone = proneness[area[drawn]] if plan.areas else np.ones(len(drawn))
-        pes = rows[drawn].with_columns(residents=recount(sizes[drawn], plan.outcomes, prone, rng))
+        pes = rows[drawn].with_columns(
+            residents=recount(sizes[drawn], plan, plan.outcomes, prone, rng)
+        )
         yield "pes", pes.with_columns(weight=pl.lit(weight)) if plan.weighted else pes
 
 
 def recount(
-    sizes: Ints, outcomes: Floats, proneness: Floats, rng: np.random.Generator
+    sizes: Ints,
+    plan: SyntheticDistrict,
+    outcomes: Floats,
+    proneness: Floats,
+    rng: np.random.Generator,
 ) -> pl.Series:
     """Draw each household's PES count, which is empty for no response."""
     counts = sizes.copy()
@@ -97,5 +105,5 @@ def recount(
             rows = rows[rng.random(len(rows)) < chances.sum() * proneness[rows]]
         if len(rows):
             counts[rows] = rng.choice(len(chances), len(rows), p=chances / chances.sum())
-    result = pl.Series(counts, dtype=pl.Int16)
-    return result.set(result == outcomes.shape[1] - 1, None)
+    silent = pl.Series(counts == outcomes.shape[1] - 1)
+    return pl.Series(grown(counts, plan.growth, plan.gmax, rng), dtype=pl.Int16).set(silent, None)

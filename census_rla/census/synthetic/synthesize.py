@@ -140,6 +140,7 @@ def _plan_districts(
     sample = synthetic_survey(design).sample(rng, rates, listed - outside, areas)
     areas *= sample.whole_areas or "area_size" in request.stated
     sizes = np.arange(counts.shape[1])
+    growth = model.growth, settings.gmax
     plans = []
     for s, undercount in enumerate(model.undercounts(districts.names)):
         outcomes = model.outcomes(sizes, counts[s] / counted[s], undercount) if counted[s] else None
@@ -152,7 +153,9 @@ def _plan_districts(
             sample.weighted,
         )
         by_size = np.append(counts[s], missed[s])
-        plans.append(SyntheticDistrict(districts.names[s], by_size, outcomes, *numbers, *starts))
+        plans.append(
+            SyntheticDistrict(districts.names[s], by_size, outcomes, *numbers, *starts, *growth)
+        )
     return plans
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -208,6 +208,8 @@ class Allocation:
     tied_winners, tied_losers
         The districts whose cells tie for the last seats, or that lie exactly on a boundary, by
         whether they got the seat.
+    scale
+        What the claims' constants are multiplied by, for populations that are deflated.
     """
 
     rule: SeatRule
@@ -215,6 +217,7 @@ class Allocation:
     won: Mapping[int, int]
     tied_winners: tuple[int, ...] = ()
     tied_losers: tuple[int, ...] = ()
+    scale: float = 1.0
 
     @property
     def seats(self) -> list[int]:
@@ -344,7 +347,13 @@ class SeatClaims:
 
     def assertions(self) -> Assertions:
         """Return these claims as weights and constants."""
-        return self.allocation.rule.assertions(self)
+        return self.allocation.rule.assertions(self).deflated(self.allocation.scale)
+
+    def deflated(self, scale: float) -> SeatClaims:
+        """Return the same claims about populations that are all multiplied by ``scale``."""
+        return (
+            self if scale == 1 else replace(self, allocation=replace(self.allocation, scale=scale))
+        )
 
     def blocks(self) -> Iterator[tuple[slice, Assertions]]:
         """Yield the assertions in blocks of bounded size."""

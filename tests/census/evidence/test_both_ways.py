@@ -13,6 +13,7 @@ from samples import Areas, Households, law
 
 from census_rla import InputError
 from census_rla.census.audit.claims import refute
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.core.arrays import risk_from
 
 DISTRICT = np.array([0, 0, 0, 0, 1, 1, 1])
@@ -36,8 +37,11 @@ def figures_of(world, rounds, absent):
     claim = world.census.allocation.claims().assertions()
     against = refute(observed)
     risk = risk_from(observed.evidence.log_evidence(claim))[0]
-    e_value = np.exp(getattr(observed.evidence, "log_product", lambda _: [0])(claim)[0])
-    return risk, e_value, against.risk(), np.exp(against.log_factors.sum())
+    e_value = 1.0
+    if isinstance(observed.evidence, Rounds):
+        products = observed.evidence.log_products(claim)(np.zeros(1, dtype=int), np.zeros(1))
+        e_value = np.exp(products[-1, 0])
+    return risk, e_value, against.risk(), np.exp(against.factors_of(observed.against).sum())
 
 
 def outcomes(world, agrees, absent=(), by_district=True):

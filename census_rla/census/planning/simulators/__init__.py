@@ -19,6 +19,7 @@ from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.designs.households import Simple
 from census_rla.census.sample.intervals import KNOWN
 from census_rla.census.sample.ledger import sampled_households
+from census_rla.census.synthetic.error_model import grown_chances
 from census_rla.core.arrays import Floats, Ints
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -43,8 +44,11 @@ class Simulating:
         """Return the settings of a plan, which ``sample`` must be able to draw, and any warning."""
         return self.settings, []
 
-    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
+    def simulator(
+        self, census: Census, sizes: Ints, chances: Floats, growth: float = 1
+    ) -> Simulator:
         """Return what simulates this design, given each cell's chances of each PES size."""
+        sizes, chances = grown_chances(sizes, chances, growth, self.settings.gmax)
         return StratifiedSimulator(census, self.design.test, sizes, chances)
 
     def second_count(self, linker: Linker, population: Population) -> Population:
@@ -70,7 +74,10 @@ class Simulating:
 class SimulatingSimple(Simulating):
     """Households of the whole frame, under a test whose bets need no tuning."""
 
-    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
+    def simulator(
+        self, census: Census, sizes: Ints, chances: Floats, growth: float = 1
+    ) -> Simulator:
+        sizes, chances = grown_chances(sizes, chances, growth, self.settings.gmax)
         return SimpleSimulator(census.as_one_stratum(WHOLE_FRAME), self.design.test, sizes, chances)
 
     def tuned_for(self, rates: list[float], population: Population) -> list[Settings]:
@@ -99,8 +106,10 @@ class SimulatingAreas(Simulating):
         pivotal = replace(self.settings, selection="pivotal")
         return pivotal, [Finding("planned-as-pivotal", selection=selection)]
 
-    def simulator(self, census: Census, sizes: Ints, chances: Floats) -> Simulator:
-        return AreaSimulator(census, self.design.test, sizes, chances)
+    def simulator(
+        self, census: Census, sizes: Ints, chances: Floats, growth: float = 1
+    ) -> Simulator:
+        return AreaSimulator(census, self.design.test, sizes, chances, growth)
 
     def second_count(self, linker: Linker, population: Population) -> Population:
         areas = population.area_rows.with_columns(subsample=pl.lit(None, dtype=pl.Float64))

@@ -3,13 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from census_rla.census.evidence.evidence import Evidence, Voided
 from census_rla.census.evidence.expected import error_scale
-from census_rla.census.evidence.one_shot import Earlier, Sampling
+from census_rla.census.evidence.one_shot import Sampling
+from census_rla.census.evidence.pairwise import Pairwise
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census, Interval
 from census_rla.census.planning.simulators.households import HouseholdErrors
 from census_rla.census.planning.simulators.simulator import Run, Simulator
@@ -19,10 +22,12 @@ from census_rla.census.sample.areas.bounds import (
     break_the_bound,
     expectation,
 )
+from census_rla.census.sample.areas.centre import around_centre
 from census_rla.census.sample.intervals import Drawn, Known
-from census_rla.census.sample.rounds import observe_round
+from census_rla.census.sample.rounds import DrawnRound
 from census_rla.census.synthetic.error_model import area_proneness
 from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.risk.levels import sample_level
 from census_rla.core.sampling.selections import ordered_pivotal
 
 
@@ -69,12 +74,14 @@ class _AreaSamples(Simulator):
         )
         if broken and not complete:
             return Run(Voided(census, broken), truth, None)
-        units = drawn_areas(sampling, rows, known, broken=bool(broken))
-        sample = observe_round(sampling, units, Earlier.for_confirmation(census), refuting=False)
-        earlier = Earlier.for_refutation(census)
-        against = partial(observe_round, sampling, units, earlier, refuting=True)
-        cut = np.count_nonzero(np.maximum(*sample.cut_off)) / max(len(rows), 1)
-        return Run(self.tested(sample), truth, against, cut)
+        rounds = [
+            DrawnRound(sampling, drawn_areas(sampling, rows, known, broken=bool(broken)), rows)
+        ]
+        test = cast(type[Rounds], self.test)
+        evidence = around_centre(test, rounds, refuting=False, complete=complete)
+        against = partial(around_centre, Pairwise, rounds, refuting=True, complete=complete)
+        cut, _ = cast(Rounds, evidence.leading).capped()
+        return Run(evidence, truth, against, cut / max(len(rows), 1))
 
     @abstractmethod
     def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
@@ -101,7 +108,13 @@ class ReplayedAreas(_AreaSamples):
         census = self.census
         units = census.units
         fall, rise = census.bounds
-        change = np.clip(units.residents - self._true, -rise, fall).astype(float) * units.in_frame
+        true = self._true
+        if census.settings.cap_centre != "census":
+            votes = units.in_frame & (units.residents > census.settings.gmax)
+            true = true * (
+                1 - sample_level(true[votes], units.residents[votes].astype(float)) / 100
+            )
+        change = np.clip(units.residents - true, -rise, fall).astype(float) * units.in_frame
         scale = error_scale(census) * units.in_frame
 
         def shared_out(values: Floats, share: Floats) -> Floats:
@@ -118,7 +131,23 @@ class ReplayedAreas(_AreaSamples):
 
 
 class AreaSimulator(_AreaSamples, HouseholdErrors):
-    """Samples of areas in which the households' errors bunch."""
+    """Samples of areas in which the households' errors bunch. All then rise by ``growth``."""
+
+    def __init__(
+        self, census: Census, test: type[Evidence], sizes: Ints, chances: Floats, growth: float
+    ) -> None:
+        super().__init__(census, test, sizes, chances)
+        self._growth = growth
+
+    def errors(self) -> tuple[Floats, Floats]:
+        mean, square = super().errors()
+        if (
+            self._growth == 1 or self.census.settings.cap_centre != "census"
+        ):  # the level takes it up
+            return mean, square
+        G = self.census.units.residents
+        shifted = G - self._growth * (G - mean)
+        return shifted, self._growth**2 * (square - mean**2).clip(0) + shifted**2
 
     @cached_property
     def _framed(self) -> Floats:
@@ -162,5 +191,6 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         mean, square = ((district_rates * values[2] ** power).sum(axis=1) for power in (1, 2))
         unseen = rng.normal(rest * mean, np.sqrt(rest * square))
         truth = census.less(census.outside + totals(district, overcount, census.size) + unseen)
+        truth += (self._growth - 1) * (truth - census.less(census.measured))
         low, high, most = (areas.residents[rows] - np.array([largest, smallest, least])).clip(0)
-        return Known(Interval(low, high), Interval(low, most), low), truth
+        return Known(Interval(low, high), Interval(low, most), low).times(self._growth), truth

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice, pairwise
+from typing import cast
 
 import numpy as np
 
 from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.expected import redrawn_households
-from census_rla.census.evidence.one_shot import Earlier, SampleRound, Sampling
+from census_rla.census.evidence.one_shot import Earlier, Sampling
 from census_rla.census.evidence.pairwise import Pairwise
+from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.evidence.sequential import Draws
 from census_rla.census.model import Census
 from census_rla.census.planning.simulators.many_draws import confirms_of_many
@@ -86,9 +88,7 @@ class HouseholdErrors(Simulator):
     def _truth(self, counts: Ints) -> Floats:
         return self.census.less(totals(self._district, counts * self._true, self.census.size))
 
-    def _observed(
-        self, sampling: Sampling, rates: Floats, taken: Ints, refuting: bool
-    ) -> SampleRound:
+    def _observed(self, sampling: Sampling, rates: Floats, taken: Ints, refuting: bool) -> Rounds:
         """Return so many households of each kind in the frame, as either test reads them."""
         rows = np.flatnonzero(taken)
         sample = Differences(
@@ -98,9 +98,10 @@ class HouseholdErrors(Simulator):
             largest=self._largest[rows],
             smallest=(self._smallest_refuting if refuting else self._smallest)[rows],
         )
-        return sampling.observe(
-            sample, earlier=Earlier.for_refutation(self.census) if refuting else None
-        )
+        if refuting:
+            earlier = Earlier.for_refutation(self.census)
+            return Pairwise(self.census, (sampling.observe(sample, earlier),))
+        return cast(type[Rounds], self.test)(self.census, (sampling.observe(sample),))
 
     def errors(self) -> tuple[Floats, Floats]:
         units = self.census.units
@@ -171,7 +172,7 @@ class SimpleSimulator(HouseholdErrors):
         draws, stops, kind, counts = self._draws(rng, surveyed)
         truth = self._truth(counts)
 
-        def against(size: int, stop: int) -> SampleRound:
+        def against(size: int, stop: int) -> Rounds:
             rates = np.array([size / max(census.frame, 1)])
             if size not in self._samplings:
                 chances = np.repeat(rates, len(census.cells.count))
@@ -221,7 +222,7 @@ class StratifiedSimulator(HouseholdErrors):
         for counts, taken in self._samples(rng, sizes):
             observed = partial(self._observed, sampling, rates, taken)
             yield Run(
-                self.tested(observed(refuting=False)),
+                observed(refuting=False),
                 self._truth(counts),
                 partial(observed, refuting=True),
             )
@@ -238,7 +239,7 @@ class StratifiedSimulator(HouseholdErrors):
         taken = np.array([one for _, one in islice(self._samples(rng, sizes), runs)])
         seen = np.asarray(taken.any(axis=0))
         differs = ((self._largest != 0) | (self._smallest != 0))[: len(seen)]
-        every_kind = self._observed(sampling, rates, seen * 1, refuting=False)
+        (every_kind,) = self._observed(sampling, rates, seen * 1, refuting=False).samples
         counts = taken[:, seen & differs] * 1.0
         factor = Pairwise(self.census, (every_kind,)).factor(every_kind, claims, counts)
         found = factor(np.arange(len(claims)), np.zeros(len(claims)))

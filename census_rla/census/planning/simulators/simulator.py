@@ -4,15 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import cast
 
 import numpy as np
 
 from census_rla.base.progress import announce
 from census_rla.census.evidence.evidence import Evidence
-from census_rla.census.evidence.one_shot import SampleRound
 from census_rla.census.evidence.refutation import Refuter
-from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census, Interval
 from census_rla.census.sizing.forecast import Forecast, Prospect
 from census_rla.core.arrays import Bools, Floats, Ints, totals
@@ -29,14 +26,14 @@ class Run:
 
     evidence: Evidence
     truth: Floats
-    against: Callable[[], SampleRound] | None
+    against: Callable[[], Evidence] | None
     cut: float = 0.0
 
     def refutes(self, refuter: Refuter | None) -> bool:
         """Return whether the sample refutes the exact seats."""
         if refuter is None or self.against is None:
             return False
-        return refuter.test([self.against()]).risk() <= self.evidence.census.settings.risk_limit
+        return refuter.test(self.against()).risk() <= self.evidence.census.settings.risk_limit
 
 
 class Simulator(ABC):
@@ -48,10 +45,6 @@ class Simulator(ABC):
     random: bool = True
     # Rates by stratum may need this many times less than the floor of a simple sample.
     gain_from_strata = 8
-
-    def tested(self, sample: SampleRound) -> Evidence:
-        """Return the design's one-shot test of a single round."""
-        return cast(type[Rounds], self.test)(self.census, (sample,))
 
     @property
     def largest_sample(self) -> int:

@@ -30,6 +30,7 @@ def as_simple_sample(settings: Settings) -> Settings:
         yardstick="count",
         cap_areas=False,
         area_cap=None,
+        cap_centre="census",
         movers=None,
         unlisted_areas="empty",
         over_gmax="cap" if settings.over_gmax == "keep" else settings.over_gmax,

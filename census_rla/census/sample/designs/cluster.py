@@ -10,7 +10,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
-from census_rla.census.evidence.evidence import Voided
+from census_rla.census.evidence.evidence import Evidence, Voided
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
 from census_rla.census.sample.areas import checks
@@ -57,6 +57,8 @@ class Cluster(Design):
         }
         if sum(bounds.values()) > 1:
             raise refusal("area-bounds-exclusive", flags=list(filter(bounds.get, bounds)))
+        if settings.cap_centre != "census" and not settings.cap:
+            raise refusal("centre-needs-cap", bound=settings.max_area_error is not None)
         self._dual = settings.yardstick == "dual-system"
         if self._dual:
             self.policy = DUAL_SYSTEM
@@ -185,9 +187,9 @@ class Cluster(Design):
         rounds = drawn_rounds(
             ledger, places, (own, probability), expectation(census), limits, complete=complete
         )
-        observed = self._one_shot(ledger, own, rounds)
-        capped = cast(Rounds, observed.evidence).capped() if settings.cap else None
-        return replace(observed, capped=capped, complete=complete)
+        observed = self._one_shot(ledger, own, rounds, complete=complete)
+        leading = cast(Rounds, cast(Evidence, observed.evidence).leading)
+        return replace(observed, capped=leading.capped() if settings.cap else None)
 
     def under_each_cap(self) -> dict[float, Settings]:
         return self.settings.with_each_cap()

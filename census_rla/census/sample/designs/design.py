@@ -15,6 +15,7 @@ from census_rla.census.evidence.joint import Joint
 from census_rla.census.evidence.pairwise import Pairwise
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
+from census_rla.census.sample.areas.centre import around_centre
 from census_rla.census.sample.intervals import POLICIES, Policy
 from census_rla.census.sample.ledger import (
     LEDGER,
@@ -29,7 +30,7 @@ from census_rla.census.sample.probabilities import (
     lost_units,
     require_equal_weights,
 )
-from census_rla.census.sample.rounds import DrawnRound, in_turn
+from census_rla.census.sample.rounds import DrawnRound
 from census_rla.census.sample.selections import SELECTIONS
 from census_rla.core.arrays import Ints
 from census_rla.tables.extract.columns import Wish
@@ -177,11 +178,14 @@ class Design(ABC):
     def _observe(self, ledger: Ledger, seed: str | None) -> Observed:
         """Guard against another design, and return the evidence."""
 
-    def _one_shot(self, ledger: Ledger, chance: pl.Series, rounds: list[DrawnRound]) -> Observed:
+    def _one_shot(
+        self, ledger: Ledger, chance: pl.Series, rounds: list[DrawnRound], *, complete: bool = False
+    ) -> Observed:
         """Read the rounds for the seats by this design's test, and against them by pairs."""
-        evidence = in_turn(DISTRICT_TESTS[self.settings.district_test], rounds, refuting=False)
-        against = in_turn(Pairwise, rounds, refuting=True)
-        return Observed(ledger, self.test, chance, evidence, against=against)
+        test = DISTRICT_TESTS[self.settings.district_test]
+        evidence = around_centre(test, rounds, refuting=False, complete=complete)
+        against = around_centre(Pairwise, rounds, refuting=True, complete=complete)
+        return Observed(ledger, self.test, chance, evidence, against=against, complete=complete)
 
     def under_each_cap(self) -> dict[float, Settings]:
         """Return the settings under each area cap that is worth comparing, if there are areas."""

@@ -48,6 +48,7 @@ class HouseholdDesign(Design):
             "--subsampled": settings.subsampled,
             "--cap-areas": settings.cap_areas,
             "--area-cap": settings.area_cap is not None,
+            "--cap-centre median": settings.cap_centre != "census",
             f"--yardstick {settings.yardstick}": settings.yardstick != "count",
             "--movers": settings.movers is not None,
             "--unlisted-areas census": settings.unlisted_areas != "empty",

@@ -1,0 +1,43 @@
+"""Where the cap lies: around the census count, or around the median area's coverage."""
+
+import math
+
+import numpy as np
+
+from census_rla.census.evidence.evidence import Evidence
+from census_rla.census.evidence.levels import AtEachLevel
+from census_rla.census.evidence.rounds import Rounds
+from census_rla.census.sample.rounds import DrawnRound, in_turn
+from census_rla.core.risk import levels
+
+
+def around_centre(
+    test: type[Rounds], rounds: list[DrawnRound], *, refuting: bool, complete: bool
+) -> Evidence:
+    """Test the rounds under the chosen centre. Proof: "The median centre".
+
+    A refutation has its own F, from the figures as it takes them. A ``complete`` count is exact.
+    """
+    sampling, first, _ = rounds[0]
+    census = sampling.census
+    gmax = census.settings.gmax
+    if census.settings.cap_centre == "census" or complete:
+        return in_turn(test, rounds, refuting=refuting)
+
+    def at(level: int) -> Rounds:
+        deflated = [
+            one._replace(
+                sampling=one.sampling.at_level(level),
+                units=one.units._replace(known=one.units.known.times((100 - level) / 100)),
+            )
+            for one in rounds
+        ]
+        return in_turn(test, deflated, refuting=refuting)
+
+    areas = census.units
+    if not (areas.in_frame & (sampling.probability < 1) & (areas.residents > gmax)).any():
+        return AtEachLevel(census, {0: -math.inf}, 0, at)
+    votes = np.flatnonzero((first.probability < 1) & (first.census > gmax))
+    known, G = first.known.take(votes), first.census[votes]
+    low, high = known.refuting if refuting else known.confirming
+    return AtEachLevel(census, levels.log_f_by_level(low, high, G), levels.sample_level(low, G), at)
