@@ -1,8 +1,11 @@
 """What an audit's open claims would need: the glue between a report and ``census.sizing``."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from types import ModuleType
 from typing import cast
 
@@ -33,12 +36,11 @@ _CLAIMS = 200
 _OWN_CLAIMS = 2
 
 
-def _sizing(audited: Audited) -> tuple[ModuleType, Evidence] | None:
-    """Return the test to size for, with the module that has its three answers."""
-    test = audited.observed.evidence and audited.observed.evidence.leading
-    if isinstance(test, Draws):
-        return projection, test
-    return (confirming, test) if isinstance(test, Rounds) else None
+def _sizing(audited: Audited) -> list[tuple[ModuleType, Evidence]]:
+    """Return the tests to size for, each with the module that has its three answers."""
+    tests = audited.observed.evidence.hardest if audited.observed.evidence else []
+    sized = (test for test in tests if isinstance(test, (Draws, Rounds)))
+    return [(projection if isinstance(test, Draws) else confirming, test) for test in sized]
 
 
 def _by_district(
@@ -51,10 +53,13 @@ def _by_district(
     sizing = _sizing(audited)
     if sizing and chosen:
         rows, place = np.unique(np.concatenate(list(chosen.values())), return_inverse=True)
-        claims = audited.tested.claims[rows].deflated(sizing[1].census.scale)
+        claims = audited.tested.claims[rows]
         starts = np.cumsum([0, *map(len, chosen.values())])[:-1]
-        sizes = size_of(*sizing, claims.assertions())[place]
-        needed[list(chosen)] = np.maximum.reduceat(sizes, starts)
+        sizes = [
+            size_of(by, test, claims.deflated(test.census.scale).assertions())
+            for by, test in sizing
+        ]
+        needed[list(chosen)] = np.maximum.reduceat(np.max(sizes, axis=0)[place], starts)
     return pl.Series(needed).cast(pl.Int64, strict=False)
 
 
@@ -96,9 +101,39 @@ def samples_to_settle(audited: Audited, open_: pl.Series) -> pl.Series:
     own = own_claims(audited.census, tested.claims, tested.unconfirmed(audited.limit))
     most = max(_CLAIMS // max(int(open_.sum()), 1), _OWN_CLAIMS)
     chosen = {s: own[s][:most] for s in open_.arg_true()}
-    return _by_district(
+    sizes = _by_district(
         audited, chosen, lambda by, test, one: by.size_as_seen(test, one, reach(audited.ledger))
     )
+    return sizes.clip(len(audited.ledger.rows) + 1) if audited.observed.level else sizes
+
+
+def _confirming(audited: Audited, open_: Ints, budget: float, size: int | None) -> NextRound:
+    """Size a round for each test that must pass, and take every stratum's largest size."""
+    sizing = _sizing(audited)
+
+    def for_each(wanted: Ints) -> Iterator[NextRound]:
+        for by, test in sizing:
+            claims = audited.tested.claims.deflated(test.census.scale)
+            rows = wanted
+            if audited.observed.level:
+                rows = wanted[~test.census.within_limit(test.of_seats(claims[wanted]))]
+            if len(rows) or len(sizing) == 1:
+                yield by.next_round(test, claims, rows, budget, size)
+
+    rounds = list(for_each(open_))
+    hardest = max(
+        rounds,
+        key=lambda one: (len(one.hopeless), sum(one.sizes.values())),
+        default=NextRound({}, open_, None),
+    )
+    if len(rounds) < 2 or size is not None or not hardest.sizes:
+        return hardest
+    hopeless = np.isin(open_, np.concatenate([one.hopeless for one in rounds]))
+    if hopeless.any():
+        rounds = list(for_each(open_[~hopeless]))
+    sizes = reduce(or_, (Counter(one.sizes) for one in rounds), Counter[str]())
+    households = max((one.households for one in rounds if one.households), default=None)
+    return NextRound(dict(sizes), open_[hopeless], households)
 
 
 def next_round(audited: Audited, size: int | None = None) -> NextRound | None:
@@ -108,17 +143,13 @@ def next_round(audited: Audited, size: int | None = None) -> NextRound | None:
     """
     announce("Sizing a next round")
     ledger, tested = audited.ledger, audited.tested
-    sizing = _sizing(audited)
     uncommitted = audited.design.rounds_need_commitment and ledger.survey.committed is None
-    if not (sizing and tested.decision) or uncommitted or ledger.left_out.awaited:
+    if not (_sizing(audited) and tested.decision) or uncommitted or ledger.left_out.awaited:
         return None
     open_ = tested.unconfirmed(audited.limit)
     open_ = open_[~tested.decision.withdrawn[open_]]
     budget = max(AFFORDABLE * ledger.census.frame_units.sum(), _ROUND_TIMES * len(ledger.rows))
-    by, test = sizing
-    found: NextRound = by.next_round(
-        test, tested.claims.deflated(test.census.scale), open_, budget, size
-    )
+    found = _confirming(audited, open_, budget, size)
     refutation = tested.refutation
     contradicted = (audited.estimate.margins[open_] < 0).any()
     if not (contradicted and refutation and refutation.risk() > audited.limit):

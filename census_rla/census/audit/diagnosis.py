@@ -46,6 +46,8 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     if leaning and (row["contradicted"] or not thin):
         clear = row["contradicted"]
         return "points_elsewhere", Finding("district-elsewhere", leaning=leaning, clear=clear)
+    if not thin and observed.level_vague:
+        return "thin_margin", Finding("district-level-open")
     if not thin:
         unit = observed.ledger.unit
         return "disagreements", Finding("district-disagrees", unit=unit, weakest=row["weakest"])

@@ -69,7 +69,9 @@ def _confirming(evidence: Evidence, tested: Checked) -> Iterator[Finding]:
     if len(cushions) and not cushions.has_nulls():
         row = int(cushions.to_numpy().argmin())
         test = partial(evidence.by_formula, tested.claims[row : row + 1].assertions())
-        people = cushion(test, tested.people[row], census.settings.risk_limit)
+        # Under the median centre it is in the PES's people, and can exceed the census' margin.
+        most = max(tested.people[row], 2 * cushions[row])
+        people = cushion(test, most, census.settings.risk_limit)
         if abs((people or 0) - cushions[row]) > 2 + _TOLERANCE * tested.people[row]:
             figures = {"fast": cushions[row], "formula": people}
             yield Finding(

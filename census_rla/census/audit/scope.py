@@ -151,6 +151,7 @@ class AreaScope(Scope):
             cap=self.settings.cap,
             complete=observed.complete,
             level=observed.level and observed.level["best"],
+            vague=observed.level_vague,
             areas=areas,
             of=len(ledger.rows),
             people=math.ceil(people),
@@ -161,6 +162,8 @@ class AreaScope(Scope):
         # Blank totals have a finding of their own.
         count = len(areas.filter(pl.col("pes").is_null(), pl.col("found") > 0))
         found = [Finding("areas-without-count", count=count, of=len(areas))] if count else []
+        if observed.level and observed.level_vague:
+            found.append(Finding("level-left-open", levels=observed.level["open"]))
         return found + super().caveats(observed)
 
     def blind_spots(self, ledger: Ledger) -> list[Finding]:

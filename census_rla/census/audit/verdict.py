@@ -169,9 +169,8 @@ def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> 
     elif more.projected and more.households is not None and not hopeless:
         found.append(Finding("next-round-projected", households=more.households, **said))
     elif more.sizes:
-        found.append(
-            Finding("next-round-likely", unit=unit, where=where, others=bool(hopeless), **said)
-        )
+        said |= {"others": bool(hopeless), "unsure": observed.level_vague}
+        found.append(Finding("next-round-likely", unit=unit, where=where, **said))
     return found
 
 

@@ -83,8 +83,13 @@ class Evidence(ABC):
 
     @property
     def leading(self) -> "Evidence":
-        """The test that stands for this one in advice: itself, unless it wraps others."""
+        """The test that stands for this one in figures: itself, unless it wraps others."""
         return self
+
+    @property
+    def hardest(self) -> "list[Evidence]":
+        """The tests that a larger sample is sized for: itself, unless it wraps others."""
+        return [self]
 
     def combined(self, log_evidence: Callable[[Any], Floats]) -> Floats:
         """Return some ``log_evidence`` of this test, or the least over those that it wraps."""

@@ -48,6 +48,11 @@ class AtEachLevel(Evidence):
     def leading(self) -> Evidence:
         return self.at(self.best)
 
+    @property
+    def hardest(self) -> list[Evidence]:
+        """The open levels at either end. No later round closes a level."""
+        return [self.at(u) for u in sorted({self.open[0], self.open[-1]})]
+
     def combined(self, log_evidence: Callable[[Any], Floats]) -> Floats:
         """Return the least over the levels. One that could not lower it needs no test."""
         least = np.full((), np.inf)

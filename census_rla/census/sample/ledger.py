@@ -25,6 +25,7 @@ _MOST_UNSEEN = 0.5
 _LEAST_GROUP = 10
 # Rounds with such numbers are named by their year or date, so a gap is no lost round.
 _FIRST_YEAR = 1_000
+_FEW_LEVELS = 5
 # The PES has no row of it, and nothing says that it did not respond.
 UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
 # ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count. All counts are cut
@@ -239,6 +240,11 @@ class Observed:
         if not isinstance(found, AtEachLevel):
             return None
         return {"best": found.best / 100, "open": [u / 100 for u in found.open]}
+
+    @property
+    def level_vague(self) -> bool:
+        """Whether so many levels are open that the sample's own says little."""
+        return bool(self.level and len(self.level["open"]) > _FEW_LEVELS)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from census_rla.census.evidence.expected import error_scale
 from census_rla.census.evidence.one_shot import Earlier, SampleRound
 from census_rla.census.evidence.rounds import Rounds
-from census_rla.census.model import UNBOUNDED, Census, Interval
+from census_rla.census.model import UNBOUNDED, Bounds, Census, Interval
 from census_rla.census.sizing.forecast import Forecast, Prospect
 from census_rla.census.sizing.search import POWER, NextRound, least_sizes
 from census_rla.census.sizing.spread import even_samples, least_for, weakest_rows
@@ -21,6 +21,7 @@ from census_rla.core.seats.rule import SeatClaims
 
 # A district's estimated error is planned for where it exceeds this many standard errors.
 _CLEAR = 2
+_MANY_CUT = 0.1
 # Only this many claims, the weakest, are planned for.
 _MOST_CLAIMS = 400
 # The factors on all sampling rates that are tried, and how many of them at a time.
@@ -34,6 +35,7 @@ class SoFar(NamedTuple):
     census: Census
     rows: Ints
     seen: Differences
+    cut_off: Bounds
     next: Earlier
 
     @classmethod
@@ -42,7 +44,8 @@ class SoFar(NamedTuple):
         columns = zip(*(vars(sample.drawn).values() for sample in rounds.samples))
         seen = Differences(*map(np.concatenate, columns))
         following = rounds.samples[-1].leaves(rounds.rows[-1])
-        return cls(rounds.census, np.concatenate(rounds.rows), seen, following)
+        cut_off = Bounds(*np.concatenate([sample.cut_off for sample in rounds.samples], axis=1))
+        return cls(rounds.census, np.concatenate(rounds.rows), seen, cut_off, following)
 
 
 def _growth_needed(rounds: Rounds, samples: list[SampleRound], claims: Assertions) -> Floats:
@@ -135,8 +138,13 @@ def _forecaster(
         total = totals(seen.district, differences, census.size)
         return census.less(known + growth * np.sign(total) * (np.abs(total) - noise).clip(0))
 
-    low = populations(so_far.next.largest, seen.largest)
-    high = populations(so_far.next.smallest, seen.smallest)
+    # A cap that has cut many areas will go on cutting.
+    fall, rise = (
+        growth * totals(seen.district, cut, census.size) * (np.mean(cut > 0) > _MANY_CUT)
+        for cut in so_far.cut_off
+    )
+    low = populations(so_far.next.largest + fall, seen.largest)
+    high = populations(so_far.next.smallest - rise, seen.smallest)
     prospect = Prospect(left, square, np.ones(len(left)), Interval(low, high))
 
     def forecast(rows: Ints) -> Forecast:

@@ -305,3 +305,62 @@ def test_every_command_in_turn(cli, tmp_path):
     assert (report["outcome"], 0.14 in report["level"]["open"]) == ("confirmed", True)
     assert cli("verify", "r.json").code == 0
     assert "commits to another audit" in cli("report", *audit, "--cap-centre", "census").err
+
+
+def undercounted(u, sizes=(700, 500, 300), spread=0.05):
+    rng = np.random.default_rng(1)
+    G = rng.integers(60, 200, sum(sizes))
+    census = pl.DataFrame({"district": np.repeat(list("ABC"[: len(sizes)]), sizes), "residents": G})
+    census = census.with_row_index("area")
+    t = np.round(G * rng.lognormal(0, spread, len(G)) / (1 - u)).astype(int)
+    return census, census.with_columns(residents=t)
+
+
+def test_a_cushion_above_the_census_margin_verifies(tmp_path):
+    census, full = undercounted(0.3, (700, 500))
+    census.write_csv(tmp_path / "census.csv")
+    full[::3].write_csv(tmp_path / "pes.csv")
+    files = {name: tmp_path / f"{name}.csv" for name in ("census", "pes")}
+    found = census_rla.report(**files, **MEDIAN, seats=5, method="dhondt")
+    assert found.cushion > found.assertions["people"].min()
+    census_rla.save(found, tmp_path / "report.json")
+    assert census_rla.verify(tmp_path / "report.json").verified
+
+
+@pytest.mark.parametrize("kind", ["blank", "few"])
+def test_a_level_that_the_sample_does_not_fix_is_not_named(kind):
+    census, full = undercounted(0.2, spread=0.05 * (kind == "blank"))
+    pes = full[::10].with_columns(pl.when(pl.int_range(pl.len()) % 2 == 0).then("residents"))
+    pes = pes if kind == "blank" else full[::125]
+    found = census_rla.report(
+        census=census, pes=pes, **MEDIAN, seats=6, method="dhondt", nonresponse="worst"
+    )
+    assert 0.2 in found.level["open"]
+    assert "level-left-open" in codes(found)
+    assert "many-areas-cut" not in codes(found)
+    assert "counted by about" not in " ".join(found.summary)
+    assert "disagreements" not in found.districts["status"]
+    assert (found.districts["sample_to_settle"].fill_null(len(pes) + 1) > len(pes)).all()
+
+
+@pytest.mark.slow
+def test_a_round_is_sized_for_every_open_level(tmp_path):
+    census, full = undercounted(0.2, (700, 620), 0.08)
+    census.write_csv(tmp_path / "census.csv")
+    kept = []
+    for run in range(12):
+        out = tmp_path / str(run)
+        rule = {"census": tmp_path / "census.csv", "seats": 1, "method": "dhondt"}
+        census_rla.sample(**rule, **MEDIAN, size=30, seed=f"{SEED}{run}", out=out)
+
+        def after_fieldwork(out=out):
+            drawn = pl.read_csv(out / "sample.csv")["area"]
+            full.filter(pl.col("area").is_in(drawn.implode())).write_csv(out / "pes.csv")
+            return census_rla.report(config=out / "audit.toml")
+
+        more = after_fieldwork().next_round
+        if more and more["units"] and not more["out_of_reach"]:
+            census_rla.sample(config=out / "audit.toml", next_round=True)
+            kept.append(after_fieldwork().confirmed)
+    assert len(kept) >= 3
+    assert np.mean(kept) >= 0.5

@@ -99,11 +99,11 @@ def names_the_loss(found, how, honest, key, rows, committed):
         return says(found, "rows-taken-as-people")
     if how == "re-round":
         return says(found, "rounds-left-out", count=lost)
+    if rows == "persons" and key == "household_id":
+        return says(found, "households-taken-as-vacant", count=lost)
     if committed or (how == "blank" and rows == "households"):
         silent = ("households-without-count", "areas-without-count")
         return any(says(found, code, count=lost) for code in silent)
-    if rows == "persons" and key == "household_id":
-        return says(found, "households-taken-as-vacant", count=lost)
     return says(found, "pes-taken-as-whole", count=honest[key].n_unique() - lost)
 
 

@@ -81,7 +81,7 @@ def against_the_list(ledger: Ledger, areas: pl.DataFrame) -> Iterator[Finding]:
 
 def of_cuts_and_noise(observed: Observed, areas: pl.DataFrame) -> Iterator[Finding]:
     """Point out a cap that cuts many areas, and subsampled areas that count as known."""
-    if observed.capped and observed.capped[0] > _MANY_CUT * len(areas):
+    if observed.capped and not observed.level_vague and observed.capped[0] > _MANY_CUT * len(areas):
         yield Finding("many-areas-cut", count=observed.capped[0], of=len(areas))
     known = (pl.col("probability") >= 1) | (pl.col("round") < pl.max("round")) | observed.complete
     noisy = len(areas.filter(known, pl.col("share") < 1, pl.col("seen").is_not_null()))
