@@ -117,7 +117,7 @@ def _confirming(audited: Audited, open_: Ints, budget: float, size: int | None) 
             rows = wanted
             if audited.observed.level:
                 rows = wanted[~test.census.within_limit(test.of_seats(claims[wanted]))]
-            if len(rows) or len(sizing) == 1:
+            if len(rows) or not len(open_):
                 yield by.next_round(test, claims, rows, budget, size)
 
     rounds = list(for_each(open_))

@@ -103,11 +103,11 @@ def test_bad_caps_are_refused(options, code, said):
 def test_sensitivity_is_each_caps_own_report(chosen):
     report = run(**chosen, sensitivity=True)
     own = chosen.get("area_cap", 1.0) if chosen else None
-    assert report.sensitivity["cap"].to_list() == sorted({0.1, 0.25, 0.5, 1.0, own or 1.0})
+    assert report.sensitivity["cap"].to_list() == sorted({0.1, 0.25, 0.5, 1.0, own or 1.0}) * 2
     assert report.sensitivity.filter("chosen")["cap"].to_list() == [own] * bool(own)
     assert figures(report) == figures(run(**chosen))
     for row in report.sensitivity.to_dicts() if own == 0.3 else []:
-        alone = run(area_cap=row["cap"])
+        alone = run(area_cap=row["cap"], cap_centre=row["centre"])
         moves = alone.districts.select(
             pl.max_horizontal(
                 pl.col("seats") - pl.col("seats_low"), pl.col("seats_high") - pl.col("seats")
@@ -137,7 +137,7 @@ def test_sensitivity_is_in_every_view(cli):
         0.25,
         0.5,
         1,
-    ]
+    ] * 2
     assert census_rla.verify("r.json").verified
     assert cli("report", *flags, "--json").json["sensitivity"] == []
     assert "sensitivity" not in run(area_cap=0.25).to_tables()
