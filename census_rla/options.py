@@ -187,7 +187,7 @@ class Census(TypedDict, total=False):
         Flag(
             "text",
             "GROUP.MEANING=A,B",
-            "what statuses mean, as in match.matched=1,2; also mover and enumeration",
+            "what statuses mean, as in match.matched=1,2; also mover, enumeration and outcome",
             True,
             status_codes,
         ),
@@ -205,7 +205,9 @@ class Survey(TypedDict, total=False):
         ),
     ]
     e_sample: Annotated[Any, _table("census records of the drawn areas: area, enumeration_status")]
-    sampled: Annotated[Any, _table("the drawn areas: area, [probability, weight]")]
+    sampled: Annotated[
+        Any, _table("the drawn areas: area, [probability, weight, subsample, outcome]")
+    ]
 
 
 class Test(TypedDict, total=False):
@@ -248,6 +250,19 @@ class Test(TypedDict, total=False):
         str, _choice("NAME", "an area's true figure: {} (count)", "count", "dual-system")
     ]
     movers: Annotated[str, _choice("PROCEDURE", "how a P sample treats movers: {}", "a", "b", "c")]
+    unresolved: Annotated[
+        str,
+        _choice(
+            "HOW",
+            "unresolved cases count by their area, or their own: {} (area)",
+            "area",
+            "probability",
+        ),
+    ]
+    unreached: Annotated[
+        str,
+        _choice("POLICY", "read the outcomes; an unreached area counts as: {}", "worst", "census"),
+    ]
     unlisted_areas: Annotated[
         str, _choice("POLICY", "areas outside the frame count as: {} (empty)", "empty", "census")
     ]

@@ -24,3 +24,10 @@ columns:
     dtype: String
     required: false
     nullable: true
+  correct_probability:
+    description: The imputed probability that an unresolved case is correct
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 1

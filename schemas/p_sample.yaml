@@ -40,3 +40,10 @@ columns:
     dtype: String
     required: false
     nullable: true
+  match_probability:
+    description: The imputed probability that an unresolved case matches
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 1

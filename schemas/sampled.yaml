@@ -24,3 +24,15 @@ columns:
     required: false
     nullable: true
     greater_than_or_equal_to: 0
+  subsample:
+    description: The share of the area's dwellings that were visited
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than: 0
+    less_than_or_equal_to: 1
+  outcome:
+    description: Completed, empty, unreached or replacement
+    dtype: String
+    required: false
+    nullable: true

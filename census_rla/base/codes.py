@@ -1,4 +1,4 @@
-"""What the statuses of a P sample and an E sample can mean, and --codes."""
+"""What the statuses of a P sample, an E sample and a sample list can mean, and --codes."""
 
 import re
 from collections.abc import Mapping
@@ -24,7 +24,14 @@ MEANINGS = {
         "erroneous": "erroneousenumeration erroneouslyenumerated",
         "unresolved": "unresolvedenumeration",
     },
+    "outcome": {
+        "completed": "",
+        "empty": "vacant",
+        "unreached": "inaccessible refused replaced",
+        "replacement": "substitute",
+    },
 }
+STATUS_COLUMNS = {group: f"{group}_status" for group in MEANINGS} | {"outcome": "outcome"}
 
 
 def code_key(value: Any) -> str:
@@ -65,6 +72,8 @@ def checked(name: str, given: Any) -> Codes:
                 "code-meaning-not-known", key=key, word=label, known=list(MEANINGS[group])
             )
         for value in map(code_key, values):
+            if (group, value) == ("outcome", BLANK) and meaning != "completed":
+                raise refusal("blank-outcome-coded", meaning=meaning)
             other = by_value(found, group).get(value, meaning)
             if other != meaning:
                 raise refusal(

@@ -58,6 +58,8 @@ class Settings:
     bands: str | None = None
     district_test: str = "pairwise"
     cap_centre: str = "census"
+    unreached: str | None = None
+    unresolved: str = "area"
 
     @property
     def cap(self) -> float | None:

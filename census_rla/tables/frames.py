@@ -42,9 +42,17 @@ SURVEY_TOTALS: Columns = {
 }
 # A drawn area's P sample: the people whose matches the procedure uses, and those of each status.
 P_COUNTS = ("p_sample", "unresolved_matches", "in_movers", "out_movers", "out_of_scope")
-# Its E sample. ``correct_rate`` is empty where no record was resolved.
+# Its E sample. ``correct_rate`` is among the ``rated`` records, and empty without any.
 E_COUNTS = ("e_sample", "unresolved_records")
-ENUMERATIONS: Columns = {"area": pl.String, "imputed": pl.Float64, "correct_rate": pl.Float64}
+ENUMERATIONS: Columns = {
+    "area": pl.String,
+    **dict.fromkeys(["imputed", "correct_rate", "rated"], pl.Float64),
+}
+# The sample list. ``outcome`` is a meaning, or empty.
+LISTED: Columns = {
+    **dict.fromkeys(["area", "outcome"], pl.String),
+    **dict.fromkeys(["probability", "weight", "subsample"], pl.Float64),
+}
 # The units that a seed draws, with their census count. An area has no household_id.
 # ``probability`` is the chance in the unit's own round, where that is not sampled / listed.
 DRAWN: Columns = {

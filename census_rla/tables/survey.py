@@ -41,7 +41,7 @@ class Survey:
     enumerations
         With an E sample, the ``ENUMERATIONS`` of the areas that have records or imputed people.
     stated
-        The ``probability`` of each ``area``, as a sample list gives it.
+        The ``LISTED`` areas of a sample list.
     """
 
     households: pl.DataFrame

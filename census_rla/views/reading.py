@@ -14,6 +14,7 @@ _WHY = {
     "comment": "marked as comments",
     "repeated_header": "repeating the header",
     "not_counted": "not yet counted",
+    "replacement": "of replacement areas",
     "ignored": "of ignored parties",
 }
 _MOST_NAMES = 30

@@ -107,7 +107,9 @@ def check(request: CheckRequest) -> Check:
             findings += [Finding("choices-left", count=len(choices))] if choices else []
         rows = [(p.table, p.message, p.rows, p.first_rows, p.finding.code) for p in problems]
         return Check(
-            findings=findings + obstacles[1:] + of_kind(extracts.findings, "verdict", "warning"),
+            findings=findings
+            + obstacles[1:]
+            + of_kind(extracts.findings, "verdict", "note", "warning"),
             obstacles=tuple(map(str, obstacles)),
             synthetic=extracts.synthetic,
             reading=extracts.reading,

@@ -199,7 +199,7 @@ def _small_print(request: ReportRequest, loaded: Loaded, audited: Audited) -> li
     """List the assumptions, and the warnings."""
     chosen = bool(request.commitment or (request.seed and audited.observed.draws is not None))
     found = verdict.assumptions(audited) + [Finding("seed-random")] * chosen
-    found += of_kind(loaded.findings, "assumption", "warning")
+    found += of_kind(loaded.findings, "note", "assumption", "warning")
     found += ties(audited.census.allocation, audited.census.districts)
     return found + verdict.warnings(
         audited.design, audited.ledger, request.seed if chosen else None

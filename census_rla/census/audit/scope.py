@@ -158,7 +158,7 @@ class AreaScope(Scope):
         )
 
     def caveats(self, observed: Observed) -> list[Finding]:
-        areas = observed.ledger.rows
+        areas = observed.ledger.rows.filter("in_pes")
         # Blank totals have a finding of their own.
         count = len(areas.filter(pl.col("pes").is_null(), pl.col("found") > 0))
         found = [Finding("areas-without-count", count=count, of=len(areas))] if count else []
@@ -190,6 +190,8 @@ class AreaScope(Scope):
             found.append(Finding("movers-treated", procedure=self.settings.movers))
         if self.design.policy is DUAL_SYSTEM:
             found.append(Finding("counts-independent"))
+        if self.settings.unreached == "census":
+            found.append(Finding("reach-is-the-areas-own"))
         if self.settings.cap:
             found.append(Finding("areas-capped", cap=self.settings.cap, gmax=self.settings.gmax))
         if self.settings.cap_centre != "census":

@@ -18,6 +18,7 @@ from census_rla.census.coverage.estimate import estimate
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
+from census_rla.census.sample.intervals import State
 from census_rla.census.sample.ledger import UNSEEN, Observed
 from census_rla.core.arrays import Ints, packed, risk_from, totals
 from census_rla.core.seats.rule import SeatClaims
@@ -149,7 +150,7 @@ def _sample_counts(audited: Audited) -> dict[str, pl.Expr | pl.Series]:
         "surveyed": if_surveyed.then(count(households)),
         "nonresponse": if_surveyed.then(count(households.filter(pl.col("pes").is_null()))),
         "disagreements": pl.Series(count(units.filter("differs"))),
-        "areas": audited.design.as_areas(count(units)),
+        "areas": audited.design.as_areas(count(audited.ledger.rows)),
     }
 
 
@@ -208,13 +209,14 @@ def household_counts(observed: Observed) -> dict[str, int | None]:
     """Count the households, which are unknown in a table of area totals."""
     census = observed.ledger.census
     households = observed.ledger.households
+    reached = pl.col("state") != State.UNREACHED
     counts: dict[str, int | None] = {
         "census": census.households,
         "frame": census.frame,
         "total": census.total,
         "surveyed": len(households),
         "nonresponse": households["pes"].null_count(),
-        "absent": len(observed.ledger.rows.filter(pl.col("pes").is_null(), UNSEEN)),
+        "absent": len(observed.ledger.rows.filter(pl.col("pes").is_null(), UNSEEN, reached)),
         "outside_frame": census.total - census.frame,
         "frame_only": census.total - census.households,
         "drawn": len(households if observed.draws is None else observed.draws),

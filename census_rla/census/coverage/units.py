@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.intervals import DUAL_SYSTEM, Policy
+from census_rla.census.sample.intervals import DUAL_SYSTEM, Policy, State
 from census_rla.census.sample.ledger import Observed
 from census_rla.tables.frames import Columns, declared
 
@@ -75,8 +75,13 @@ def _whole_areas(areas: pl.DataFrame, weight: pl.Expr, policy: Policy) -> Weight
         unseen = pl.col("silent") * pl.coalesce(mean, pl.when(census == 0).then(0), respondents, 0)
         total = total + unseen / pl.col("share")
     difference = pl.when(pl.col("high").is_infinite()).then(0).otherwise(census - total)
-    units = areas.with_columns(weighted=difference * weight, differs=difference != 0)
-    # The areas that have a figure stand in for those of their stratum that have none.
+    # The areas that were reached stand in for the others of their stratum.
+    reached = pl.col("state") != State.UNREACHED
+    share_reached = reached.mean().over("stratum")
+    units = areas.with_columns(
+        weighted=difference * weight / share_reached, differs=difference != 0
+    )
+    # Likewise, the areas that have a figure stand in for those of their stratum that have none.
     known = pl.col("best").is_not_null()
     response = known.mean().over("stratum")
     records = census + pl.col("excess")
@@ -95,6 +100,7 @@ def _whole_areas(areas: pl.DataFrame, weight: pl.Expr, policy: Policy) -> Weight
         unresolved=(pl.col("unresolved_matches") + pl.col("unresolved_records")) * by_person,
         probability=pl.col("probability") * response,
     )
+    units = units.with_columns(pl.col("probability") * share_reached).filter(reached)
     return Weighted(declared(units, ESTIMATED), declared(adjusted.filter(known), ADJUSTED))
 
 

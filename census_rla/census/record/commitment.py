@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from census_rla.base.checks import as_number
-from census_rla.base.codes import MEANINGS, Codes, by_value, checked
+from census_rla.base.codes import STATUS_COLUMNS, Codes, by_value, checked
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import FIELDWORK, PathLike, Reading, Settings
 from census_rla.base.version import COMMITMENT_FORMAT, __version__
@@ -159,7 +159,8 @@ def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
 
 def committed_settings(settings: Settings, reading: Reading) -> dict[str, Any]:
     """Return what steers the audit. How the PES's own file is laid out does not, and stays free."""
-    free = (*(f"{table}." for table in FIELDWORK), *(f"{group}_status" for group in MEANINGS))
+    free = (*(f"{table}." for table in FIELDWORK), *STATUS_COLUMNS.values())
+    free += ("match_probability", "correct_probability")
     columns = {role: name for role, name in reading.column.items() if not role.startswith(free)}
     missing = possible_counts(reading.missing, settings)
     return asdict(settings) | {

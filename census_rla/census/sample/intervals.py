@@ -13,7 +13,7 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.model import Interval
-from census_rla.core.arrays import Floats, Ints
+from census_rla.core.arrays import Bools, Floats, Ints
 
 # The columns that hold ``Known`` in a frame.
 KNOWN = ("low", "high", "refuting_low", "refuting_high", "seen")
@@ -65,6 +65,7 @@ class State(IntEnum):
     NO_RESPONSE = 3  # a row with a blank count, or responded = 0
     NO_FIGURE = 4  # rows from which no figure follows
     ABSENT = 5  # no row
+    UNREACHED = 6  # an area that the sample list says could not be entered
 
 
 class Known(NamedTuple):
@@ -101,11 +102,19 @@ class Known(NamedTuple):
         return [pl.Series(name, one, nan_to_null=True) for name, one in zip(KNOWN, values)]
 
 
-def what_is_known(state: Ints, counted: Known, census: Floats, policy: str, most: float) -> Known:
+def what_is_known(
+    state: Ints,
+    counted: Known,
+    census: Floats,
+    policy: str,
+    most: float,
+    unreached: str | None = None,
+) -> Known:
     """Return each unit's intervals. Proof: "What is known of a unit".
 
     ``counted`` is what the fieldwork gave, where it gave anything. ``policy`` says what a
-    non-respondent counts as, and ``most`` is gmax for a household and infinite for an area.
+    non-respondent counts as, and ``unreached`` what such an area does. ``most`` is gmax for a
+    household and infinite for an area.
     """
     figure = counted.confirming
     empty = 0, 0
@@ -123,6 +132,7 @@ def what_is_known(state: Ints, counted: Known, census: Floats, policy: str, most
         State.NO_RESPONSE: no_response[policy],
         State.NO_FIGURE: (anything, anything),
         State.ABSENT: (anything, anything),
+        State.UNREACHED: no_response[unreached or "worst"],
     }
     states = [state == one for one in table]
     ends = zip(*((*confirming, *refuting) for confirming, refuting in table.values()))
@@ -141,10 +151,14 @@ def closed(interval: Interval, seen: Floats, limits: Interval) -> Interval:
 
 
 class Drawn(NamedTuple):
-    """One round's units: their place, their census count, what is known, and their ``limits``."""
+    """One round's units: their place, their census count, what is known, and their ``limits``.
+
+    ``as_census`` marks the unreached areas that count as their census count, at every level.
+    """
 
     district: Ints
     probability: Floats
     census: Floats
     known: Known
     limits: Interval
+    as_census: Bools

@@ -15,6 +15,7 @@ from census_rla.census.evidence.levels import AtEachLevel
 from census_rla.census.model import Census
 from census_rla.census.sample.intervals import KNOWN, Known, Policy, State, what_is_known
 from census_rla.census.sample.selections import Selection
+from census_rla.tables.by_area.drawn import with_outcome
 from census_rla.tables.frames import Columns
 from census_rla.tables.population import Population
 from census_rla.tables.survey import Survey
@@ -79,7 +80,12 @@ def rounds_in_use(
     key = "area" if unit == "area" else "household_id"
     rows = survey.households if survey.totals is None else survey.totals
     returned = rows.filter("in_pes") if survey.totals is None else rows
-    come_in = set(returned["round"].unique())
+    # A replacement was visited before the round that drew it, so it shows that round's
+    # fieldwork only where nothing else was drawn.
+    early = pl.col("area").is_in(with_outcome(survey.stated, "replacement").implode())
+    come_in = set(returned.filter(~early.fill_null(False))["round"].unique())
+    if survey.committed is not None:
+        come_in |= set(survey.committed.filter(early.all().over("round"), early)["round"])
     drawn = {*rows["round"].unique(), *[1] * (len(survey.sampled_areas) > 0)}
     drawn |= set() if survey.committed is None else set(survey.committed["round"].unique())
     dated = last is None and survey.committed is None and min(drawn, default=1) >= _FIRST_YEAR
@@ -99,7 +105,11 @@ def rounds_in_use(
 
 
 def with_intervals(
-    rows: pl.DataFrame, policy: str, most: float, findings: list[Finding]
+    rows: pl.DataFrame,
+    policy: str,
+    most: float,
+    findings: list[Finding],
+    unreached: str | None = None,
 ) -> pl.DataFrame:
     """Turn each row's ``state``, and what its ``KNOWN`` columns say was counted, into intervals."""
     silent = pl.col("state") == State.NO_RESPONSE
@@ -109,7 +119,7 @@ def with_intervals(
         findings.append(Finding("round-all-blank", round=number))
     rows = rows.with_columns(state=pl.when(unfilled).then(State.NO_FIGURE).otherwise("state"))
     census = rows["census"].cast(pl.Float64).to_numpy()
-    known = what_is_known(rows["state"].to_numpy(), Known.of(rows), census, policy, most)
+    known = what_is_known(rows["state"].to_numpy(), Known.of(rows), census, policy, most, unreached)
     return rows.with_columns(known.columns())
 
 
@@ -176,11 +186,14 @@ def sampled_households(
 
 
 def count_absent(ledger: Ledger, policy: Policy) -> None:
-    """Say how many units are absent, and refuse a round of blanks where all of them would agree."""
-    absent = pl.col("state") == State.ABSENT
+    """Say how many units are absent, and refuse a round that would agree for want of counts."""
+    absent, unreached = (pl.col("state") == state for state in (State.ABSENT, State.UNREACHED))
     come_in = ledger.rows.lazy().filter(pl.col("round").ne_missing(ledger.left_out.awaited))
     sums = come_in.group_by("round").agg(of=pl.len(), count=absent.sum(), counted=pl.count("pes"))
     rounds = sums.sort("round").collect()
+    mostly = ledger.rows.filter(unreached.mean().over("round") > _MOST_UNSEEN)
+    if len(mostly) and ledger.census.settings.unreached == "census":
+        raise refusal("round-mostly-unreached", round=mostly["round"].min())
     if rounds["count"].sum():
         code = "areas-absent" if ledger.unit == "area" else "drawn-households-absent"
         ledger.findings.append(Finding(code, count=rounds["count"].sum(), of=len(ledger.rows)))

@@ -2,11 +2,13 @@
 
 import polars as pl
 from duckdb import ColumnExpression
+from duckdb.sqltypes import VARCHAR
 
-from census_rla.base.codes import BLANK, MEANINGS, code_key
+from census_rla.base.codes import BLANK, MEANINGS, STATUS_COLUMNS, code_key
 from census_rla.base.findings import Finding
+from census_rla.base.settings import Settings
 from census_rla.tables.by_area.statuses import meanings, refuse_meaningless
-from census_rla.tables.extract.table import Table
+from census_rla.tables.extract.table import Table, recast
 from census_rla.tables.frames import E_COUNTS
 from census_rla.tables.linker import Linker
 
@@ -16,6 +18,7 @@ PROCEDURES = {
     "b": ("in_mover", "in_mover"),
     "c": ("in_mover", "out_mover"),
 }
+_PROBABILITIES = {"match": "match_probability", "enumeration": "correct_probability"}
 # So many households with one imputed person each, and none with more, may be a flag.
 _LIKE_A_FLAG = 200
 
@@ -48,14 +51,46 @@ def imputed_by_area(linker: Linker) -> pl.DataFrame:
     return linker.db.fetch("imputed_by_area")
 
 
+def _with_credit(
+    linker: Linker, table: Table, rows: pl.DataFrame, group: str, used: pl.Expr, *, imputed: bool
+) -> pl.DataFrame:
+    """Add what each row counts for in its group's rate. That is empty if the rate leaves it out.
+
+    With ``imputed``, an unresolved row counts as its probability, which a ``used`` one must have.
+    """
+    yes, no, unresolved = MEANINGS[group]
+    credit = pl.col(group).replace_strict({yes: 1, no: 0}, default=None, return_dtype=pl.Float64)
+    if not imputed:
+        return rows.with_columns(credit=credit)
+    column = _PROBABILITIES[group]
+    chance = pl.col(column) if table.has(column) else pl.lit(None, dtype=pl.Float64)
+    open_ = pl.col(group) == unresolved
+    faults = {
+        "probability-blank": rows.filter(open_, used, chance.is_null()),
+        "probability-contradicts-status": rows.filter(chance != credit),
+    }
+    keys = [name for name in ("area", column, *STATUS_COLUMNS.values()) if table.has(name)]
+    for code, found in faults.items():
+        if len(found):
+            every = recast(table.rows, "area", VARCHAR).pl()
+            found = every.join(found.select(keys), on=keys, how="semi", nulls_equal=True)
+            linker.problems.add_rows(table, "position", found, code, column=column)
+    return rows.with_columns(credit=pl.when(open_).then(chance).otherwise(credit))
+
+
+def _credited(*conditions: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """Return a group's credit, added up in one order, and the people whom its rate is among."""
+    rated = pl.all_horizontal(pl.col("credit").is_not_null(), *conditions)
+    return (pl.col("credit") * pl.col("row_count")).filter(rated).sort().sum(), _people(rated)
+
+
 def _with_statuses(linker: Linker, procedure: str | None, *, matching: bool) -> pl.DataFrame:
     """Return the P sample's summary with the meanings ``mover`` and ``match``."""
     pes = linker.tables["pes"]
-    rows = _placed(linker, pes).with_columns(
-        meanings(linker, pes, "match"), mover=pl.lit("non_mover")
-    )
+    rows = _placed(linker, pes)
+    rows = rows.with_columns(meanings(linker, pes, "match", rows), mover=pl.lit("non_mover"))
     if pes.has("mover_status"):
-        rows = rows.with_columns(meanings(linker, pes, "mover"))
+        rows = rows.with_columns(meanings(linker, pes, "mover", rows))
         refuse_meaningless(linker, pes, "mover", rows.filter(pl.col("mover").is_null()))
     blanks = [value for value in rows["match_status"].unique() if code_key(value) == BLANK]
     blank = pl.col("match_status").is_in(blanks, nulls_equal=True)
@@ -86,7 +121,7 @@ def _with_statuses(linker: Linker, procedure: str | None, *, matching: bool) -> 
 
 
 def p_sample_totals(
-    linker: Linker, procedure: str | None, unmatchable: pl.Series, *, matching: bool
+    linker: Linker, settings: Settings, unmatchable: pl.Series, *, matching: bool
 ) -> pl.DataFrame:
     """Return by area: P as ``pes``, K as ``matched``, the ``P_COUNTS``, and where its people are.
 
@@ -94,8 +129,11 @@ def p_sample_totals(
     resolved non-mover has no ``pes``. Without ``matching``, only P is needed.
     """
     pes = linker.tables["pes"]
-    rows = _with_statuses(linker, procedure, matching=matching)
-    counted, rated = PROCEDURES[procedure or "a"]
+    rows = _with_statuses(linker, settings.movers, matching=matching)
+    counted, rated = PROCEDURES[settings.movers or "a"]
+    used = pl.col("mover").is_in(["non_mover", rated])
+    imputed = matching and settings.unresolved == "probability"
+    rows = _with_credit(linker, pes, rows, "match", used, imputed=imputed)
     absent = (name for name in ("round", "weight") if not pes.has(name))
     rows = rows.with_columns(pl.lit(None, dtype=pl.Float64).alias(name) for name in absent)
     weighted = pl.col("weight") * pl.col("row_count")
@@ -103,21 +141,19 @@ def p_sample_totals(
     areas = rows.group_by("area", pes_district="district", pes_round=round_).agg(
         *(_people(mover=mover).alias(mover) for mover in MEANINGS["mover"]),
         *(
-            _people(mover=mover, match=match).alias(f"{mover} {match}")
+            total.alias(f"{mover} {name}")
             for mover in ("non_mover", rated)
-            for match in MEANINGS["match"]
+            for name, total in zip(("matched", "rated"), _credited(pl.col("mover") == mover))
         ),
+        unresolved_matches=_people(used, match="unresolved"),
         weight=(weighted.sort().sum() / _people(weighted.is_not_null())).fill_nan(None),
     )
     nobody_to_match = pl.col("area").is_in(unmatchable.implode())
 
     def rate(mover: str) -> pl.Expr:
-        """Return a group's match rate, among the resolved unless nobody could be matched."""
-        matched = pl.col(f"{mover} matched")
-        cases = (
-            pl.when(nobody_to_match).then(mover).otherwise(matched + pl.col(f"{mover} unmatched"))
-        )
-        return pl.when(cases > 0).then(matched / cases)
+        """Return a group's match rate, among the rated unless nobody could be matched."""
+        cases = pl.when(nobody_to_match).then(mover).otherwise(f"{mover} rated")
+        return pl.when(cases > 0).then(pl.col(f"{mover} matched") / cases)
 
     NM = pl.col("non_mover")
     movers = pl.col(counted)
@@ -127,20 +163,22 @@ def p_sample_totals(
         pes=pl.when(own_rate.is_not_null() | (not matching)).then(NM + movers).cast(pl.Float64),
         matched=pl.when(pl.lit(matching)).then(K.fill_null(0)),
         p_sample=NM + pl.col(rated),
-        unresolved_matches=pl.col("non_mover unresolved") + pl.col(f"{rated} unresolved"),
         in_movers="in_mover",
         out_movers="out_mover",
     )
 
 
-def e_sample_totals(linker: Linker) -> pl.DataFrame:
-    """Return by area and ``e_district``: the ``E_COUNTS`` and the ``correct_rate``."""
+def e_sample_totals(linker: Linker, *, imputed: bool) -> pl.DataFrame:
+    """Return by area and ``e_district``: the ``E_COUNTS``, and the ``rated`` records' rate."""
     table = linker.tables["e_sample"]
-    rows = _placed(linker, table).with_columns(meanings(linker, table, "enumeration"))
+    rows = _placed(linker, table)
+    rows = rows.with_columns(meanings(linker, table, "enumeration", rows))
     refuse_meaningless(linker, table, "enumeration", rows.filter(pl.col("enumeration").is_null()))
-    correct = _people(enumeration="correct")
-    resolved = correct + _people(enumeration="erroneous")
+    rows = _with_credit(linker, table, rows, "enumeration", pl.lit(True), imputed=imputed)
+    correct, rated = _credited()
     counts = pl.sum("row_count"), _people(enumeration="unresolved")
     return rows.group_by("area", e_district="district").agg(
-        correct_rate=pl.when(resolved > 0).then(correct / resolved), **dict(zip(E_COUNTS, counts))
+        correct_rate=pl.when(rated > 0).then(correct / rated),
+        rated=rated,
+        **dict(zip(E_COUNTS, counts)),
     )

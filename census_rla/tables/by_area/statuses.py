@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from census_rla.base.codes import MEANINGS, by_value, code_key, in_english
+from census_rla.base.codes import MEANINGS, STATUS_COLUMNS, by_value, code_key, in_english
 from census_rla.base.findings import Finding
 from census_rla.tables.extract.table import Table
 from census_rla.tables.linker import Linker
@@ -13,16 +13,16 @@ _MOST_SHOWN = 25
 
 def _labels(table: Table, group: str) -> dict[str, str]:
     """Return the value labels of a Stata or SPSS file."""
-    return {code_key(code): label for code, label in table.labels(f"{group}_status").items()}
+    return {code_key(code): label for code, label in table.labels(STATUS_COLUMNS[group]).items()}
 
 
-def meanings(linker: Linker, table: Table, group: str) -> pl.Series:
-    """Return the meaning of each row of the table's summary, which is empty where it has none."""
+def meanings(linker: Linker, table: Table, group: str, rows: pl.DataFrame) -> pl.Series:
+    """Return the meaning of each of a table's ``rows``, which is empty where it has none."""
     codes = by_value(table.layout.reading.codes, group)
     labels = _labels(table, group)
     for part in table.parts if labels else ():
-        part.account.labels.add(f"{group}_status")
-    values = table.summary[f"{group}_status"].cast(pl.String).fill_null("")
+        part.account.labels.add(STATUS_COLUMNS[group])
+    values = rows[STATUS_COLUMNS[group]].cast(pl.String).fill_null("")
     found = {}
     for value in values.unique():
         key = code_key(value)
@@ -41,7 +41,7 @@ def meanings(linker: Linker, table: Table, group: str) -> pl.Series:
 def _people_by_value(group: str, rows: pl.DataFrame) -> dict[str, int]:
     """Count some rows of a summary by their value, the commonest first."""
     counts: dict[str, int] = {}
-    for value, count in rows.group_by(f"{group}_status").agg(pl.sum("row_count")).rows():
+    for value, count in rows.group_by(STATUS_COLUMNS[group]).agg(pl.sum("row_count")).rows():
         counts[code_key(value)] = counts.get(code_key(value), 0) + count
     return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
 
@@ -59,6 +59,7 @@ def refuse_meaningless(linker: Linker, table: Table, group: str, rows: pl.DataFr
             "status-without-meaning",
             file=table.label,
             group=group,
+            column=STATUS_COLUMNS[group],
             values=shown if len(shown) <= _MOST_SHOWN else [],
             count=sum(counts.values()),
             meanings=list(MEANINGS[group]),
@@ -68,7 +69,7 @@ def refuse_meaningless(linker: Linker, table: Table, group: str, rows: pl.DataFr
 
 def people_with_codes(table: Table, group: str, codes: set[str]) -> int:
     """Return how many of a table's people have a status that one of these codes gives a meaning."""
-    if not table.has(f"{group}_status"):
+    if not table.has(STATUS_COLUMNS[group]):
         return 0
     labels = _labels(table, group)
     return sum(

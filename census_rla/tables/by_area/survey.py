@@ -1,5 +1,6 @@
 """The PES of an area survey, as households, totals or people, held against the list of areas."""
 
+from collections import Counter
 from typing import Any
 
 import polars as pl
@@ -7,7 +8,15 @@ from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Settings
-from census_rla.tables.by_area.drawn import e_sample_rows, sample_list
+from census_rla.tables.by_area.drawn import (
+    REPLACEMENT,
+    e_sample_rows,
+    refuse_contradicted_outcomes,
+    sample_list,
+    skip_replacements,
+    with_outcome,
+    with_shares,
+)
 from census_rla.tables.by_area.frame import refuse_sample_list
 from census_rla.tables.by_area.matching import imputed_by_area, p_sample_totals
 from census_rla.tables.extract.table import Table, recast
@@ -60,7 +69,7 @@ def _p_sample_rows(
     linker: Linker,
     areas: pl.DataFrame,
     imputed: pl.DataFrame,
-    movers: str | None,
+    settings: Settings,
     *,
     matching: bool,
 ) -> pl.DataFrame:
@@ -70,11 +79,19 @@ def _p_sample_rows(
     )
     found = found.join(imputed, on="area", how="left")
     empty = found.filter(pl.col("residents") <= pl.col("imputed").fill_null(0))["area"]
-    rows = p_sample_totals(linker, movers, empty, matching=matching).drop_nulls("area")
+    rows = p_sample_totals(linker, settings, empty, matching=matching).drop_nulls("area")
     # A person's weight allows for the subsample, and an area's must not.
     return rows.join(found.select("area", "subsample"), on="area", how="left").with_columns(
         pl.col("weight") * pl.col("subsample").fill_null(1), pes_area="area", erroneous=None
     )
+
+
+def _without(pes: Table, rows: pl.DataFrame, replacements: pl.Series) -> pl.DataFrame:
+    """Skip the households or totals of these areas, and put that in the table's account."""
+    skipped = pl.col("pes_area").is_in(replacements.implode()).fill_null(False)
+    own = rows.filter(skipped)
+    pes.left_out += Counter(replacement=int(own["pes"].sum()) if pes.layout.persons else len(own))
+    return rows.filter(~skipped)
 
 
 def link_areas(
@@ -92,10 +109,21 @@ def link_areas(
     pes, listed = linker.tables["pes"], linker.tables.get("areas")
     by_area = not linker.lists_households("pes")
     imputed = imputed_by_area(linker)
+    stated = sample_list(linker, areas, committed)
+    areas = with_shares(areas, stated)
+    # A replacement stays in the frame, and its rows count once a later round has drawn it.
+    replacements = skipped = with_outcome(stated, "replacement")
+    if committed is not None:
+        skipped = replacements.filter(~replacements.is_in(committed["area"].implode()))
+    skip_replacements(linker, skipped)
     if pes.layout.statuses:
-        rows = _p_sample_rows(linker, areas, imputed, settings.movers, matching=policy is None)
+        rows = _p_sample_rows(linker, areas, imputed, settings, matching=policy is None)
     else:
         rows = _pes_rows(linker, areas, link=settings.subsampled or policy == "census")
+        rows = _without(pes, rows, skipped)
+    refuse_contradicted_outcomes(linker, stated, rows)
+    replaced = pl.col("pes_area").is_in(replacements.implode())
+    rows = rows.with_columns(pl.when(~replaced).then("pes_round"))
     found = areas.filter("in_frame", pl.col("area").is_in(rows["pes_area"].unique().implode()))
     known = found.select(pes_area="area", area_district="district", area_stratum="stratum")
     rows = rows.join(known, on="pes_area", how="left").with_columns(
@@ -105,12 +133,12 @@ def link_areas(
         rows = _in_committed_rounds(linker, rows, committed)
     _check_places(linker, rows)
     _check_decimal_mark(linker, rows, found)
-    stated = sample_list(linker, areas, committed)
     sampled, marked = _sampled_areas(linker, areas, rows, committed, stated)
     if not (listed and listed.has("sampled")):
         refuse_sample_list(linker, areas, len(sampled))
     if policy is None:
-        _check_matches(linker, rows, areas.filter(pl.col("area").is_in(sampled.implode())))
+        reached = sampled.filter(~sampled.is_in(with_outcome(stated, "unreached").implode()))
+        _check_matches(linker, rows, areas.filter(pl.col("area").is_in(reached.implode())))
     elif not pes.layout.totals:
         _check_policy(linker, rows, policy)
     findings = linker.extracts.findings
@@ -124,7 +152,8 @@ def link_areas(
     statuses = rows.select("area", *P_COUNTS) if pes.layout.statuses else None
     enumerations = None
     if "e_sample" in linker.tables:
-        records = e_sample_rows(linker, areas, pl.concat([sampled, rows["area"]]))
+        drawn = pl.concat([sampled, rows["area"]])
+        records = e_sample_rows(linker, areas, drawn, imputed=settings.unresolved == "probability")
         enumerations = declared(
             records.join(imputed, on="area", how="full", coalesce=True), ENUMERATIONS
         )
@@ -194,9 +223,10 @@ def _sampled_areas(
     if committed is not None:
         drawn = sampled = committed["area"]
     elif stated is not None or (listed and listed.has("sampled")):
-        drawn = (areas.filter("in_frame", pl.col("sampled") == 1) if stated is None else stated)[
-            "area"
-        ]
+        marked = (
+            areas.filter("in_frame", sampled=1) if stated is None else stated.filter(~REPLACEMENT)
+        )
+        drawn = marked["area"]
         sampled = drawn.filter(~drawn.is_in(rows.filter(~first)["pes_area"].implode()))
     else:
         return rows.filter(first)["pes_area"].unique(), False

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -95,6 +95,7 @@ class Wish:
     With ``totals``, a table that has no household_id is read as a row for each area.
     With ``statuses``, one that has match_status is a P sample, unless it also has all the roles of
     one of the groups in ``unless``. ``ignore`` names a batches table's columns that are no parties.
+    ``behind`` has the roles that are skipped for want of a flag, each with that flag.
     """
 
     need: Sequence[str] = ()
@@ -103,6 +104,7 @@ class Wish:
     ignore: Sequence[str] = ()
     statuses: bool = False
     unless: Sequence[Sequence[str]] = ()
+    behind: Mapping[str, str] = field(default_factory=dict)
 
 
 class Layout:
@@ -119,7 +121,8 @@ class Layout:
         self.ignored = wish.ignore
         self.persons = reading.rows == "persons" and table in ("census", "pes")
         self.statuses = table == "e_sample"  # whether a row is a person with statuses
-        self.skipped = (*wish.skip, *([] if self.persons or self.statuses else ["person_id"]))
+        by_person = self.persons or self.statuses
+        self.skipped = (*wish.skip, *wish.behind, *["person_id"] * (not by_person))
         self.totals, self.header = False, list[str]()
         self.headers: dict[str, list[str]] = {}  # the names of each role's columns
         self.followed: set[str] = set()  # the roles that were found under their --column name
@@ -216,7 +219,7 @@ class Layout:
         if self.has_votes and long <= set(map(header_key, header)):
             self._use("batches_long")
         if self.holds_statuses(header):
-            self.statuses, self.persons, self.skipped = True, False, ()
+            self.statuses, self.persons, self.skipped = True, False, tuple(self._wish.behind)
             self._use("p_sample")
         self.header = list(header)
         found = self.find(header)
@@ -246,6 +249,11 @@ class Layout:
                 raise refusal("column-named-twice", file=file, column=self.headers[role][0])
             if len(positions) > 1 and self.role(role).kind != "text":
                 raise refusal("column-map-joins-numbers", role=role)
+        for role, flag in self._wish.behind.items():
+            if role in self.roles and header_key(self._mapped(role) or role) in keys:
+                findings.append(
+                    Finding("column-needs-flag", table=self.table, role=role, flag=flag)
+                )
         for role in self.roles:
             for name in spare if role not in found and role not in self.skipped else []:
                 if _resembles(name, role):

@@ -6,6 +6,7 @@ stay, and the other tables are put into them by way of the labels.
 
 from collections.abc import Mapping
 
+from census_rla.base.codes import STATUS_COLUMNS
 from census_rla.base.findings import Finding
 from census_rla.base.names import fold, tidy
 from census_rla.tables.extract.engine import Database
@@ -15,7 +16,7 @@ from census_rla.tables.extract.table import Files
 from census_rla.tables.votes.party_columns import kind_by_name
 
 _JOINED = ("household_id", "area", "stratum", "batch")
-_NAMED = ("district", "party", "partner", "match_status", "mover_status", "enumeration_status")
+_NAMED = ("district", "party", "partner", *STATUS_COLUMNS.values())
 
 
 def join_on_labels(db: Database, tables: list[Files]) -> None:

@@ -36,7 +36,9 @@ def drawn_areas(sampling: Sampling, rows: Ints, known: Known, *, broken: bool = 
     census = sampling.census
     chance, counted = sampling.probability[rows], census.units.residents[rows].astype(np.float64)
     limits = area_limits(census.settings, counted, chance < 1, broken)
-    return Drawn(census.units.district[rows], chance, counted, known, limits)
+    return Drawn(
+        census.units.district[rows], chance, counted, known, limits, np.zeros(len(rows), bool)
+    )
 
 
 class _AreaSamples(Simulator):

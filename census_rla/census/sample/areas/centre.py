@@ -11,6 +11,12 @@ from census_rla.census.sample.rounds import DrawnRound, in_turn
 from census_rla.core.risk import levels
 
 
+def _deflated(drawn: DrawnRound, level: int) -> DrawnRound:
+    sampling, units, places = drawn
+    known = units.known.times(np.where(units.as_census, 1, (100 - level) / 100))
+    return DrawnRound(sampling.at_level(level), units._replace(known=known), places)
+
+
 def around_centre(
     test: type[Rounds], rounds: list[DrawnRound], *, refuting: bool, complete: bool
 ) -> Evidence:
@@ -25,19 +31,12 @@ def around_centre(
         return in_turn(test, rounds, refuting=refuting)
 
     def at(level: int) -> Rounds:
-        deflated = [
-            one._replace(
-                sampling=one.sampling.at_level(level),
-                units=one.units._replace(known=one.units.known.times((100 - level) / 100)),
-            )
-            for one in rounds
-        ]
-        return in_turn(test, deflated, refuting=refuting)
+        return in_turn(test, [_deflated(one, level) for one in rounds], refuting=refuting)
 
     areas = census.units
     if not (areas.in_frame & (sampling.probability < 1) & (areas.residents > gmax)).any():
         return AtEachLevel(census, {0: -math.inf}, 0, at)
-    votes = np.flatnonzero((first.probability < 1) & (first.census > gmax))
+    votes = np.flatnonzero((first.probability < 1) & (first.census > gmax) & ~first.as_census)
     known, G = first.known.take(votes), first.census[votes]
     low, high = known.refuting if refuting else known.confirming
     return AtEachLevel(census, levels.log_f_by_level(low, high, G), levels.sample_level(low, G), at)

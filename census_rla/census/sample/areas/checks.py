@@ -8,10 +8,12 @@ import polars as pl
 
 from census_rla.base.findings import Finding
 from census_rla.census.sample.areas.yardsticks import RECORDS_LACKING, RECORDS_TO_CHECK
+from census_rla.census.sample.intervals import State
 from census_rla.census.sample.ledger import Ledger, Observed
 from census_rla.census.sample.probabilities import ROUNDED, check_probabilities, check_weights
 from census_rla.core.arrays import totals
 from census_rla.core.sampling.guard import WARN_BELOW
+from census_rla.tables.by_area.drawn import with_outcome
 from census_rla.tables.frames import E_COUNTS, P_COUNTS
 
 # Weights this many times the areas' own show that only part of each was visited.
@@ -20,11 +22,12 @@ _SUBSAMPLE_WEIGHT = 1.25
 _TOO_MANY_MATCHES = 1.1
 # A cap that cuts more than this share of the sampled areas is worth a warning.
 _MANY_CUT = 0.1
+_MANY_UNREACHED = 0.1
 
 
 def share_visited(ledger: Ledger) -> float:
     """Return the PES's households, or else its people, as a share of the census' there."""
-    areas = ledger.rows
+    areas = ledger.rows.filter(pl.col("state") != State.UNREACHED)
     by_people = ledger.survey.totals is not None or not ledger.census.has_households
     found = areas["pes" if by_people else "found"]
     listed = areas["census" if by_people else "households"] * areas["share"]
@@ -59,13 +62,36 @@ def of_the_statuses(ledger: Ledger, matching: bool) -> Iterator[Finding]:
     areas = ledger.rows
     sums = areas.select(pl.sum(*P_COUNTS, *E_COUNTS)).row(0, named=True)
     if sums["unresolved_matches"] or sums["unresolved_records"]:
-        yield Finding("cases-unresolved", **sums)
+        yield Finding(
+            "cases-unresolved", **sums, imputed=ledger.census.settings.unresolved != "area"
+        )
     off = areas.filter(RECORDS_LACKING != 0)
     if len(off):
         figures = off.select(
             records=pl.sum("e_sample"), expected=RECORDS_TO_CHECK.sum().round().cast(pl.Int64)
         )
         yield Finding("e-sample-unlike-census", count=len(off), **figures.row(0, named=True))
+
+
+def of_the_outcomes(ledger: Ledger) -> Iterator[Finding]:
+    """Count the unreached areas and their replacements, and name the districts with many."""
+    settings = ledger.census.settings
+    unreached = pl.col("state") == State.UNREACHED
+    count = len(ledger.rows.filter(unreached))
+    if count or settings.unreached == "census":
+        many = ledger.rows.filter(unreached.mean().over("district") > _MANY_UNREACHED)
+        yield Finding(
+            "areas-unreached",
+            count=count,
+            of=len(ledger.rows),
+            policy=settings.unreached,
+            median=settings.cap_centre == "median",
+            districts=[ledger.census.names[s] for s in many["district"].unique().sort()],
+        )
+    replacements = with_outcome(ledger.survey.stated, "replacement")
+    skipped = int((~replacements.is_in(ledger.rows["unit"].implode())).sum())
+    if skipped:
+        yield Finding("replacements-left-out", count=skipped, surplus=len(replacements) > count)
 
 
 def against_the_list(ledger: Ledger, areas: pl.DataFrame) -> Iterator[Finding]:
@@ -92,11 +118,12 @@ def of_cuts_and_noise(observed: Observed, areas: pl.DataFrame) -> Iterator[Findi
 def check_chances(ledger: Ledger, areas: pl.DataFrame) -> None:
     """Hold the sampled areas against their probabilities, and against being drawn by size."""
     check_probabilities(ledger, "--areas")
-    if ledger.survey.totals is None:
+    # Offices adjust weights for non-interviews, so they say nothing where the sample is listed.
+    if ledger.survey.totals is None and not ledger.survey.listed:
         rates = areas.select(area="unit", rate=pl.col("probability") * pl.col("share"))
         rated = ledger.households.join(rates, on="area")
         check_weights(rated["weight"], rated["rate"], "household", ledger.findings)
-    else:
+    elif not ledger.survey.listed:
         check_weights(areas["weight"], areas["probability"], "area", ledger.findings)
     if not ledger.selection.equal:
         return

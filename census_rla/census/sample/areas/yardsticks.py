@@ -13,6 +13,7 @@ from census_rla.census.model import Census
 from census_rla.census.sample.intervals import DUAL_SYSTEM, KNOWN, POLICIES, Policy, State
 from census_rla.census.sample.ledger import with_intervals
 from census_rla.tables.blanks import fill_blanks
+from census_rla.tables.by_area.drawn import with_outcome
 from census_rla.tables.frames import E_COUNTS, P_COUNTS, Columns, declared
 from census_rla.tables.survey import Survey
 
@@ -85,9 +86,9 @@ def _correct_rates() -> tuple[pl.Expr, pl.Expr]:
 
     Surplus records may likewise be of either kind.
     """
-    resolved = pl.col("e_sample") - pl.col("unresolved_records")
+    rated = pl.col("rated")
     ends = [
-        ((_CORRECT_RATE * resolved + gained) / (resolved + RECORDS_LACKING).clip(1e-9)).clip(0, 1)
+        ((_CORRECT_RATE * rated + gained) / (rated + RECORDS_LACKING).clip(1e-9)).clip(0, 1)
         for gained in (RECORDS_LACKING.clip(upper_bound=0), RECORDS_LACKING.clip(0))
     ]
     low, high = (pl.when(RECORDS_LACKING == 0).then(_CORRECT_RATE).otherwise(end) for end in ends)
@@ -103,9 +104,24 @@ def _with_samples(drawn: pl.DataFrame, survey: Survey) -> pl.DataFrame:
         pl.col(n).fill_null(0) if n in drawn.columns else pl.lit(0).alias(n) for n in counts
     )
     if survey.enumerations is None:
-        return drawn.with_columns(imputed=0.0, correct_rate=1.0)
+        return drawn.with_columns(imputed=0.0, correct_rate=1.0, rated=0.0)
     drawn = drawn.join(survey.enumerations, on="area", how="left", maintain_order="left")
     return drawn.with_columns(pl.col("imputed").fill_null(0))
+
+
+def _with_outcomes(drawn: pl.DataFrame, survey: Survey, *, erroneous_in_pes: bool) -> pl.DataFrame:
+    """Mark the ``unreached`` areas, and give an empty one that has no count a total of 0."""
+    empty, unreached = (
+        pl.col("area").is_in(with_outcome(survey.stated, outcome).implode())
+        for outcome in ("empty", "unreached")
+    )
+    nought = pl.when(empty, pl.col("found") == 0).then(0)
+    counts = ["pes", *_ENDS, "matched", "kept_matches", *["erroneous"] * (not erroneous_in_pes)]
+    return drawn.with_columns(
+        *(pl.coalesce(name, nought) for name in counts),
+        in_pes=(pl.col("in_pes") | empty) & ~unreached,
+        unreached=unreached,
+    )
 
 
 def _chapman(correct: pl.Expr, people: pl.Expr, matched: pl.Expr) -> pl.Expr:
@@ -150,6 +166,7 @@ def area_figures(
 ) -> pl.DataFrame:
     """Return the ``FIGURES`` of the drawn areas."""
     rows = households if survey.totals is None else survey.totals
+    erroneous_in_pes = bool(rows["erroneous"].count())
     if policy is DUAL_SYSTEM:
         elsewhere = bool(areas["erroneous"].count()) or survey.enumerations is not None
         rows = _with_match_results(rows, elsewhere, findings)
@@ -180,6 +197,7 @@ def area_figures(
         district_mean=means.gather(drawn["district"]),
         responded=None,
     )
+    drawn = _with_outcomes(drawn, survey, erroneous_in_pes=erroneous_in_pes)
     if policy is DUAL_SYSTEM:
         figures = _dual_system(
             drawn, census.settings.gmax, findings, by_status=survey.statuses is not None
@@ -190,15 +208,19 @@ def area_figures(
     if blank:
         effect = POLICIES[policy.blank_area].effect
         findings.append(Finding("areas-blank", count=blank, of=len(figures), effect=effect))
-    figures = with_intervals(figures, policy.blank_area, math.inf, findings)
+    figures = with_intervals(
+        figures, policy.blank_area, math.inf, findings, census.settings.unreached
+    )
     # The coverage leaves out the areas without a figure, unless the census found them empty too.
-    best = pl.coalesce("best", pl.when(_G == 0).then(0))
+    best = pl.when(~pl.col("unreached")).then(pl.coalesce("best", pl.when(_G == 0).then(0)))
     return declared(figures.with_columns(best=best), FIGURES)
 
 
 def _state(no_figure: pl.Expr) -> pl.Expr:
     return (
-        pl.when(~pl.col("in_pes"))
+        pl.when("unreached")
+        .then(State.UNREACHED)
+        .when(~pl.col("in_pes"))
         .then(State.ABSENT)
         .when(no_figure)
         .then(State.NO_FIGURE)
@@ -218,7 +240,9 @@ def _dual_system(
     people = pl.when(pl.col("found") > 0).then(pl.col("pes").fill_null(0)).otherwise("pes")
     # With P = 0 the formula gives C, so a PES of nobody would agree with any census.
     silent = pl.col("pes").is_null()
-    nobody = people.eq_missing(0) & (silent | (_correct(_G) > gmax).fill_null(False))
+    unchecked = pl.lit(not by_status)  # an empty area's erroneous records are not given
+    nobody = people.eq_missing(0) & (silent | (_correct(_G) > gmax).fill_null(unchecked))
+    nobody &= ~pl.col("unreached")
     count = len(drawn.filter(nobody))
     if count:
         findings.append(Finding("areas-without-figure", count=count, of=len(drawn)))

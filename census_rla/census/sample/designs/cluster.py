@@ -23,11 +23,12 @@ from census_rla.census.sample.areas.bounds import (
 )
 from census_rla.census.sample.areas.yardsticks import area_figures
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.sample.intervals import DUAL_SYSTEM, Known
+from census_rla.census.sample.intervals import DUAL_SYSTEM, Known, State
 from census_rla.census.sample.ledger import Ledger, Observed, Obstacle
 from census_rla.census.sample.probabilities import inclusion_probabilities, warn_of_unsampled
 from census_rla.census.sample.rounds import drawn_rounds
 from census_rla.core.arrays import Floats
+from census_rla.tables.by_area.drawn import with_shares
 from census_rla.tables.by_area.frame import list_areas
 from census_rla.tables.by_area.survey import WHOLE_AREAS, link_areas
 from census_rla.tables.extract.columns import Wish
@@ -62,26 +63,35 @@ class Cluster(Design):
         self._dual = settings.yardstick == "dual-system"
         if self._dual:
             self.policy = DUAL_SYSTEM
+        elif settings.unresolved != "area":
+            raise refusal("probabilities-need-matching")
 
     def _wishes(self, given: Collection[str]) -> dict[str, Wish]:
         unread = () if self._dual else ("matched", "erroneous")
         with_records = self._dual and ("e_sample" in given or self.settings.movers)
         # A table that has all that a PES of households needs is one, whatever else it has.
         households = [["residents"], ["household_id"]] if self.settings.movers is None else []
+        imputing = "--unresolved probability"
+        imputes = self.settings.unresolved == "probability"
+        chances = (
+            {} if imputes else dict.fromkeys(["match_probability", "correct_probability"], imputing)
+        )
+        outcomes = {} if self.settings.unreached else {"outcome": "--unreached"}
         pes = Wish(
             ["area"],
             unread,
             True,
             statuses=True,
             unless=[["matched"]] if self._dual else households,
+            behind=chances,
         )
         return {
             "census": Wish(["area"], [*unread, *["imputed"] * (not with_records)], totals=True),
             "pes": pes,
             "areas": Wish(skip=unread),
             "districts": Wish(),
-            "sampled": Wish(),
-        } | ({"e_sample": Wish()} if self._dual else {})
+            "sampled": Wish(behind=outcomes),
+        } | ({"e_sample": Wish(behind=chances)} if self._dual else {})
 
     def population(self, linker: Linker) -> Population:
         for table in linker.tables.values():
@@ -121,7 +131,8 @@ class Cluster(Design):
     def _as_drawn(
         self, census: Census, population: Population, survey: Survey
     ) -> tuple[Census, Population]:
-        areas = population.area_rows
+        areas = with_shares(population.area_rows, survey.stated)
+        population = replace(population, areas=areas)
         measured = areas["measure"].count() and not areas["probability"].count()
         if census.measure is None or not (measured or survey.committed is not None):
             return census, population
@@ -163,6 +174,7 @@ class Cluster(Design):
             ledger.findings.append(Finding("pes-found-few", share=visited))
         ledger.findings.extend(checks.against_the_census(ledger))
         ledger.findings.extend(checks.of_the_statuses(ledger, self._dual))
+        ledger.findings.extend(checks.of_the_outcomes(ledger))
         if obstacle:
             return Observed(ledger, self.test, own, obstacle=obstacle)
         if areas["round"].n_unique() == 1:
@@ -177,7 +189,8 @@ class Cluster(Design):
         """Hold the areas to their cap or their bound, and test them."""
         census, rows, settings = ledger.census, ledger.rows, self.settings
         known = Known.of(rows)
-        complete = bool(len(rows) == census.units.in_frame.sum()) and all_have_figures(known)
+        reached = len(rows.filter(pl.col("state") != State.UNREACHED))
+        complete = bool(reached == census.units.in_frame.sum()) and all_have_figures(known)
         broken = break_the_bound(settings, rows["census"].to_numpy() * 1.0, known)
         if broken and not complete:
             obstacle = Finding("area-bound-broken", count=broken, bound=settings.max_area_error)

@@ -51,6 +51,8 @@ class HouseholdDesign(Design):
             "--cap-centre median": settings.cap_centre != "census",
             f"--yardstick {settings.yardstick}": settings.yardstick != "count",
             "--movers": settings.movers is not None,
+            "--unreached": settings.unreached is not None,
+            "--unresolved probability": settings.unresolved != "area",
             "--unlisted-areas census": settings.unlisted_areas != "empty",
             "--over-gmax keep": settings.over_gmax == "keep",
             "--nonresponse mean": self.policy.by_area,
