@@ -43,6 +43,13 @@ class Flag:
     check: Callable[[str, Any], Any] = lambda _, value: value
 
 
+@cache
+def flags_of(options: Any) -> dict[str, Flag]:
+    """Return the flags of one of the classes below."""
+    hints = get_type_hints(options, include_extras=True)
+    return {name: hint.__metadata__[0] for name, hint in hints.items()}
+
+
 def _table(help: str) -> Flag:
     return Flag("table", "FILE", help, repeat=True)
 
@@ -309,6 +316,9 @@ class Errors(TypedDict, total=False):
         float | Mapping[str, float] | Sequence[str],
         Flag("list", "SHARE", "net undercount, negative if over; DISTRICT=SHARE for one", True),
     ]
+    omitted: Annotated[float, _share("people whom the census misses, by area", one=False)]
+    pes_omitted: Annotated[float, _share("people whom the PES misses", one=False)]
+    erroneous: Annotated[float, _share("census records that are erroneous", one=False)]
     area_size: Annotated[int, _whole("households in a synthetic area (100)", 1)]
     seed: _Seed
 
@@ -355,9 +365,6 @@ class SynthesizeOptions(Seats, Errors, Test, Files, total=False):
         Flag("list", "SHARE", "share surveyed (0.01); DISTRICT=SHARE when stratified", True),
     ]
     outside_frame: Annotated[float, _share("census households not in the frame", one=False)]
-    omitted: Annotated[float, _share("people whom the census misses, by area", one=False)]
-    pes_omitted: Annotated[float, _share("people whom the PES misses", one=False)]
-    erroneous: Annotated[float, _share("census records that are erroneous", one=False)]
     subsample: Annotated[float, _share("the share visited of the larger areas", zero=False)]
     out: _Folder
 
@@ -378,11 +385,16 @@ class SimulateOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
     out: Annotated[_Paths, _files("write .png, .svg, .html or .json")]
 
 
+_Sizes = Annotated[Any, _table("stratum, size: your own number of units for each stratum")]
+
+
 class PlanOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
     """how large a PES must be, and where"""
 
     power: Annotated[float, _share("the chance of confirming (0.8)", zero=False, one=False)]
     size: Annotated[int, _whole("spread a budget of N households (with area totals: areas)")]
+    size_areas: Annotated[int, _whole("spread a budget of N areas", 1)]
+    sizes: _Sizes
     runs: _Runs
     out: Annotated[_Paths, _files("write plan.json for `sample`")]
 
@@ -394,10 +406,23 @@ class SampleOptions(Census, Survey, Seats, Test, Files, total=False):
     next_round: Annotated[
         bool, Flag("switch", "", "read the PES so far, and draw where seats are open")
     ]
+    aim: Annotated[str, _choice("AIM", "what the next round is sized for: {}", "confirm", "refute")]
+    focus: Annotated[
+        _Texts, Flag("list", "DISTRICT,...", "keep the next round to these", True, checks.items)
+    ]
+    sizes: _Sizes
     plan: Annotated[PathLike, Flag("path", "FILE", "the plan.json that `plan` wrote")]
     seed: Annotated[str | int, _seed("secret, 20 characters or more (a new one)")]
     commitment: _Commitment
     out: _Folder
+
+
+class SealOptions(Files, total=False):
+    """add the final census to a commitment that was made without it"""
+
+    census: Annotated[Any, flags_of(Census)["census"]]
+    districts: Annotated[Any, flags_of(Seats)["districts"]]
+    rows: Annotated[str, flags_of(Census)["rows"]]
 
 
 class VerifyOptions(Machine, total=False):
@@ -512,6 +537,7 @@ COMMANDS: dict[str, Any] = {
     "plan": PlanOptions,
     "simulate": SimulateOptions,
     "sample": SampleOptions,
+    "seal": SealOptions,
     "verify": VerifyOptions,
     "example": ExampleOptions,
     "election results": ResultsOptions,
@@ -541,10 +567,3 @@ GROUPS: tuple[Any, ...] = (
     Truth,
     Files,
 )
-
-
-@cache
-def flags_of(options: Any) -> dict[str, Flag]:
-    """Return the flags of one of the classes above."""
-    hints = get_type_hints(options, include_extras=True)
-    return {name: hint.__metadata__[0] for name, hint in hints.items()}

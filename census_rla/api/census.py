@@ -16,8 +16,10 @@ from census_rla.api.example import as_example, example_files, use_example, write
 from census_rla.api.given import Given
 from census_rla.api.requests import (
     check_request,
+    plan_request,
     report_request,
     sample_request,
+    seal_request,
     simulation_request,
     synthesize_request,
 )
@@ -33,9 +35,9 @@ from census_rla.census.audit.loading import load
 from census_rla.census.audit.report import Report, audit
 from census_rla.census.planning import plan as _plan
 from census_rla.census.planning import simulate as _simulate
-from census_rla.census.planning.planner import PlanRequest
 from census_rla.census.planning.simulate import SimulateRequest
 from census_rla.census.record import sample as _sample
+from census_rla.census.record import seal as _seal
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.verify import VerifyRequest
@@ -153,12 +155,9 @@ def simulate(**options: Unpack[flags.SimulateOptions]) -> _simulate.Simulation:
 @keywords_of(flags.PlanOptions)
 def plan(**options: Unpack[flags.PlanOptions]) -> _plan.Plan:
     """Find the smallest PES that confirms the seats in a share ``power`` of simulated runs."""
-
-    def run(given: Given) -> _plan.Plan:
-        tuned = "expected_disagreement" not in given.values
-        return _plan.plan(simulation_request(PlanRequest, given, "plan", tuned=tuned))
-
-    return _from_totals(Given(flags.PlanOptions, options), _plan.Plan, run)
+    return _from_totals(
+        Given(flags.PlanOptions, options), _plan.Plan, lambda given: _plan.plan(plan_request(given))
+    )
 
 
 def _from_totals(given: Given, kind: type[_R], run: Callable[[Given], _R]) -> _R:
@@ -173,6 +172,12 @@ def _from_totals(given: Given, kind: type[_R], run: Callable[[Given], _R]) -> _R
 def sample(**options: Unpack[flags.SampleOptions]) -> _sample.Sample:
     """Draw the field list into the folder ``out``, with its audit.toml and its commitment."""
     return _sample.sample(sample_request(Given(flags.SampleOptions, options)))
+
+
+@keywords_of(flags.SealOptions)
+def seal(**options: Unpack[flags.SealOptions]) -> _seal.Seal:
+    """Add the final ``census`` to the commitment that ``config`` names, and to ``config``."""
+    return _seal.seal(seal_request(Given(flags.SealOptions, options)))
 
 
 @keywords_of(flags.VerifyOptions)

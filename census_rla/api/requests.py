@@ -13,21 +13,31 @@ from census_rla.base.phrases import flag
 from census_rla.base.settings import SHORTEST_SEED, Inputs, Settings, usual_area_error
 from census_rla.census.audit.check import CheckRequest
 from census_rla.census.audit.loading import ReportRequest
+from census_rla.census.planning.planner import PlanRequest
 from census_rla.census.planning.simulators import simulating
+from census_rla.census.record.commitment import Commitment
 from census_rla.census.record.drawing import drawing_of
 from census_rla.census.record.sample import SampleRequest
+from census_rla.census.record.seal import SealRequest
 from census_rla.census.record.sizes import read_plan
 from census_rla.census.sample.designs import design_for
-from census_rla.census.sample.designs.design import DISTRICT_TESTS
-from census_rla.census.synthetic.areas import Fieldwork
-from census_rla.census.synthetic.error_model import ErrorModel, SimulationRequest
+from census_rla.census.sample.designs.design import DISTRICT_TESTS, Design
+from census_rla.census.sample.intervals import DUAL_SYSTEM
+from census_rla.census.synthetic.error_model import (
+    MATCHED_ERRORS,
+    ErrorModel,
+    Fieldwork,
+    SimulationRequest,
+)
 from census_rla.census.synthetic.surveys import synthetic_survey
 from census_rla.census.synthetic.synthesize import SynthesizeRequest
 from census_rla.census.synthetic.totals import SYNTHETIC_GMAX
 from census_rla.formats.locate import found_at, paths_of
-from census_rla.options import Machine, SampleOptions, flags_of
+from census_rla.options import Machine, ReportOptions, SampleOptions, flags_of
 
 _R = TypeVar("_R", bound=SimulationRequest)
+_BUDGETS = ("size", "size_areas", "sizes")
+_SIZES = ("plan", "sizes", "size")
 
 
 def _settings(given: Given, command: str) -> Settings:
@@ -89,15 +99,45 @@ def simulation_request(kind: type[_R], given: Given, command: str, **others: Any
     simulating(design).require_simulable(command)
     if "truth" in given.values:
         given.require("--truth", "census")
-        clashes = [item.name for item in fields(ErrorModel) if item.name in given.explicit]
+        errors = [*(item.name for item in fields(ErrorModel)), *MATCHED_ERRORS]
+        clashes = [name for name in errors if name in given.explicit]
         if clashes:
             raise refusal("truth-with-errors", names=clashes)
-    if "census" not in given.tables and set(given.tables) != {"districts"}:
+    alone = {"districts", "sizes", *["areas"] * (design.unit == "area")}
+    if "census" not in given.tables and not {"districts"} <= given.tables.keys() <= alone:
         raise refusal("simulation-needs-census", command=command)
     # A seed from audit.toml may be a committed secret, and so is not recorded.
     others["open_seed"] = given.values["seed"] if "seed" in given.explicit else None
     model = _error_model(given)
+    others["fieldwork"] = None if "truth" in given.values else _matching_errors(given, design)
     return given.build(kind, inputs=_truth_as_pes(given), settings=settings, model=model, **others)
+
+
+def plan_request(given: Given) -> PlanRequest:
+    """Return what ``plan`` is asked. A budget that was typed wins over audit.toml's."""
+    typed = [name for name in _BUDGETS if name in given.explicit]
+    budgets = typed or [name for name in _BUDGETS if name in given.values]
+    if len(budgets) > 1:
+        raise refusal("budgets-exclusive", names=budgets)
+    given.values = {k: v for k, v in given.values.items() if k in budgets or k not in _BUDGETS}
+    design = design_for(_settings(given, "plan"))
+    if "size_areas" in budgets and design.unit != "area":
+        raise refusal("setting-needs-areas", flag="--size-areas")
+    if "sizes" in budgets and not design.has_strata:
+        raise refusal("setting-needs-strata", name="sizes")
+    tuned = "expected_disagreement" not in given.values
+    return simulation_request(PlanRequest, given, "plan", tuned=tuned)
+
+
+def _matching_errors(given: Given, design: Design) -> Fieldwork | None:
+    """Return the omissions and erroneous records to simulate, which a dual-system survey has."""
+    errors = {name: given.values[name] for name in MATCHED_ERRORS if name in given.values}
+    if design.unit != "area":
+        for name in errors.keys() & given.explicit.keys():
+            raise refusal("setting-needs-areas", flag=flag(name))
+        return None
+    errors = (MATCHED_ERRORS if design.policy is DUAL_SYSTEM else {}) | errors
+    return Fieldwork(**errors) if any(errors.values()) else None
 
 
 def _truth_as_pes(given: Given) -> Inputs:
@@ -160,29 +200,25 @@ def _shares(given: Given, name: str, default: float) -> tuple[float, dict[str, A
 
 def sample_request(given: Given) -> SampleRequest:
     """Return what ``sample`` is asked. A plan's settings win over audit.toml."""
-    path, planned = given.values.get("plan"), None
-    if given.values.get("next_round"):
-        if "plan" in given.explicit:
-            raise refusal("round-with-plan")
-        if "commitment" in given.values:
-            given.values.setdefault("out", Path(given.values["commitment"]).parent)
-        given.require("--next-round", "out", "census", "pes")
-        for file in (file for file in paths_of(given.values["pes"]) if not found_at(file)):
-            raise refusal("round-needs-pes-file", file=file)
-        path = None
-        given.values["size"] = given.values["size"] if "size" in given.explicit else None
-    elif "out" not in given.values:
-        given.require("sample", "out")
-    elif {"size", "plan"} <= given.explicit.keys() or not (path or "size" in given.values):
-        raise refusal("sample-needs-size")
-    if path and "size" not in given.explicit:
+    further = bool(given.values.get("next_round"))
+    source = _for_a_further_round(given) if further else _source_of_sizes(given)
+    planned = None
+    if source == "plan":
+        path = given.values["plan"]
         planned = read_plan(path)
         given = Given(SampleOptions, given.explicit, planned.settings)
         wrong = [f"{flag(k)} {v}" for k, v in planned.settings.items() if given.values[k] != v]
         if wrong:
             raise refusal("plan-for-other-settings", file=path, flags=wrong)
+    for name in {"size", "sizes"} - {source}:
+        given.values.pop(name, None)
     settings = _settings(given, "sample")
-    given.require("sample", *drawing_of(design_for(settings)).tables_to_draw(given.tables))
+    design = design_for(settings)
+    for name in ("sizes", "focus"):
+        if name in given.values and not design.has_strata:
+            raise refusal("setting-needs-strata", name=name)
+    if not further:
+        given.require("sample", *drawing_of(design).tables_to_draw(given.tables))
     if 0 < len(given.values.get("seed", "")) < SHORTEST_SEED:
         raise refusal("seed-too-short", least=SHORTEST_SEED)
     return given.build(
@@ -191,4 +227,47 @@ def sample_request(given: Given) -> SampleRequest:
         settings=settings,
         plan=planned,
         stored_missing=_stored_missing(given),
+    )
+
+
+def _source_of_sizes(given: Given) -> str:
+    """Return the one setting that gives a first round its sizes. A flag wins over audit.toml."""
+    given.require("sample", "out")
+    if given.explicit.keys() & {"aim", "focus"}:
+        raise refusal("aim-needs-round")
+    typed = [name for name in _SIZES if name in given.explicit]
+    found = typed or [name for name in _SIZES if name in given.values]
+    if len(typed) > 1 or not found:
+        raise refusal("sample-needs-size")
+    return found[0]
+
+
+def _for_a_further_round(given: Given) -> str | None:
+    """Refuse what --next-round cannot do. Returns "size" if that was typed."""
+    for name in given.explicit.keys() & {"plan", "sizes"}:
+        raise refusal("round-with-plan", name=name)
+    if "commitment" in given.values:
+        path = given.values["commitment"]
+        given.values.setdefault("out", Path(path).parent)
+        if Commitment.open(path).awaits_seal:
+            raise refusal("round-needs-seal", file=path)
+    given.require("--next-round", "out", "census", "pes")
+    for file in (file for file in paths_of(given.values["pes"]) if not found_at(file)):
+        raise refusal("round-needs-pes-file", file=file)
+    return "size" if "size" in given.explicit else None
+
+
+def seal_request(typed: Given) -> SealRequest:
+    """Return what ``seal`` is asked. The audit's settings come from audit.toml alone."""
+    typed.require("seal", "config", "census")
+    given = Given(ReportOptions, typed.explicit)
+    if not {"commitment", "seed"} <= given.values.keys():
+        raise refusal("seal-needs-commitment", file=given.values["config"])
+    unstored = ("config", *flags_of(Machine))
+    return given.build(
+        SealRequest,
+        inputs=given.inputs,
+        settings=_settings(given, "seal"),
+        stored_missing=_stored_missing(given),
+        news={name: given.values[name] for name in typed.explicit if name not in unstored},
     )

@@ -112,7 +112,8 @@ class Resources:
 class Inputs:
     """The tables that a user gave, by flag, and how to read them.
 
-    No output may replace one of the ``protected`` paths.
+    No output may replace one of the ``protected`` paths. Without ``census_strata``, the census'
+    stratum column is not read: the sample was drawn before there was a census.
     """
 
     sources: Mapping[str, Source]
@@ -121,3 +122,4 @@ class Inputs:
     synthetic: bool = False
     protected: tuple[str, ...] = ()
     most_districts: int = MAX_DISTRICTS
+    census_strata: bool = True

@@ -66,6 +66,8 @@ class Census:
         What the design samples: ``cells``, or the areas.
     measure
         Each unit's measure of size, where a sample is drawn in proportion to it.
+    first_round
+        The probabilities of round 1, where they do not follow from ``measure``.
     residents, excess
         By district: the residents as counted, and those above gmax, who join the constant.
     allocation, deciding
@@ -75,6 +77,7 @@ class Census:
     """
 
     scale = 1.0
+    first_round: Floats | None = None
 
     def __init__(
         self,
@@ -126,6 +129,13 @@ class Census:
         """Return this census with other inclusion probabilities for its units."""
         other = copy.copy(self)
         other.units = replace(self.units, probability=probability)
+        return other
+
+    def with_measure(self, measure: Floats | None, first_round: Floats | None) -> "Census":
+        """Return this census for a sample that an office drew, and that goes on by ``measure``."""
+        other = copy.copy(self)
+        other.measure, other.first_round = measure, first_round
+        vars(other).pop("frame_units", None)
         return other
 
     def at_level(self, level: int) -> "Census":

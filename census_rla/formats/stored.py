@@ -1,6 +1,8 @@
 """The files that users store: JSON reports, plans and commitments, and audit.toml."""
 
 import json
+import re
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -38,3 +40,17 @@ def config_text(heading: str, settings: Mapping[str, Any]) -> str:
     """Write settings as TOML, leaving out those that are empty."""
     lines = [f"{k} = {toml_value(v)}" for k, v in settings.items() if v not in (None, (), [], {})]
     return "\n".join([*(f"# {line}" for line in heading.splitlines()), *lines, ""])
+
+
+def with_settings(path: PathLike, news: Mapping[str, Any]) -> str | None:
+    """Return audit.toml with some settings set, and all else as it is. None if that fails."""
+    keys = "|".join(news)
+    try:
+        text = Path(path).read_text(encoding="utf-8-sig")
+        kept = re.sub(rf"(?m)^({keys}) *[=.].*\n?", "", text)
+        heading = re.match(r"(#.*\n)*", kept)
+        start = heading.end() if heading else 0
+        changed = kept[:start] + config_text("", news) + kept[start:]
+        return changed if tomllib.loads(changed) == tomllib.loads(text) | dict(news) else None
+    except ValueError:
+        return None

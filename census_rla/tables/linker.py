@@ -45,7 +45,7 @@ class Linker:
         spellings = {
             spelling
             for table in self.tables.values()
-            if table.has("stratum")
+            if table.has("stratum") and table.name != "sizes"
             for spelling in table.summary["stratum"].drop_nulls().unique()
         }
         names = {fold(spelling): tidy(spelling) for spelling in sorted(spellings, reverse=True)}

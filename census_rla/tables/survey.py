@@ -42,6 +42,8 @@ class Survey:
         With an E sample, the ``ENUMERATIONS`` of the areas that have records or imputed people.
     stated
         The ``LISTED`` areas of a sample list.
+    adopted
+        Whether the commitment took round 1 over from an office that had drawn it.
     """
 
     households: pl.DataFrame
@@ -54,6 +56,7 @@ class Survey:
     statuses: pl.DataFrame | None = None
     enumerations: pl.DataFrame | None = None
     stated: pl.DataFrame | None = None
+    adopted: bool = False
 
     def up_to(self, last_round: int) -> "Survey":
         """Return the survey without any later round."""

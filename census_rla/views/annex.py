@@ -145,16 +145,28 @@ def _commitment(report: Report) -> str:
             "No commitment was given to this audit. So it cannot show that the settings were fixed "
             "before anyone saw the PES, and assumes that they were."
         )
+
+    def on(day: str | None) -> str:
+        return f"on {day}" if day else "on a date that it does not record"
+
     rounds = [
-        f"round {number} ({plural(one['units'], report._context.design.unit)}) "
-        + (f"on {one['date']}" if one["date"] else "on a date that it does not record")
+        f"round {number} ({plural(one['units'], report._context.design.unit)}) {on(one['date'])}"
         for number, one in enumerate(report.commitment, 1)
     ]
-    return (
+    text = (
         "The settings, the tables and the sample were fixed in a commitment, and this audit agrees "
-        f"with it. By its own record, it fixed {listing(rounds, len(rounds))}. Only its "
-        "publication can prove that it came before the fieldwork."
+        f"with it. By its own record, it fixed {listing(rounds, len(rounds))}."
     )
+    if report.seals:
+        text += f" It sealed the census {listing(map(on, report.seals), len(report.seals))}."
+    elif report.seals is not None:
+        text += " It does not cover the census, which was never sealed."
+    if "first-round-adopted" in report._context.codes:
+        return (
+            f"{text} Round 1 had been drawn and surveyed before that. Only its publication can "
+            "prove that it came before the later rounds."
+        )
+    return f"{text} Only its publication can prove that it came before the fieldwork."
 
 
 def _references(report: Report) -> list[str]:

@@ -14,6 +14,7 @@ from census_rla.census.audit.check import Check
 from census_rla.census.planning.plan import Plan
 from census_rla.census.planning.simulate import Simulation
 from census_rla.census.record.sample import Sample
+from census_rla.census.record.seal import Seal
 from census_rla.census.record.verify import Verification
 from census_rla.census.synthetic.synthesize import Example, Synthesis
 from census_rla.elections.commands import (
@@ -249,6 +250,12 @@ def _(result: Sample, most: int | None) -> list[Block]:
     units = f"{result._unit.capitalize()}s"
     titles = {"listed": f"{units} in the frame", "drawn": f"{units} drawn"}
     return [*_section("The sample", result.strata, "stratum listed drawn", None, **titles), note]
+
+
+@_body.register
+def _(result: Seal, most: int | None) -> list[Block]:
+    digests = result.seals[-1]["inputs"].items()
+    return [Paragraph(f"The SHA-256 of the {name} is {digest}", "note") for name, digest in digests]
 
 
 @_body.register

@@ -46,6 +46,7 @@ class Loaded:
     findings: list[Finding]
     reading: tuple[dict[str, Any], ...]
     commitment: list[dict[str, Any]] | None = None
+    seals: list[str | None] | None = None
 
 
 def load(

@@ -87,6 +87,13 @@ def _design(
         outside = population.area_rows.filter(~pl.col("in_frame"))
         said = {"areas": len(outside), "people": (outside["residents"] + outside["excess"]).sum()}
         yield "unlisted_areas", "census", Finding("choose-unlisted", **said)
+    unread = {
+        one.values["role"] for one in linker.extracts.findings if one.code == "column-needs-flag"
+    }
+    if "outcome" in unread:
+        yield "unreached", "census", Finding("choose-unreached")
+    if unread - {"outcome"} and stated.get("yardstick", "dual-system") == "dual-system":
+        yield "unresolved", "probability", Finding("choose-unresolved")
     if pes and pes.has("mover_status"):
         needs = (
             p.finding for p in linker.problems.found if p.finding.code == "movers-need-procedure"

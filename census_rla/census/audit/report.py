@@ -8,11 +8,11 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind
 from census_rla.base.progress import announce
 from census_rla.census.audit import groups, tables, verdict
-from census_rla.census.audit.advice import next_round
 from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import check_pairs
 from census_rla.census.audit.decision import UNDECIDED
 from census_rla.census.audit.disclosure import suppress
+from census_rla.census.audit.further import Further, further_round
 from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
@@ -21,7 +21,6 @@ from census_rla.census.published import ties
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.ledger import Observed
-from census_rla.census.sizing.search import NextRound
 from census_rla.core.seats.rule import Allocation
 from census_rla.formats.geojson import Shapes
 from census_rla.results import IF_ASKED, NOT_STORED, Result
@@ -92,6 +91,8 @@ class Report(Result):
         Under the joint test, the claims that decide: each district keeps a seat, and gains none.
     commitment
         If the audit was committed to: by round, the ``units`` drawn and the ``date``.
+    seals
+        If an area survey was committed to: the date on which each census was sealed.
     """
 
     risk: float | None
@@ -116,6 +117,7 @@ class Report(Result):
     sides: pl.DataFrame = field(metadata=IF_ASKED)
     commitment: list[dict[str, Any]] | None
     level: dict[str, Any] | None
+    seals: list[str | None] | None
     _context: Context = field(metadata=NOT_STORED)
 
 
@@ -131,7 +133,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     pairs = check_pairs(observed, audited.tested)
     districts = groups.grouped(tables.district_table(audited), audited)
     house = house_range(census, districts, confirmed=audited.confirmed)
-    more = None if audited.confirmed else next_round(audited)
+    more = None if audited.confirmed else further_round(audited)
     by_cap = sensitivity(design, loaded, request.seed) if request.sensitivity else NO_CAPS
 
     findings = _outcome(audited, districts, house, more)
@@ -149,8 +151,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         if against is None
         else {"risk": against, "claims": audited.refuted.to_dicts()},
         sensitivity=by_cap,
-        further_households=more.households if more else None,
-        next_round=_next_round(audited, more) if more else None,
+        further_households=more.confirming.households if more else None,
+        next_round=more.to_dict() if more else None,
         settings=_settings(request, observed),
         inputs=loaded.inputs,
         households=tables.household_counts(observed),
@@ -165,6 +167,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         house=house,
         level=observed.level,
         commitment=loaded.commitment,
+        seals=loaded.seals,
         _context=Context(
             design,
             estimated=audited.estimated,
@@ -180,7 +183,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
 
 
 def _outcome(
-    audited: Audited, districts: pl.DataFrame, house: dict[str, Any] | None, more: NextRound | None
+    audited: Audited, districts: pl.DataFrame, house: dict[str, Any] | None, more: Further | None
 ) -> list[Finding]:
     """Say what was found, what that means, and what a further round would take."""
     found = verdict.headline(audited) + verdict.reconciled(audited.tested)
@@ -190,8 +193,7 @@ def _outcome(
     if audited.risk is not None and house:
         found.append(Finding("house-in-range", **house))
     if audited.risk is not None and not audited.confirmed:
-        hopeless = _next_round(audited, more)["out_of_reach"] if more else []
-        found += verdict.further(audited.observed, more, hopeless)
+        found += verdict.further(audited, more)
     return found
 
 
@@ -204,15 +206,6 @@ def _small_print(request: ReportRequest, loaded: Loaded, audited: Audited) -> li
     return found + verdict.warnings(
         audited.design, audited.ledger, request.seed if chosen else None
     )
-
-
-def _next_round(audited: Audited, more: NextRound) -> dict[str, Any]:
-    return {
-        "units": sum(more.sizes.values()),
-        "strata": more.sizes,
-        "out_of_reach": audited.tested.table["name"].gather(more.hopeless).to_list(),
-        "aim": "refute" if more.refuting else "confirm",
-    }
 
 
 def _settings(request: ReportRequest, observed: Observed) -> dict[str, Any]:

@@ -190,6 +190,7 @@ class AreaScope(Scope):
             found.append(Finding("movers-treated", procedure=self.settings.movers))
         if self.design.policy is DUAL_SYSTEM:
             found.append(Finding("counts-independent"))
+        found.append(Finding("census-made-apart"))
         if self.settings.unreached == "census":
             found.append(Finding("reach-is-the-areas-own"))
         if self.settings.cap:

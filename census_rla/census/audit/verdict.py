@@ -1,5 +1,7 @@
 """The audit's findings: what is confirmed, what that shows, and what to look into."""
 
+from typing import Any
+
 import polars as pl
 
 from census_rla.base.findings import Finding, of_kind
@@ -7,13 +9,13 @@ from census_rla.base.names import fold
 from census_rla.base.settings import SHORTEST_SEED
 from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import Checked
+from census_rla.census.audit.further import Further
 from census_rla.census.audit.scope import scope_of
 from census_rla.census.model import Census
 from census_rla.census.published import stated_law
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.intervals import State
-from census_rla.census.sample.ledger import Ledger, Observed
-from census_rla.census.sizing.search import NextRound
+from census_rla.census.sample.ledger import Ledger
 from census_rla.core.seats.law import UNLIMITED
 
 # A range of more seats than this is only called wide.
@@ -138,39 +140,50 @@ def better_centre(audited: Audited) -> list[Finding]:
     return [Finding("median-centre-suits")] * suits
 
 
-def further(observed: Observed, more: NextRound | None, hopeless: list[str]) -> list[Finding]:
-    """Say what a next round would take, and which assertions none will settle."""
+def further(audited: Audited, more: Further | None) -> list[Finding]:
+    """Say what a next round would take for each aim, the chosen one first."""
+    observed, ledger = audited.observed, audited.ledger
     if more is None:
-        explained = observed.obstacle or observed.ledger.left_out.awaited
-        return [] if explained else [Finding("rounds-need-commitment")]
-    found = [Finding("assertions-out-of-reach", names=hopeless)] if hopeless else []
-    said = {
-        "count": sum(more.sizes.values()),
-        "committed": observed.ledger.survey.committed is not None,
-    }
-    unit = observed.ledger.unit
-    names = set(map(fold, observed.ledger.census.names))
-    where = [
-        Finding("units-in-stratum", count=n, unit=unit, name=name, district=fold(name) in names)
-        for name, n in more.sizes.items()
-        if not more.projected
-    ]
-    if more.refuting:
-        found.append(
+        explained = observed.obstacle or ledger.left_out.awaited
+        return [] if explained else [Finding("rounds-need-commitment", unit=ledger.unit)]
+    names = set(map(fold, ledger.census.names))
+    committed = ledger.survey.committed is not None
+
+    def said(aim: str, sizes: dict[str, int]) -> dict[str, Any]:
+        where = [
             Finding(
-                "next-round-refuting",
-                name=more.refuting,
-                in_pairs=observed.ledger.census.allocation.rule.in_pairs,
-                unit=unit,
-                where=where,
-                **said,
+                "units-in-stratum",
+                count=n,
+                unit=ledger.unit,
+                name=name,
+                district=fold(name) in names,
             )
+            for name, n in sizes.items()
+            if not more.confirming.projected
+        ]
+        how = Finding(
+            "how-to-draw",
+            committed=committed,
+            unit=ledger.unit,
+            aim=None if aim == more.aim else aim,
         )
-    elif more.projected and more.households is not None and not hopeless:
-        found.append(Finding("next-round-projected", households=more.households, **said))
-    elif more.sizes:
-        said |= {"others": bool(hopeless), "unsure": observed.level_vague}
-        found.append(Finding("next-round-likely", unit=unit, where=where, **said))
+        return {"count": sum(sizes.values()), "unit": ledger.unit, "where": where, "how": how}
+
+    hopeless, confirming = more.out_of_reach, more.confirming
+    found = []
+    if more.refuted:
+        claim = {"name": more.refuted, "in_pairs": ledger.census.allocation.rule.in_pairs}
+        found.append(Finding("next-round-refuting", **claim, **said("refute", more.refuting)))
+    found += [Finding("assertions-out-of-reach", names=hopeless)] if hopeless else []
+    own = said("confirm", confirming.sizes)
+    if confirming.projected and confirming.households is not None and not hopeless:
+        found.append(Finding("next-round-projected", households=confirming.households, **own))
+    elif confirming.sizes:
+        found.append(
+            Finding("next-round-likely", others=bool(hopeless), unsure=observed.level_vague, **own)
+        )
+    if not more.refuted and audited.against is not None and audited.against > audited.limit:
+        found += [Finding("no-round-refutes")] * (ledger.unit == "area")
     return found
 
 

@@ -68,7 +68,7 @@ def by_cap(request: PlanRequest, planner: Planner, found: Found) -> pl.DataFrame
         figures = _audit(simulator, sizes, runs, rng)
         chosen = cap == found.design.settings.cap
         needed = None
-        if request.size is None and found.trial:
+        if not request.sized and found.trial:
             search = Search(simulator, found.claims, sizes, rng)
             start = int(sizes.sum())
             needed = start if chosen else search.estimate(start // 2, request.power, runs)

@@ -24,6 +24,7 @@ from census_rla.census.sizing.search import AFFORDABLE
 from census_rla.core.sampling.draws import generator
 from census_rla.results import IF_ASKED, NOT_STORED, Result
 from census_rla.tables.population import Population
+from census_rla.tables.sizes import thin_strata
 
 _DRIVERS = 5
 # The runs behind the mean districts confirmed, and behind the median ranges.
@@ -63,9 +64,10 @@ def plan(request: PlanRequest) -> Plan:
     """Find the smallest PES with the wanted power, or what a given size can confirm."""
     settings, changed = simulating(design_for(request.settings)).as_planned()
     request = replace(request, settings=settings)
-    population, synthetic, warnings, reading = read_population(request)
+    population, synthetic, warnings, reading, sizes = read_population(request)
+    request = replace(request, strata=sizes)
     planner = Planner(request, population)
-    sized = request.size is not None
+    sized = request.sized
     found = planner.find(request.settings)
     census = found.simulator.census
     within_reach = found.enough and found.figures["share"] <= AFFORDABLE
@@ -116,6 +118,12 @@ def plan(request: PlanRequest) -> Plan:
         + ties(census.allocation, census.districts)
     )
 
+    strata = _strata_table(found)
+    if found.design.unit == "area":
+        thin = thin_strata(*(dict(strata["stratum", name].rows()) for name in ("areas", "listed")))
+        said = {"of": len(strata), "households": request.size is not None and census.has_households}
+        findings += [Finding("strata-thin", strata=thin, **said)] * bool(thin)
+
     assumed = {
         "power": request.power,
         "runs": planner.runs(found.claims),
@@ -126,14 +134,14 @@ def plan(request: PlanRequest) -> Plan:
         reading=reading,
         findings=findings,
         settings=asdict(census.settings),
-        assumed=asdict(request.model) | assumed | {"truth": request.replays},
+        assumed=request.assumed | assumed | {"truth": request.replays},
         **found.figures | expected,
         within_reach=within_reach,
         floor=floor,
         simple=simple.figures if simple else None,
         alternative=alternative,
         recommended={"design": better.design.settings.design, **better.figures} if better else None,
-        strata=_strata_table(found),
+        strata=strata,
         assertions=_drivers(found),
         districts=districts,
         refuting=refuting.figures if refuting else None,
@@ -165,12 +173,12 @@ def _as_simple(
     if settings == request.settings:
         return found, floor
     without_households = request.replays and "truth" not in population.cells.columns
-    return None if request.size is not None or without_households else planner.find(settings), floor
+    return None if request.sized or without_households else planner.find(settings), floor
 
 
 def _wider_tolerance(planner: Planner, request: PlanRequest) -> Found:
     """Return what one more seat of tolerance costs, or the least that a given size confirms."""
-    for more in range(1, 2 if request.size is None else 4):
+    for more in range(1, 4 if request.sized else 2):
         found = planner.find(replace(request.settings, tolerance=request.settings.tolerance + more))
         if found.enough:
             break
@@ -191,7 +199,7 @@ def _strata_table(found: Found) -> pl.DataFrame:
         "listed": listed,
         "share": sizes / np.maximum(listed, 1),
     }
-    return pl.DataFrame(table).head(len(sizes) if found.trial else 0)
+    return pl.DataFrame(table).filter((listed > 0) & bool(found.trial))
 
 
 def _drivers(found: Found) -> pl.DataFrame:

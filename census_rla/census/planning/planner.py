@@ -40,11 +40,21 @@ _CLEARLY_OFTENER = 0.2
 
 @dataclass(frozen=True, kw_only=True)
 class PlanRequest(SimulationRequest):
-    """What ``plan`` is asked. ``tuned`` leaves --expected-disagreement to the plan."""
+    """What ``plan`` is asked. ``tuned`` leaves --expected-disagreement to the plan.
+
+    A budget is a ``size`` in households, ``size_areas``, or the ``strata`` of --sizes.
+    """
 
     tuned: bool
     power: float = 0.8
     size: int | None = None
+    size_areas: int | None = None
+    strata: dict[str, int] | None = None
+
+    @property
+    def sized(self) -> bool:
+        """Whether there is a budget."""
+        return (self.size, self.size_areas, self.strata) != (None, None, None)
 
 
 @dataclass(frozen=True)
@@ -96,7 +106,9 @@ def _least_spread(simulator: Simulator, claims: SeatClaims, power: float) -> Int
     return forecast.by_stratum(sizes) if forecast and sizes is not None else None
 
 
-def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Ints | None:
+def _budget_spread(
+    simulator: Simulator, claims: SeatClaims, budget: int, *, by_unit: bool
+) -> Ints | None:
     """Return the sizes by stratum that confirm the most districts, and keep the others narrow."""
     census = simulator.census
     tolerance = census.settings.tolerance
@@ -115,7 +127,7 @@ def _budget_spread(simulator: Simulator, claims: SeatClaims, budget: int) -> Int
         near = totals(subjects, chances[len(own) + wider_rows], census.size)
         return float(np.exp(confirmed).sum() + _WORTH_OF_NEAR * np.exp(near).sum())
 
-    forecast = simulator.forecast(SeatClaims.join([own, wider]).assertions())
+    forecast = simulator.forecast(SeatClaims.join([own, wider]).assertions(), by_unit=by_unit)
     return forecast.by_stratum(best_within(forecast, budget, worth)) if forecast else None
 
 
@@ -151,14 +163,14 @@ class Planner:
     def find(self, settings: Settings) -> Found:
         """Return the sample of the size asked for, or else the smallest with the power."""
         design = design_for(settings)
-        size = self._request.size
+        sized = self._request.sized
         power = self._request.power
         tunings = self._tunings(settings)
-        simulators = list(map(self.simulator, tunings if size is None else tunings[-1:]))
+        simulators = list(map(self.simulator, tunings[-1:] if sized else tunings))
         first = simulators[0]
         claims = first.census.deciding.claims(settings.tolerance)
-        if size is not None:
-            trial = self._of_size(first, claims, size)
+        if sized:
+            trial = self._of_size(first, claims)
             return Found(design, first, claims, trial, trial.power >= power)
         spread = (
             _least_spread(first, claims, power) if first.census.size <= _MOST_DISTRICTS else None
@@ -169,17 +181,23 @@ class Planner:
         fresh = chosen and search.trial(int(chosen.sizes.sum()), self.runs(claims))
         return Found(design, search.simulator, claims, fresh, chosen is not None)
 
-    def _of_size(self, simulator: Simulator, claims: SeatClaims, size: int) -> Trial:
-        census = simulator.census
+    def _of_size(self, simulator: Simulator, claims: SeatClaims) -> Trial:
+        census, request = simulator.census, self._request
+        if request.strata is not None:
+            sizes = np.array([request.strata.get(name, 0) for name in census.strata])
+            return Search(simulator, claims, sizes, self.rng).of_sizes(sizes, self.runs(claims))
         listed = int(simulator.census.frame_units.sum())
-        frame = census.frame if census.has_households else listed
+        by_unit = request.size is None or not census.has_households
+        size = request.size_areas or request.size or 0
+        frame = listed if by_unit else census.frame
         if size > frame:
-            unit = "household" if census.has_households else "area"
-            raise refusal("budget-above-frame", size=size, frame=frame, unit=unit)
+            name = "size_areas" if request.size is None else "size"
+            unit = "area" if by_unit else "household"
+            raise refusal("budget-above-frame", name=name, size=size, frame=frame, unit=unit)
         total = round(size * listed / frame)
         weights = None
         if len(claims) and census.size <= _MOST_DISTRICTS and size < frame:
-            weights = _budget_spread(simulator, claims, size)
+            weights = _budget_spread(simulator, claims, size, by_unit=by_unit)
         if weights is None:
             weights = simulator.census.frame_units
         elif listed < frame:  # a unit holds several households
@@ -231,7 +249,7 @@ class Planner:
             return None
         size = round(AFFORDABLE * found.simulator.census.frame)
         wanted = self._request.power
-        if found.trial and self._request.size is None:
+        if found.trial and not self._request.sized:
             size = round(_CLEARLY_FEWER * found.trial.sizes.sum())
         elif found.trial:
             size = int(found.trial.sizes.sum())

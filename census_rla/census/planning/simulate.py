@@ -55,7 +55,7 @@ def simulate(request: SimulateRequest) -> Simulation:
     settings = request.settings
     runs = request.runs or RUNS
     design = design_for(settings)
-    population, synthetic, warnings, reading = read_population(request)
+    population, synthetic, warnings, reading, _ = read_population(request)
     simulator = simulator_for(population, design, request)
     shares = request.shares or simulating(design).shares
     census = simulator.census
@@ -99,9 +99,7 @@ def simulate(request: SimulateRequest) -> Simulation:
         synthetic=synthetic,
         reading=reading,
         findings=findings,
-        settings=asdict(settings)
-        | asdict(request.model)
-        | {"runs": runs, "seed": request.open_seed},
+        settings=asdict(settings) | request.assumed | {"runs": runs, "seed": request.open_seed},
         points=table.with_columns(areas=design.as_areas(np.sum(sizes, axis=1))),
         other_seats=other_seats,
         _protected=request.inputs.protected,

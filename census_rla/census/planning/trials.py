@@ -65,9 +65,12 @@ class Search:
 
     def trial(self, total: int, runs: int, claims: Assertions | None = None) -> Trial:
         """Audit fresh surveys of ``total`` units."""
-        announce(f"Simulating {self.simulator.census.settings.design} samples of {total:,}")
+        return self.of_sizes(self._sizes(total), runs, claims)
+
+    def of_sizes(self, sizes: Ints, runs: int, claims: Assertions | None = None) -> Trial:
+        """Audit fresh surveys of so many units in each stratum."""
+        announce(f"Simulating {self.simulator.census.settings.design} samples of {sizes.sum():,}")
         claims = self._claims if claims is None else claims
-        sizes = self._sizes(total)
         return Trial(sizes, self._successes(sizes, runs if self.simulator.random else 1, claims))
 
     def _successes(self, sizes: Ints, runs: int, claims: Assertions) -> Bools:

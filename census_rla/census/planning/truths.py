@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from census_rla.base.findings import Finding, of_kind
+from census_rla.base.findings import Finding, of_kind, refusal
 from census_rla.census.model import Census, size_shares
 from census_rla.census.planning.simulators import simulating
+from census_rla.census.planning.simulators.areas import AreaSimulator, MatchedAreas
 from census_rla.census.planning.simulators.simulator import Simulator
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
@@ -17,9 +18,12 @@ from census_rla.census.synthetic.error_model import SimulationRequest
 from census_rla.census.synthetic.surveys import synthetic_survey
 from census_rla.census.synthetic.totals import population_from_totals
 from census_rla.core.arrays import totals
+from census_rla.core.sampling.shares import whole_shares
 from census_rla.tables.districts import read_districts
+from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.population import Population
+from census_rla.tables.sizes import read_sizes
 
 
 def describe_census(census: Census, *, synthetic: bool) -> Finding:
@@ -30,33 +34,56 @@ def describe_census(census: Census, *, synthetic: bool) -> Finding:
 
 
 class Read(NamedTuple):
-    """The census or its synthetic stand-in, and what reading its tables showed."""
+    """The census or its synthetic stand-in, what reading its tables showed, and any --sizes."""
 
     population: Population
     synthetic: bool
     warnings: list[Finding]
     reading: list[dict[str, Any]]
+    sizes: dict[str, int] | None
 
 
 def read_population(request: SimulationRequest) -> Read:
     """Read the census, or make one from the districts' totals."""
     design = design_for(request.settings)
     with open_extracts(request.inputs) as extracts:
-        if "census" not in request.inputs.sources:
+        if not request.inputs.sources.keys() & {"census", "areas"}:
             area_size = synthetic_survey(design).area_size(request.area_size)
+            extracts.open({"sizes": Wish()})
             districts = read_districts(extracts)
             population = population_from_totals(districts, request.settings.gmax, area_size)
         else:
             linker = design.read(extracts, survey=True)
             population = design.population(linker)
             extracts.stop_on_problems()
+            if "census" not in extracts.tables:
+                population = _with_expected_counts(population)
             if request.replays:
                 population = simulating(design).second_count(linker, population)
+        sizes = None
+        if "sizes" in extracts.tables:
+            census = design.census(population)
+            listed = zip(census.strata, census.frame_units.tolist())
+            sizes = read_sizes(extracts, {name: count for name, count in listed if count})
     synthetic = extracts.synthetic or "census" not in request.inputs.sources
     reading = [
         one | {"table": "truth"} if one["table"] == "pes" else one for one in extracts.reading
     ]
-    return Read(population, synthetic, of_kind(extracts.findings, "warning"), reading)
+    return Read(population, synthetic, of_kind(extracts.findings, "warning"), reading, sizes)
+
+
+def _with_expected_counts(population: Population) -> Population:
+    """Before there is a census, spread each district's population over the frame by its measure."""
+    areas, districts = population.area_rows, population.districts
+    if None in districts.population:
+        raise refusal("plan-needs-populations", file=districts.label)
+    measure, district = areas["measure"].fill_null(1).to_numpy(), areas["district"].to_numpy()
+    residents = np.zeros(len(areas), dtype=np.int64)
+    for s, people in enumerate(districts.population):
+        own = district == s
+        if own.any():
+            residents[own] = whole_shares(measure[own] + 1e-9, people or 0)
+    return replace(population, areas=areas.with_columns(residents=residents))
 
 
 def _with_missed(population: Population, missed: float) -> Population:
@@ -119,4 +146,6 @@ def simulator_for(population: Population, design: Design, request: SimulationReq
         own = cells.district == s
         chances[own] = model.outcomes(sizes, shares[s], undercount)[row[own]]
     chances[~cells.in_frame] = np.eye(1, len(sizes) + 1)
-    return simulating(design).simulator(census, sizes, chances, model.growth)
+    plain = simulating(design).simulator(census, sizes, chances, model.growth)
+    matched = request.fieldwork
+    return MatchedAreas(plain, matched) if matched and isinstance(plain, AreaSimulator) else plain

@@ -17,6 +17,8 @@ from census_rla.core.sampling.draws import sha256
 from census_rla.formats.stored import read_json
 
 _TABLES = ("census", "frame", "areas", "districts")
+_SEALED = ("census", "districts")
+_DAY = r"\d{4}-\d\d-\d\d"
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,12 @@ class Commitment:
     """Fingerprints by table, settings, the seed's hash, and each round's units by stratum.
 
     ``read`` has the fingerprints of what was read from those tables. Format 1 has none.
-    ``missing_totals`` is the missing codes that could be an area's total. Only format 3 has them.
+    ``missing_totals`` is the missing codes that could be an area's total. Format 3 added them.
     ``dates`` is the day on which each round was drawn. It binds nothing, so any format may have it.
+
+    Format 4 is for areas. ``seals`` has the ``date`` and ``inputs`` of every census that was bound,
+    the present one last. ``early`` is whether the sample was drawn without a census, and
+    ``first_round`` has the marks of the areas of a round 1 that an office drew itself.
     """
 
     inputs: dict[str, str]
@@ -35,19 +41,31 @@ class Commitment:
     read: dict[str, str] | None = None
     missing_totals: list[float] | None = None
     dates: list[str | None] | None = None
+    seals: list[dict[str, Any]] | None = None
+    early: bool | None = None
+    first_round: list[str] | None = None
 
     @classmethod
     def open(cls, path: PathLike) -> "Commitment":
         """Read commitment.json."""
-        kinds = {"inputs": dict, "settings": dict, "seed_sha256": str, "rounds": list}
+        kinds: dict[str, type] = {
+            "inputs": dict,
+            "settings": dict,
+            "seed_sha256": str,
+            "rounds": list,
+        }
         stored = read_json(path, "commitment", *kinds)
         if stored["format"] > 1:
             kinds["read"] = dict
-        if stored["format"] > 2:
+        if stored["format"] == 3:
             kinds["missing_totals"] = list
+        if stored["format"] > 3:
+            optional = {"missing_totals": list, "early": bool, "first_round": list}
+            kinds |= {"seals": list} | {key: optional[key] for key in optional if key in stored}
         if not (
             all(isinstance(stored.get(key), kind) for key, kind in kinds.items())
             and stored["rounds"]
+            and ("seals" not in kinds or _seals_fit(stored))
             and all(
                 isinstance(sizes, dict)
                 and all(isinstance(n, int) and n >= 0 for n in sizes.values())
@@ -57,6 +75,28 @@ class Commitment:
             raise refusal("file-altered", file=path, command="sample")
         return cls(**{key: stored[key] for key in kinds}, dates=_dates(stored))
 
+    @property
+    def of_areas(self) -> bool:
+        """Whether it is for an area survey, whose census can be sealed."""
+        return bool(self.settings.get("design") == "cluster")
+
+    @property
+    def awaits_seal(self) -> bool:
+        """Whether it is for an area survey, and binds no census."""
+        return self.of_areas and "census" not in self.inputs
+
+    @property
+    def all_seals(self) -> list[dict[str, Any]]:
+        """The seals. An older format bound its census when round 1 was drawn."""
+        if self.seals is not None:
+            return self.seals
+        return [{"date": self.by_round()[0]["date"], "inputs": _sealed(self.inputs)}]
+
+    def sealed(self, inputs: dict[str, str], read: dict[str, str]) -> "Commitment":
+        """Return the commitment with the census of these ``inputs`` bound as of today."""
+        seals = [*self.all_seals, {"date": _today(), "inputs": _sealed(inputs)}]
+        return replace(self, inputs=inputs, read=read, seals=seals)
+
     def by_round(self) -> list[dict[str, Any]]:
         """Return each round's units, and its date if that was recorded."""
         dates = self.dates or [None] * len(self.rounds)
@@ -64,10 +104,9 @@ class Commitment:
 
     def dated(self, earlier: "Commitment | None") -> "Commitment":
         """Return the commitment with today's date on every round that is new, or has changed."""
-        today = datetime.now(UTC).date().isoformat()
         before = list(zip(earlier.rounds, earlier.by_round())) if earlier else []
         dates = [
-            before[n][1]["date"] if n < len(before) and before[n][0] == sizes else today
+            before[n][1]["date"] if n < len(before) and before[n][0] == sizes else _today()
             for n, sizes in enumerate(self.rounds)
         ]
         return replace(self, dates=dates)
@@ -75,7 +114,8 @@ class Commitment:
     def to_json(self) -> str:
         """Return the text of commitment.json."""
         bound = {key: value for key, value in asdict(self).items() if value is not None}
-        number = 1 if self.read is None else 2 if self.missing_totals is None else COMMITMENT_FORMAT
+        number = 1 if self.read is None else 2 if self.missing_totals is None else 3
+        number = number if self.seals is None else COMMITMENT_FORMAT
         return json.dumps({"format": number, "version": __version__, **bound}, indent=2) + "\n"
 
     def require_settings(
@@ -88,7 +128,9 @@ class Commitment:
         now = committed_settings(settings, reading)
         # Codes and a procedure for movers may be added later. The verdict names them.
         now["movers"] = now["movers"] if before["movers"] else None
-        before.pop("codes", None)
+        # Nor is the layout of a census known before it is sealed.
+        for name in ["codes", *["rows", "column"] * (self.awaits_seal and self.seals is not None)]:
+            before.pop(name, None)
         changes = [
             Finding("setting-changed", name=name, now=_shown(now.get(name)), before=_shown(value))
             for name, value in before.items()
@@ -130,12 +172,14 @@ class Commitment:
         """Refuse tables whose bytes are not those committed to."""
         changes = []
         now = fingerprints(inputs)
+        unbound = _SEALED if self.awaits_seal else ["census"]
         for name in _TABLES:
             if name in self.inputs and now.get(name) != self.inputs[name]:
                 changes.append(Finding("table-changed", table=name, given=name in now))
-            elif name in now and name not in self.inputs and name != "census":
+            elif name in now and name not in (*self.inputs, *unbound):
                 changes.append(Finding("table-added", table=name))
-        _refuse(path, changes)
+        by_seal = self.of_areas and all(one.values["table"] in _SEALED for one in changes)
+        _refuse(path, changes, by_seal=by_seal)
 
     def require_read(self, path: PathLike, read: Mapping[str, str]) -> None:
         """Refuse the committed bytes read in another way."""
@@ -144,12 +188,33 @@ class Commitment:
             raise refusal("reading-not-as-committed", file=path, parts=other)
 
 
+def _today() -> str:
+    return datetime.now(UTC).date().isoformat()
+
+
+def _sealed(inputs: Mapping[str, str]) -> dict[str, str]:
+    return {name: inputs[name] for name in _SEALED if name in inputs}
+
+
+def _seals_fit(stored: Mapping[str, Any]) -> bool:
+    """Whether each seal has a day, and the last is of the census that is bound."""
+    seals = stored["seals"]
+    if not all(
+        isinstance(one, dict) and re.fullmatch(f"{_DAY}|None", str(one.get("date", "")))
+        for one in seals
+    ):
+        return False
+    if "census" not in stored["inputs"]:
+        return not seals
+    return bool(seals and seals[-1].get("inputs") == _sealed(stored["inputs"]))
+
+
 def _dates(stored: Mapping[str, Any]) -> list[str | None] | None:
     """An earlier release records none, and drops them when it adds a round."""
     dates = stored.get("dates")
     if not isinstance(dates, list) or len(dates) != len(stored["rounds"]):
         return None
-    return [day if re.fullmatch(r"\d{4}-\d\d-\d\d", str(day)) else None for day in dates]
+    return [day if re.fullmatch(_DAY, str(day)) else None for day in dates]
 
 
 def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
@@ -159,7 +224,7 @@ def fingerprints(inputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
 
 def committed_settings(settings: Settings, reading: Reading) -> dict[str, Any]:
     """Return what steers the audit. How the PES's own file is laid out does not, and stays free."""
-    free = (*(f"{table}." for table in FIELDWORK), *STATUS_COLUMNS.values())
+    free = (*(f"{table}." for table in (*FIELDWORK, "sizes")), *STATUS_COLUMNS.values())
     free += ("match_probability", "correct_probability")
     columns = {role: name for role, name in reading.column.items() if not role.startswith(free)}
     missing = possible_counts(reading.missing, settings)
@@ -183,9 +248,9 @@ def possible_totals(codes: Iterable[str]) -> list[float]:
     return sorted({n for n in map(as_number, codes) if n is not None and 0 <= n < math.inf})
 
 
-def _refuse(path: PathLike, changes: list[Finding]) -> None:
+def _refuse(path: PathLike, changes: list[Finding], *, by_seal: bool = False) -> None:
     if changes:
-        raise refusal("audit-not-as-committed", file=path, changes=changes)
+        raise refusal("audit-not-as-committed", file=path, changes=changes, by_seal=by_seal)
 
 
 def _shown(value: Any) -> str | None:

@@ -1,11 +1,12 @@
 """An audit's tables, held to the commitment that was made before the fieldwork."""
 
 from dataclasses import replace
+from typing import cast
 
 import polars as pl
 
 from census_rla.base.codes import MEANINGS
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.census.audit.loading import Loaded, ReportRequest, load
 from census_rla.census.record.commitment import Commitment
 from census_rla.census.record.drawing import drawing_of
@@ -29,6 +30,9 @@ def load_committed(request: ReportRequest) -> Loaded:
         path, request.settings, request.inputs.reading, seed, request.stored_missing
     )
 
+    drawing = drawing_of(design, commitment.first_round)
+    request = replace(request, inputs=replace(request.inputs, census_strata=not commitment.early))
+
     def draw(linker: Linker, population: Population) -> pl.DataFrame:
         extracts = linker.extracts
         covered = "census" in commitment.inputs
@@ -40,11 +44,19 @@ def load_committed(request: ReportRequest) -> Loaded:
             )
         _warn_of_loose_ends(extracts, commitment)
         _name_late_codes(extracts, commitment)
-        drawn = drawing_of(design).draw(linker, population, seed, commitment.rounds)
-        commitment.require_read(path, as_read(extracts, population, drawn, seed, census=covered))
+        drawn = drawing.draw(linker, population, seed, commitment.rounds)
+        frame = drawing.frame(population) if "frame" in (commitment.read or ()) else None
+        commitment.require_read(
+            path, as_read(extracts, population, frame, drawn, seed, census=covered)
+        )
         return drawn
 
     loaded = load(request, draw)
+    if commitment.first_round is not None:
+        loaded = _with_own_first_round(loaded)
+    seals = [one["date"] for one in commitment.all_seals] if commitment.of_areas else None
+    if seals is not None and len(seals) != 1:
+        loaded.findings.append(Finding("sealed-often" if seals else "never-sealed", dates=seals))
     statuses = loaded.survey.statuses
     late = request.settings.movers and not commitment.settings.get("movers")
     if late and statuses is not None and "in_movers" in statuses.columns:
@@ -53,11 +65,24 @@ def load_committed(request: ReportRequest) -> Loaded:
             Finding("movers-not-committed", procedure=request.settings.movers, count=count)
         )
     inputs = loaded.inputs | {"commitment": describe_file(path)}
-    return replace(loaded, inputs=inputs, commitment=commitment.by_round())
+    return replace(loaded, inputs=inputs, commitment=commitment.by_round(), seals=seals)
+
+
+def _with_own_first_round(loaded: Loaded) -> Loaded:
+    """Hold the sample list to the round that was taken from it: it has that round's outcomes."""
+    survey = loaded.survey
+    first = cast(pl.DataFrame, survey.committed).filter(round=1)["area"]
+    listed = (
+        loaded.population.area_rows.filter(sampled=1) if survey.stated is None else survey.stated
+    )
+    if not first.is_in(listed["area"].implode()).all():
+        raise refusal("list-not-as-committed")
+    loaded.findings.append(Finding("first-round-adopted"))
+    return replace(loaded, survey=replace(survey, adopted=True))
 
 
 def _warn_of_loose_ends(extracts: Extracts, commitment: Commitment) -> None:
-    if "census" not in commitment.inputs:
+    if "census" not in commitment.inputs and not commitment.of_areas:
         extracts.findings.append(Finding("census-not-committed"))
     reading = extracts.inputs.reading
     sheets = any(file.sheet for name in commitment.inputs for file in extracts.tables[name].files)

@@ -1,7 +1,8 @@
 """How each design's sample is drawn from a seed. The recipes of docs/draws.md never change."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
 from census_rla.base.findings import refusal
@@ -10,7 +11,7 @@ from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.designs.households import Simple
-from census_rla.core.sampling.draws import words
+from census_rla.core.sampling.draws import sha256, words
 from census_rla.core.sampling.pps import pivotal_sample, pps_probabilities
 from census_rla.tables.frames import DRAWN, declared
 from census_rla.tables.linker import Linker
@@ -19,11 +20,18 @@ from census_rla.tables.tickets import in_hash_order, lowest_tickets
 
 # The units to draw, by round and stratum.
 Sizes = Sequence[Mapping[str, int]]
+_MARK_DIGITS = 20
 
 
 def in_all(rounds: Sizes) -> dict[str, int]:
     """Return the units by stratum in all rounds together."""
     return {name: sum(sizes.get(name, 0) for sizes in rounds) for one in rounds for name in one}
+
+
+def respelled(rounds: Sizes, strata: Iterable[str]) -> Sizes:
+    """Return the rounds by these names of the strata: a later census may spell them otherwise."""
+    names = {fold(name): name for name in strata}
+    return [{names.get(fold(name), name): n for name, n in one.items()} for one in rounds]
 
 
 def in_rounds(ranked: pl.DataFrame, rounds: Sizes) -> pl.DataFrame:
@@ -57,8 +65,33 @@ def draw_by_size(
     return pl.concat(drawn)
 
 
+def _draw_areas(areas: pl.DataFrame, seed: str, rounds: Sizes) -> pl.DataFrame:
+    areas = areas.filter(pl.col("measure") > 0)
+    if areas["by_size"].any():
+        return draw_by_size(areas, seed, rounds)
+    areas = areas[in_hash_order(seed, "sample", areas["area"])]
+    return in_rounds(areas.with_columns(rank=pl.int_range(pl.len()).over("stratum")), rounds)
+
+
+def _first_chances(areas: pl.DataFrame, drawn: pl.Series) -> pl.Series:
+    """Return the probabilities of an office's own round, as the frame gives or implies them."""
+    if areas["probability"].count() or not areas["by_size"].any():
+        return areas["probability"]
+    stratum = areas["stratum"].rank("dense").cast(pl.Int64).to_numpy()
+    sizes = np.bincount(stratum[drawn.to_numpy()], minlength=stratum.max() + 1)
+    return pl.Series(pps_probabilities(areas["measure"].to_numpy(), sizes, stratum))
+
+
+def marks(seed: str, areas: Iterable[str]) -> list[str]:
+    """Return what stands for each area in a commitment. Only the seed tells which is which."""
+    return [sha256(f"{seed},first,{area}")[:_MARK_DIGITS] for area in areas]
+
+
 class Drawing:
     """Draws the households with the lowest tickets in each stratum."""
+
+    # The marks of round 1's areas, where that round is an office's own.
+    adopted: Collection[str] | None = None
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -70,6 +103,14 @@ class Drawing:
             raise refusal("selection-not-drawable")
         return [] if "frame" in given else ["census"]
 
+    def frame(self, population: Population) -> pl.DataFrame | None:
+        """Return the frame, if it can be committed to apart from the census."""
+        return None
+
+    def rests_on_census(self, linker: Linker) -> bool:
+        """Whether another census could give other draws."""
+        return True
+
     def frame_units(self, population: Population) -> dict[str, int]:
         """Return the frame's units by the strata that have a sample size of their own."""
         counts = population.cells.filter("in_frame").group_by("stratum").agg(pl.sum("households"))
@@ -80,6 +121,7 @@ class Drawing:
     ) -> pl.DataFrame:
         """Return the ``DRAWN`` units that a seed gives, for each round's sizes by stratum."""
         listed = self.frame_units(population)
+        rounds = respelled(rounds, listed)
         if any(size > listed.get(name, 0) for name, size in in_all(rounds).items()):
             raise refusal("commitment-exceeds-frame")
         return declared(self._draw(linker, population, seed, rounds), DRAWN)
@@ -131,31 +173,47 @@ class AreaDrawing(Drawing):
             or self.settings.subsampled
         ):
             raise refusal("selection-not-drawable")
-        return ["census"]
+        return [] if "areas" in given else ["census"]
 
-    def _drawable(self, population: Population) -> pl.DataFrame:
-        measure = self.design.measure(population)
+    def rests_on_census(self, linker: Linker) -> bool:
+        """Whether the census has a part in the areas' chances: its areas, strata or counts."""
+        frame, census = linker.tables.get("areas"), linker.tables.get("census")
+        if frame is None or (census and census.has("stratum") and not frame.has("stratum")):
+            return True
+        return not (self.design.selection.equal or frame.has("measure") or self.adopted)
+
+    def frame(self, population: Population) -> pl.DataFrame:
+        """Return the frame's areas, each with the ``measure`` that a round is drawn by."""
+        measure = self.design.measure(population, adopted=self.adopted is not None)
         areas = population.area_rows.with_columns(
-            household_id=None, size="residents", measure=1.0 if measure is None else measure
+            household_id=None,
+            size="residents",
+            measure=1.0 if measure is None else measure,
+            by_size=measure is not None,
         )
-        return areas.filter("in_frame", pl.col("measure") > 0).cast({"stratum": pl.String})
+        return areas.filter("in_frame").cast({"stratum": pl.String})
 
     def frame_units(self, population: Population) -> dict[str, int]:
-        return dict(self._drawable(population).group_by("stratum").len().sort("stratum").rows())
+        drawable = self.frame(population).filter(pl.col("measure") > 0)
+        return dict(drawable.group_by("stratum").len().sort("stratum").rows())
 
     def _draw(
         self, linker: Linker, population: Population, seed: str, rounds: Sizes
     ) -> pl.DataFrame:
-        areas = self._drawable(population)
-        if not self.design.selection.equal:
-            return draw_by_size(areas, seed, rounds)
-        areas = areas[in_hash_order(seed, "sample", areas["area"])]
-        return in_rounds(areas.with_columns(rank=pl.int_range(pl.len()).over("stratum")), rounds)
+        areas = self.frame(population)
+        if self.adopted is None:
+            return _draw_areas(areas, seed, rounds)
+        own = pl.Series(marks(seed, areas["area"])).is_in(list(self.adopted))
+        first = areas.with_columns(round=1, probability=_first_chances(areas, own)).filter(own)
+        later = _draw_areas(areas.filter(~own), seed, [{}, *rounds[1:]])
+        return pl.concat([declared(first, DRAWN), declared(later, DRAWN)])
 
     def missing_totals(self, codes: list[float]) -> list[float]:
         return codes
 
 
-def drawing_of(design: Design) -> Drawing:
-    """Return what draws this design's samples."""
-    return design.part({Cluster: AreaDrawing, Simple: SimpleDrawing, Design: Drawing})
+def drawing_of(design: Design, adopted: Collection[str] | None = None) -> Drawing:
+    """Return what draws this design's samples. ``adopted`` is a commitment's ``first_round``."""
+    drawing = design.part({Cluster: AreaDrawing, Simple: SimpleDrawing, Design: Drawing})
+    drawing.adopted = adopted
+    return drawing

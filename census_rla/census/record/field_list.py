@@ -1,5 +1,6 @@
 """The list that the field staff get: the units to visit, without their census counts."""
 
+from pathlib import Path
 from urllib.parse import unquote
 
 import polars as pl
@@ -10,6 +11,28 @@ from census_rla.tables.extract.columns import header_key
 from census_rla.tables.extract.table import IDS
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
+
+FILES = {"list": "sample.csv", "config": "audit.toml", "commitment": "commitment.json"}
+
+
+def earlier_list(path: Path) -> pl.DataFrame | None:
+    """Return a list of areas as text, if it is still plain CSV."""
+    try:
+        rows = pl.read_csv(path.read_bytes(), infer_schema=False)
+    except (OSError, pl.exceptions.PolarsError):
+        return None
+    if "area" not in rows.columns:
+        return None
+    return rows.with_columns(pl.col("area").str.replace(r"^'([=+\-@])", "$1"))
+
+
+def with_additions(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """Keep the columns that the field has added to a list, and the rows of its replacements."""
+    added = [name for name in earlier.columns if name not in rows.columns]
+    if not added:
+        return rows
+    kept = rows.join(earlier.select("area", *added), on="area", how="left", maintain_order="left")
+    return pl.concat([kept, earlier.join(rows, on="area", how="anti")], how="diagonal_relaxed")
 
 
 def field_list(

@@ -1,6 +1,6 @@
-"""How many units to draw from each stratum: by a plan, or in proportion."""
+"""How many units to draw from each stratum: by a plan, in proportion, or for a further round."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -8,18 +8,20 @@ import numpy as np
 
 from census_rla.base.checks import whole
 from census_rla.base.findings import refusal
-from census_rla.base.names import fold
+from census_rla.base.names import find, fold
 from census_rla.base.settings import PathLike, Settings
-from census_rla.census.audit.advice import next_round
 from census_rla.census.audit.audited import Audited
-from census_rla.census.audit.loading import ReportRequest
-from census_rla.census.evidence.evidence import WHOLE_FRAME
+from census_rla.census.audit.further import further_round
+from census_rla.census.audit.loading import ReportRequest, load
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.drawing import Sizes, drawing_of, in_all
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
+from census_rla.census.sample.ledger import Ledger, Observed
+from census_rla.census.sizing.search import Limits
 from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.formats.stored import read_json
+from census_rla.tables.extract.columns import among
 
 
 @dataclass(frozen=True)
@@ -67,40 +69,80 @@ def extended(rounds: list[dict[str, int]], sizes: dict[str, int], design: Design
     return drawing_of(design).with_round_unseen(rounds, more) if any(more.values()) else rounds
 
 
-def next_sizes(
-    request: ReportRequest, total: int | None, drawn: Mapping[str, int]
-) -> dict[str, int]:
-    """Audit the PES so far, and return the next round. ``total`` is the size of all rounds."""
+@dataclass(frozen=True, kw_only=True)
+class RoundRequest(ReportRequest):
+    """What a further round is asked: any ``size`` of all rounds, its ``aim`` and its ``focus``."""
+
+    size: int | None = None
+    aim: str | None = None
+    focus: Sequence[str] = ()
+
+
+def next_sizes(request: RoundRequest) -> tuple[dict[str, int], Ledger]:
+    """Audit the PES so far. Returns the next round's sizes, and what has been drawn."""
     design = design_for(request.settings)
-    loaded = load_committed(request)
+    loaded = load_committed(request) if request.commitment else load(request)
     census = design.census(loaded.population)
+    focus = _districts(request.focus, census.names)
     observed = design.observe(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
+    _require_whole(observed)
+    ledger = observed.ledger
+    size = None if request.size is None else request.size - len(ledger.rows)
+    if size is not None and size <= 0:
+        raise refusal("size-below-drawn", drawn=len(ledger.rows))
+    _require_room(ledger, size or 1, focus, by_stratum=design.has_strata)
+    audited = Audited(design, observed)
+    found = further_round(audited, size, request.aim, focus)
+    if found and found.sizes:
+        return found.sizes, ledger
+    refuted = audited.against is not None and audited.against <= audited.limit
+    raise refusal("no-round-needed", confirmed=audited.confirmed, refuted=refuted, aim=request.aim)
+
+
+def _districts(focus: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Find the districts of --focus, which was split at commas that a name may hold itself."""
+    named = [s for s, name in enumerate(names) if "," in name and among(name, focus)]
+    parts = {fold(part) for s in named for part in names[s].split(",")}
+    return named + [find(name, names, "--focus") for name in focus if fold(name) not in parts]
+
+
+def _require_whole(observed: Observed) -> None:
+    """Refuse to go on from rounds that are not in, or are not as the test needs them."""
     ledger = observed.ledger
     awaited, later = ledger.left_out
+    found = {finding.code: finding for finding in ledger.findings}
     if later:
-        raise refusal("round-seen-already", count=later, unit=design.unit)
+        raise refusal("round-seen-already", count=later, unit=ledger.unit)
     if awaited == 1:
         raise refusal("round-needs-pes")
     if awaited:
         raise refusal("round-needs-whole-pes", round=awaited, all=True)
-    for lost in (finding for finding in loaded.findings if finding.code == "round-mostly-absent"):
+    if lost := found.get("round-mostly-absent"):
         raise refusal("round-needs-whole-pes", round=lost.values["round"], all=False)
     if observed.obstacle:
         raise refusal("round-cannot-help", obstacle=observed.obstacle)
-    so_far = sum(drawn.values())
-    listed = drawing_of(design).frame_units(loaded.population)
-    most = sum(listed.values())
-    if total is not None and total <= so_far:
-        raise refusal("size-below-drawn", drawn=so_far)
-    if (total or so_far + 1) > most:
-        spent = [name for name, n in listed.items() if n == drawn.get(name) and name != WHOLE_FRAME]
+    if not ledger.survey.listed and ledger.unit == "area":
+        raise refusal("round-needs-commitment")
+    # A commitment would vouch for a first round that is in doubt.
+    for code in ("sample-list-unlike-frame", "more-units-drawn"):
+        if code in found and ledger.survey.committed is None:
+            raise refusal("round-cannot-help", obstacle=found[code])
+
+
+def _require_room(ledger: Ledger, size: int, focus: list[int], *, by_stratum: bool) -> None:
+    census = ledger.census
+    left = census.frame_units - np.bincount(ledger.rows["stratum"], minlength=len(census.strata))
+    spent = [name for name, n, of in zip(census.strata, left, census.frame_units) if of and not n]
+    if focus:
+        left = left * Limits(0, None, np.isin(range(census.size), focus)).strata(census)
+    if size > left.sum():
+        said = {"left": int(left.sum()), "most": int(left.sum()) + len(ledger.rows)}
         raise refusal(
-            "size-above-frame", left=most - so_far, unit=design.unit, spent=spent, most=most
+            "size-above-frame",
+            **said,
+            unit=ledger.unit,
+            spent=spent * by_stratum,
+            focus=bool(focus),
         )
-    audited = Audited(design, observed)
-    found = next_round(audited, None if total is None else total - so_far)
-    if found and found.sizes:
-        return found.sizes
-    raise refusal("no-round-needed", confirmed=audited.confirmed)

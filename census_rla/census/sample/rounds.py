@@ -74,6 +74,8 @@ def drawn_rounds(
         if len(in_use) > 1:
             sizes = np.bincount(census.units.stratum[places[now]], minlength=len(census.strata))
             probability = census.probabilities(sizes, left)
+            if number == 1 and census.first_round is not None:
+                probability = census.first_round
             own = probability[places]
         # A unit that only a later round makes certain was left to chance by the first.
         held = limits(counted[now], (own[now] < 1) | (number > in_use[0]))

@@ -11,7 +11,7 @@ from census_rla.census.evidence.one_shot import Earlier, SampleRound
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import UNBOUNDED, Bounds, Census, Interval
 from census_rla.census.sizing.forecast import Forecast, Prospect
-from census_rla.census.sizing.search import POWER, NextRound, least_sizes
+from census_rla.census.sizing.search import POWER, Limits, NextRound, least_sizes
 from census_rla.census.sizing.spread import even_samples, least_for, weakest_rows
 from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
@@ -80,9 +80,7 @@ def size_as_seen(rounds: Rounds, claims: Assertions, most: float) -> Floats:
     return np.where(needed <= most, needed, np.inf)
 
 
-def next_round(
-    rounds: Rounds, claims: SeatClaims, open_: Ints, budget: float, size: int | None
-) -> NextRound:
+def next_round(rounds: Rounds, claims: SeatClaims, open_: Ints, limits: Limits) -> NextRound:
     """Size a round for those open claims that the budget is likely to settle."""
     census = rounds.census
     so_far = SoFar.of(rounds)
@@ -93,15 +91,16 @@ def next_round(
     def earned_by(some: Assertions) -> Floats:
         return np.asarray(rounds.log_products(some)(np.arange(len(some)), np.zeros(len(some)))[-1])
 
+    strata = limits.strata(census)
     forecaster = _forecaster(so_far, claims, lambda _, weights: earned_by(weights))
-    sizes, settled = _sizes(forecaster, open_[:_MOST_CLAIMS], budget, size)
+    sizes, settled = _sizes(forecaster, open_[:_MOST_CLAIMS], limits, strata)
     pairs, side = claims.allocation.rule.as_pairs(claims[settled], census.allocation)
     if len(pairs) > len(settled):
         # That was for each claim's nearest rival, but the round must hold all of them off.
         earned = earned_by(claims[settled].assertions())[side]
         forecaster = _forecaster(so_far, pairs, lambda rows, _: earned[rows])
         rows = weakest_rows(census, pairs)
-        sizes, held_off = _sizes(forecaster, rows, budget, size)
+        sizes, held_off = _sizes(forecaster, rows, limits, strata)
         settled = np.delete(settled, side[np.setdiff1d(rows, held_off)])
     households = None
     if census.has_households and sizes.any():
@@ -155,10 +154,12 @@ def _forecaster(
 
 
 def _sizes(
-    forecast_of: Callable[[Ints], Forecast], open_: Ints, budget: float, size: int | None
+    forecast_of: Callable[[Ints], Forecast], open_: Ints, limits: Limits, strata: Bools
 ) -> tuple[Ints, Ints]:
     """Return the sizes by stratum, and the open claims that they are likely to settle."""
+    budget, size = limits.budget, limits.size
     forecast = forecast_of(open_)
+    forecast.keep_to(strata)
     alone = np.full(len(open_), np.inf)  # the units that each claim would take on its own
     for sizes in even_samples(forecast):
         of_groups = np.repeat(sizes, list(map(len, forecast.rows)))
@@ -169,6 +170,7 @@ def _sizes(
     sizes = 0 * forecast.listed
     while len(wanted):
         forecast = forecast_of(wanted)
+        forecast.keep_to(strata)
         forecast.leave_out_unclaimed()
         found = least_for(forecast, POWER)
         if found is not None and (found.sum() <= budget or len(wanted) == 1):

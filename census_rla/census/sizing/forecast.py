@@ -12,7 +12,7 @@ import polars as pl
 from scipy.special import log_ndtr
 
 from census_rla.census.model import Census, Interval
-from census_rla.core.arrays import Floats, Ints, totals
+from census_rla.core.arrays import Bools, Floats, Ints, totals
 from census_rla.core.assertions import Assertions
 from census_rla.core.risk.fast.tallies import Tally, write_off
 from census_rla.core.risk.one_shot import GAMMA, SHARES
@@ -104,6 +104,12 @@ class Forecast:
         claimed = np.array([len(rows) > 0 for rows in self.rows])
         self.least = self.least * claimed
         self.most = self.most * claimed
+
+    def keep_to(self, strata: Bools) -> None:
+        """Draw nothing in the other strata. The strata of a group are all marked alike."""
+        self.listed = self.listed * strata
+        self.most = self._by_group(self.listed).astype(np.int64)
+        self.least = np.minimum(self.least, self.most)
 
     def _by_group(self, values: Ints | Floats) -> Floats:
         return totals(self.group[self.group >= 0], values[self.group >= 0], len(self._kinds))

@@ -7,7 +7,7 @@ import numpy as np
 
 from census_rla.census.evidence.evidence import WHOLE_FRAME
 from census_rla.census.evidence.sequential import Draws
-from census_rla.census.sizing.search import NextRound, least_sizes
+from census_rla.census.sizing.search import Limits, NextRound, least_sizes
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.assertions import Assertions
 from census_rla.core.seats.rule import SeatClaims
@@ -53,11 +53,9 @@ def size_as_seen(draws: Draws, claims: Assertions, most: float) -> Floats:
     return surveyed + _more_for_each(draws, own, most - surveyed)
 
 
-def next_round(
-    draws: Draws, claims: SeatClaims, open_: Ints, budget: float, size: int | None
-) -> NextRound:
+def next_round(draws: Draws, claims: SeatClaims, open_: Ints, limits: Limits) -> NextRound:
     """Size a round for the open claims, taking the disagreements so far to recur."""
-    census = draws.census
+    census, budget, size = draws.census, limits.budget, limits.size
     open_ = open_[:_MOST_CLAIMS]
     assertions = claims[open_].assertions()
     left = census.frame - (draws.drawn - draws.drawn_outside)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from census_rla.core.arrays import Bools, Floats, Ints
+from census_rla.census.model import Census
+from census_rla.core.arrays import Bools, Floats, Ints, totals
 
 # The chance that a round settles the claims that it is drawn for.
 POWER = 0.8
@@ -18,15 +19,28 @@ class NextRound:
     """The units to add by stratum, and the open claims that no affordable round will settle.
 
     ``households`` is about how many that is. If it is ``projected``, it is how many would settle
-    every claim if the discrepancies went on just as so far. Where the sizes are for ``refuting``
-    a claim instead, that is its name, and ``households`` is still what confirming would take.
+    every claim if the discrepancies went on just as so far.
     """
 
     sizes: dict[str, int]
     hopeless: Ints
     households: int | None
     projected: bool = False
-    refuting: str | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most units that a round can afford, any ``size`` that it must have, and its districts."""
+
+    budget: float
+    size: int | None
+    districts: Bools
+
+    def strata(self, census: Census) -> Bools:
+        """Mark the strata that reach into those districts."""
+        units = census.units
+        within = self.districts[units.district] & units.in_frame
+        return totals(units.stratum, within, len(census.strata)) > 0
 
 
 def least_sizes(

@@ -1,15 +1,14 @@
 """A synthetic area survey as agencies run one: unequal areas, PPS, matching and subsamples."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from census_rla.base.findings import Finding
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.intervals import DUAL_SYSTEM
+from census_rla.census.synthetic.error_model import Fieldwork
 from census_rla.census.synthetic.households import CHUNK, MISSED, SyntheticDistrict, recount
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.sampling.pps import pps_probabilities
@@ -19,36 +18,7 @@ from census_rla.core.sampling.shares import whole_shares
 _SIZE_SPREAD = 0.5
 # How prone an area is to errors has mean 1, and a tail that falls as this power.
 _TAIL = 3.0
-
-
-@dataclass(frozen=True)
-class Fieldwork:
-    """What goes wrong besides the sizes of households, and how much of an area is visited.
-
-    Attributes
-    ----------
-    omitted, pes_omitted
-        The shares of people whom the census and the PES miss, independently within an area.
-    erroneous
-        The share of census records that stand for nobody.
-    subsample
-        The share of dwellings visited in the areas that are larger than the mean.
-    """
-
-    omitted: float = 0.0
-    pes_omitted: float = 0.0
-    erroneous: float = 0.0
-    subsample: float = 1.0
-
-    def describe(self) -> list[Finding]:
-        """Name each error that there is."""
-        effects = {
-            "omitted-by-census": self.omitted,
-            "omitted-by-pes": self.pes_omitted,
-            "records-erroneous": self.erroneous,
-            "areas-subsampled": self.subsample % 1,
-        }
-        return [Finding(code, share=share) for code, share in effects.items() if share]
+PRONENESS_VARIANCE = _TAIL / (_TAIL - 2)
 
 
 def heavy_proneness(rng: np.random.Generator, areas: int) -> Floats:

@@ -1,7 +1,7 @@
 """How a synthetic PES differs from its census, and the request that says so."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from census_rla.base.names import find
 from census_rla.base.settings import Inputs, Settings
 from census_rla.census.synthetic.totals import AREA_SIZE
 from census_rla.core.arrays import Floats, Ints
+
+# What a synthetic dual-system survey has to find, unless other shares are given.
+MATCHED_ERRORS = {"omitted": 0.02, "pes_omitted": 0.03, "erroneous": 0.01}
 
 
 def by_district(
@@ -101,6 +104,36 @@ class ErrorModel:
         return np.column_stack([chances, np.full(n + 1, self.nonresponse_rate)])
 
 
+@dataclass(frozen=True)
+class Fieldwork:
+    """What goes wrong besides the sizes of households, and how much of an area is visited.
+
+    Attributes
+    ----------
+    omitted, pes_omitted
+        The shares of people whom the census and the PES miss, independently within an area.
+    erroneous
+        The share of census records that stand for nobody.
+    subsample
+        The share of dwellings visited in the areas that are larger than the mean.
+    """
+
+    omitted: float = 0.0
+    pes_omitted: float = 0.0
+    erroneous: float = 0.0
+    subsample: float = 1.0
+
+    def describe(self) -> list[Finding]:
+        """Name each error that there is."""
+        effects = {
+            "omitted-by-census": self.omitted,
+            "omitted-by-pes": self.pes_omitted,
+            "records-erroneous": self.erroneous,
+            "areas-subsampled": self.subsample % 1,
+        }
+        return [Finding(code, share=share) for code, share in effects.items() if share]
+
+
 def grown(counts: Ints, growth: float, gmax: int, rng: np.random.Generator) -> Ints:
     """Multiply counts by ``growth``, and round them at random so that their mean is right."""
     if growth == 1:
@@ -133,6 +166,7 @@ class SimulationRequest:
     inputs: Inputs
     settings: Settings
     model: ErrorModel
+    fieldwork: Fieldwork | None = None
     area_size: int = AREA_SIZE
     runs: int | None = None
     seed: str | None = None
@@ -145,4 +179,12 @@ class SimulationRequest:
 
     def describe_errors(self) -> list[Finding]:
         """Say where the simulated errors come from."""
-        return [Finding("errors-of-truth")] if self.replays else self.model.describe()
+        if self.replays:
+            return [Finding("errors-of-truth")]
+        return self.model.describe() + (self.fieldwork.describe() if self.fieldwork else [])
+
+    @property
+    def assumed(self) -> dict[str, Any]:
+        """The errors, as a result records them."""
+        fieldwork = asdict(self.fieldwork or Fieldwork())
+        return asdict(self.model) | {name: fieldwork[name] for name in MATCHED_ERRORS}

@@ -10,10 +10,10 @@ from census_rla.base.findings import refusal
 from census_rla.census.sample.designs.cluster import Cluster
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.designs.households import Simple
+from census_rla.census.synthetic.error_model import MATCHED_ERRORS
 from census_rla.core.arrays import Floats, Ints
 
-# What a synthetic dual-system survey has to find, and the share of a subsampled area.
-_MATCHED_ERRORS = {"omitted": 0.02, "pes_omitted": 0.03, "erroneous": 0.01}
+# The share of a subsampled area that is visited.
 _SUBSAMPLE = 0.5
 _AREA_ERROR = 0.25
 
@@ -100,7 +100,7 @@ class SyntheticAreas(SyntheticSurvey):
             raise refusal("selection-not-synthesized", selection=settings.selection)
         if settings.movers and settings.yardstick != "dual-system":
             raise refusal("synthetic-movers-need-matching")
-        needed = _MATCHED_ERRORS if settings.yardstick == "dual-system" else {}
+        needed = MATCHED_ERRORS if settings.yardstick == "dual-system" else {}
         errors = {**needed, **({"subsample": _SUBSAMPLE} if settings.subsampled else {}), **given}
         return errors if errors or settings.cap or not self._selection.equal else None
 

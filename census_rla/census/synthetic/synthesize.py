@@ -18,8 +18,8 @@ from census_rla.base.settings import FIELDWORK, PathLike
 from census_rla.census.published import published_seats
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
-from census_rla.census.synthetic.areas import Fieldwork, area_survey_rows
-from census_rla.census.synthetic.error_model import SimulationRequest, by_district
+from census_rla.census.synthetic.areas import area_survey_rows
+from census_rla.census.synthetic.error_model import Fieldwork, SimulationRequest, by_district
 from census_rla.census.synthetic.households import CHUNK, SyntheticDistrict, district_rows
 from census_rla.census.synthetic.people import as_matched
 from census_rla.census.synthetic.surveys import synthetic_survey

@@ -77,6 +77,11 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 def list_areas(linker: Linker) -> pl.DataFrame:
     """Return the ``AREAS`` of the census and of --areas, in the order of their codes as text."""
     listed = linker.tables.get("areas")
+    if listed and "census" not in linker.tables:
+        check_area_rows(linker)
+        linker.db.bind(subject=listed.rows)
+        rows = _in_order(_fetch(linker, "listed_areas", listed))
+        return _as_declared(rows.with_columns(households=0, residents=0, excess=0, in_frame=True))
     counted = _census_parts(linker)
     check_area_rows(linker)
     if listed is None:

@@ -19,7 +19,7 @@ from census_rla.formats.text.grid import Role
 if TYPE_CHECKING:
     from pandera.polars import DataFrameSchema
 
-_CENSUS_TABLES = ("census", "pes", "frame", "areas", "districts", "e_sample", "sampled")
+_CENSUS_TABLES = ("census", "pes", "frame", "areas", "districts", "e_sample", "sampled", "sizes")
 TABLES = (*_CENSUS_TABLES, "batches", "recount", "parties")
 # The schemas that a table may have besides its own.
 _OTHER_FORMS = {"batches": "batches_long", "recount": "batches_long", "pes": "p_sample"}
@@ -30,6 +30,7 @@ _LIKELY_NAMES = {
     "residents": "size hhsize hh_size persons people members occupants count np",
     "area": "ea eaid ea_id psu block cluster",
     "measure": "dwellings households size mos housing_units",
+    "size": "n areas eas psus clusters sample allocation",
     "match_status": "match matched status",
     "enumeration_status": "status enumeration ce",
     "population": "pop people inhabitants residents total",
@@ -163,7 +164,7 @@ class Layout:
     @property
     def is_small(self) -> bool:
         """Whether its rows are named things, and few enough to look at one by one."""
-        return self.table in ("districts", "batches", "recount", "parties")
+        return self.table in ("districts", "sizes", "batches", "recount", "parties")
 
     def ignores(self, name: str) -> bool:
         """Whether --ignore names this column."""

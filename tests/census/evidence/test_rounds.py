@@ -7,8 +7,8 @@ import pytest
 from helpers import at_most
 from samples import Areas, Households, law
 
-from census_rla.census.audit.advice import next_round
 from census_rla.census.audit.audited import Audited
+from census_rla.census.audit.further import further_round
 
 
 def risk(world, *rounds):
@@ -64,7 +64,7 @@ def persist(world, district, rng):
         audited = Audited(world.audit.design, world.observe(rounds))
         if audited.confirmed:
             return len(rounds)
-        advice = next_round(audited).sizes
+        advice = further_round(audited).sizes
         sizes = [min(advice.get(name, 6), 15) for name in world.census.strata]
     return 0
 

@@ -25,7 +25,8 @@ from census_rla.census.sample.areas.bounds import (
 from census_rla.census.sample.areas.centre import around_centre
 from census_rla.census.sample.intervals import Drawn, Known
 from census_rla.census.sample.rounds import DrawnRound
-from census_rla.census.synthetic.error_model import area_proneness
+from census_rla.census.synthetic.areas import PRONENESS_VARIANCE, heavy_proneness
+from census_rla.census.synthetic.error_model import Fieldwork, area_proneness
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.risk.levels import sample_level
 from census_rla.core.sampling.selections import ordered_pivotal
@@ -196,3 +197,38 @@ class AreaSimulator(_AreaSamples, HouseholdErrors):
         truth += (self._growth - 1) * (truth - census.less(census.measured))
         low, high, most = (areas.residents[rows] - np.array([largest, smallest, least])).clip(0)
         return Known(Interval(low, high), Interval(low, most), low).times(self._growth), truth
+
+
+class MatchedAreas(AreaSimulator):
+    """The same, where both counts omit people and the census has erroneous records besides."""
+
+    def __init__(self, plain: AreaSimulator, fieldwork: Fieldwork) -> None:
+        vars(self).update(vars(plain))
+        self._fieldwork = fieldwork
+        self._odds = fieldwork.omitted / (1 - fieldwork.omitted)
+        self._dual = self.census.settings.yardstick == "dual-system"
+        # The mean figure of an area, per person of the plain count.
+        net = (1 - fieldwork.erroneous) * (
+            1 + self._odds
+        ) - fieldwork.erroneous * self._odds * PRONENESS_VARIANCE
+        self._mean = net if self._dual else net * (1 - fieldwork.pes_omitted)
+
+    def errors(self) -> tuple[Floats, Floats]:
+        mean, square = super().errors()
+        G, wrong = self.census.units.residents, self._fieldwork.erroneous
+        variance = G * (self._odds + wrong) + (G * (self._odds - wrong)) ** 2 * PRONENESS_VARIANCE
+        shift = G * (1 - self._mean) * (self.census.settings.cap_centre == "census")
+        return mean + shift, square + variance + shift * (shift + 2 * mean)
+
+    def _figures(self, rng: np.random.Generator, rows: Ints) -> tuple[Known, Floats]:
+        known, truth = super()._figures(rng, rows)
+        fieldwork = self._fieldwork
+        people = np.round(known.seen).astype(np.int64)
+        prone = heavy_proneness(rng, len(rows))
+        correct = rng.binomial(people, 1 - np.minimum(fieldwork.erroneous * prone, 1))
+        omitted = rng.poisson(correct * self._odds * prone)
+        matched, others = rng.binomial([correct, omitted], 1 - fieldwork.pes_omitted)
+        found = matched + others
+        figure = (correct + 1) * (found + 1) / (matched + 1) - 1 if self._dual else found
+        measured = truth - self.census.less(self.census.measured)
+        return known.times(figure / people.clip(1)), truth + (self._mean - 1) * measured

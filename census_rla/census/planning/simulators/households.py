@@ -121,7 +121,7 @@ class SimpleSimulator(HouseholdErrors):
 
     gain_from_strata = 1
 
-    def forecast(self, claims: Assertions) -> None:
+    def forecast(self, claims: Assertions, *, by_unit: bool = False) -> None:
         return None
 
     def runs(self, rng: np.random.Generator, sizes: Ints) -> Iterator[Run]:

@@ -62,13 +62,20 @@ class Simulator(ABC):
         """Return the households to expect in a sample of ``sizes`` units, by stratum."""
         return sizes
 
-    def forecast(self, claims: Assertions) -> Forecast | None:
-        """Return what spreads a sample over the strata for these claims, if it can be spread."""
+    def forecast(self, claims: Assertions, *, by_unit: bool = False) -> Forecast | None:
+        """Return what spreads a sample over the strata for these claims, if it can be spread.
+
+        A unit costs its households, unless the budget is ``by_unit``.
+        """
         census = self.census
         units = census.units
         mean, square = self.errors()
         truth = census.less(census.outside + census.by_district(units, mean * units.in_frame))
-        cost = units.households.clip(1) if census.has_households else np.ones(len(mean))
+        cost = (
+            units.households.clip(1)
+            if census.has_households and not by_unit
+            else np.ones(len(mean))
+        )
         prospect = Prospect(units.count, square, cost.astype(float), Interval(truth, truth))
         return Forecast(census, prospect, claims)
 

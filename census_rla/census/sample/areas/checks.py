@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from census_rla.base.findings import Finding
+from census_rla.base.findings import Finding, refusal
 from census_rla.census.sample.areas.yardsticks import RECORDS_LACKING, RECORDS_TO_CHECK
 from census_rla.census.sample.intervals import State
 from census_rla.census.sample.ledger import Ledger, Observed
@@ -94,13 +94,22 @@ def of_the_outcomes(ledger: Ledger) -> Iterator[Finding]:
         yield Finding("replacements-left-out", count=skipped, surplus=len(replacements) > count)
 
 
-def against_the_list(ledger: Ledger, areas: pl.DataFrame) -> Iterator[Finding]:
-    """Count the areas whose probability or weight in the sample list is not the frame's."""
-    if ledger.survey.stated is None or areas["round"].n_unique() > 1:
+def against_the_list(ledger: Ledger) -> Iterator[Finding]:
+    """Count round 1's areas whose probability or weight in the sample list is not the frame's."""
+    census, survey = ledger.census, ledger.survey
+    if survey.stated is None:
         return
-    rows = ledger.survey.stated.join(areas.select(area="unit", implied="probability"), on="area")
+    first = ledger.rows.filter(round=1)
+    implied = census.first_round
+    if implied is None:
+        sizes = np.bincount(first["stratum"].to_numpy(), minlength=len(census.strata))
+        implied = census.probabilities(sizes)
+    first = first.select(area="unit", implied=implied[first["row"].to_numpy()])
+    rows = survey.stated.join(first, on="area")
     ratios = pl.col("probability") / pl.col("implied"), pl.col("weight") * pl.col("implied")
     count = len(rows.filter(pl.any_horizontal((ratio - 1).abs() > ROUNDED for ratio in ratios)))
+    if count and survey.adopted:
+        raise refusal("list-not-as-committed")
     if count:
         yield Finding("sample-list-unlike-frame", count=count, of=len(rows))
 

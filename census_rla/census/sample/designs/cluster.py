@@ -28,6 +28,7 @@ from census_rla.census.sample.ledger import Ledger, Observed, Obstacle
 from census_rla.census.sample.probabilities import inclusion_probabilities, warn_of_unsampled
 from census_rla.census.sample.rounds import drawn_rounds
 from census_rla.core.arrays import Floats
+from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.tables.by_area.drawn import with_shares
 from census_rla.tables.by_area.frame import list_areas
 from census_rla.tables.by_area.survey import WHOLE_AREAS, link_areas
@@ -110,14 +111,18 @@ class Cluster(Design):
             population, self.settings, bounds, self.test.deciding, self.measure(population)
         )
 
-    def measure(self, population: Population) -> Floats | None:
-        """Return each area's size for PPS: its ``measure``, or else max(census count, gmax)."""
+    def measure(self, population: Population, *, adopted: bool = False) -> Floats | None:
+        """Return each area's size for PPS: its ``measure``, or else max(census count, gmax).
+
+        A sample that is ``adopted`` from an office goes on by round 1's probabilities instead.
+        """
         areas = population.area_rows
-        if self.selection.equal or not self.selection.fixed_size:
+        if self.selection.equal or not (self.selection.fixed_size or adopted):
             return None
-        if areas["measure"].count():
-            return areas["measure"].fill_null(0).to_numpy()
-        return np.asarray(areas["residents"].clip(self.settings.gmax), dtype=float)
+        for column in ["measure", *["probability"] * adopted]:
+            if areas[column].count():
+                return areas[column].fill_null(0).to_numpy()
+        return None if adopted else np.asarray(areas["residents"].clip(self.settings.gmax), float)
 
     def obstacles(self, population: Population | None = None) -> list[Obstacle]:
         found = super().obstacles(population)
@@ -133,12 +138,27 @@ class Cluster(Design):
     ) -> tuple[Census, Population]:
         areas = with_shares(population.area_rows, survey.stated)
         population = replace(population, areas=areas)
-        measured = areas["measure"].count() and not areas["probability"].count()
-        if census.measure is None or not (measured or survey.committed is not None):
+        given = None
+        if survey.committed is None or survey.adopted:
+            if areas["probability"].count() and not self.selection.equal:
+                given = np.nan_to_num(census.units.probability)
+            census = census.with_measure(self.measure(population, adopted=True), given)
+        if census.measure is None or not (given is not None or self.selection.fixed_size):
             return census, population
-        drawn = areas["area"].is_in(survey.sampled_areas.implode()).to_numpy()
-        sizes = np.bincount(census.units.stratum[drawn], minlength=len(census.strata))
-        probability = census.probabilities(sizes)
+        drawn = survey.sampled_areas
+        if given is not None:
+            rounds = survey.committed
+            drawn = drawn.clear() if rounds is None else rounds.filter(pl.col("round") > 1)["area"]
+        strata = census.units.stratum[areas["area"].is_in(drawn.implode()).to_numpy()]
+        sizes = np.bincount(strata, minlength=len(census.strata))
+        # With several rounds, only the estimates use these: they take all rounds as one.
+        if given is None:
+            probability = census.probabilities(sizes)
+        else:
+            left = census.measure * (1 - given)
+            probability = np.minimum(
+                given + pps_probabilities(left, sizes, census.units.stratum), 1
+            )
         areas = areas.with_columns(probability=probability)
         return census.with_probabilities(probability), replace(population, areas=areas)
 
@@ -179,7 +199,7 @@ class Cluster(Design):
             return Observed(ledger, self.test, own, obstacle=obstacle)
         if areas["round"].n_unique() == 1:
             checks.check_chances(ledger, areas)
-        ledger.findings.extend(checks.against_the_list(ledger, areas))
+        ledger.findings.extend(checks.against_the_list(ledger))
         warn_of_unsampled(ledger, probability)
         observed = self._tested(ledger, own, probability)
         ledger.findings.extend(checks.of_cuts_and_noise(observed, areas))

@@ -89,6 +89,9 @@ class Design(ABC):
     def read(self, extracts: Extracts, *, survey: bool, check_gmax: bool = True) -> Linker:
         """Read and check this design's tables, the PES only with ``survey``."""
         wishes = self._wishes(extracts.inputs.sources)
+        wishes |= {"sizes": Wish()} if self.has_strata else {}
+        if not extracts.inputs.census_strata:
+            wishes["census"] = replace(wishes["census"], skip=[*wishes["census"].skip, "stratum"])
         for name in sorted(set(extracts.inputs.sources) - set(wishes)):
             design = self.settings.design
             extracts.findings.append(Finding("table-not-used", table=name, design=design))
