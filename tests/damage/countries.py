@@ -48,10 +48,11 @@ class Country:
     """Each district has about ``size`` units, and a stratum of two that is drawn for certain.
 
     The seed goes through the ``SURVEYS`` and the ``LAWS`` in turn. ``rounds`` maps each drawn
-    unit to its round, and ``figures`` to what the PES finds there.
+    unit to its round, and ``figures`` to what the PES finds there. With a policy for ``unreached``
+    areas, some are ``closed``, some are visited by halves, and matches are only imputed.
     """
 
-    def __init__(self, seed, size, folder, centre="census"):
+    def __init__(self, seed, size, folder, centre="census", unreached=None):
         self.rng = rng = random.Random(seed)
         self.design, yardstick, self.policy, self.form = SURVEYS[seed % len(SURVEYS)]
         self.dual = yardstick == "dual-system"
@@ -79,6 +80,15 @@ class Country:
         if self.design == "cluster":
             self.options |= {"area_cap": rng.choice([0.25, 0.5])}
             self.options |= {"selection": rng.choice(["srs", "pivotal"]), "cap_centre": centre}
+        self.unreached = unreached
+        self.closed = {unit for unit in self.census if unreached and unit[1:] in ("1", "13", "14")}
+        self.closed -= {unit for unit in self.closed if size < 3 and unit != "B1"}
+        if unreached:
+            imputed = self.form == "statuses"
+            self.options |= {
+                "unreached": unreached,
+                "unresolved": "probability" if imputed else "area",
+            }
         # The levels of undercount at which a cap must hold, and the country's own.
         self.levels, self.growth = [0], rng.choice([1, 1.2, 1.5]) if centre == "median" else 1
         self._survey(size, folder)
@@ -113,7 +123,7 @@ class Country:
 
         def fieldwork():
             self.rounds = dict(pl.read_csv(files["list"]).select(self.key, _round()).rows())
-            self.figures = {unit: truth[unit] for unit in self.rounds}
+            self.figures = {unit: truth[unit] for unit in self.rounds if unit not in self.closed}
 
         fieldwork()
         if first < total:
@@ -165,7 +175,21 @@ class Country:
             return {"pes": _repeated(units, "residents") if form == "persons" else units}
         matched = pl.min_horizontal("G", "residents") + 0 * pl.col("residents")
         units = units.with_columns(matched=matched, erroneous=pl.col("G") - matched)
-        return _area_tables(units, form, self.dual)
+        if not self.unreached:
+            return _area_tables(units, form, self.dual)
+        halved = pl.col("area").str.ends_with("5") & (form == "totals" and not self.dual)
+        share = pl.when(halved).then(0.5).otherwise(1)
+        outcome = pl.when(pl.col("area").is_in(list(self.closed))).then(pl.lit("unreached"))
+        listed = pl.DataFrame({"area": list(self.rounds)}).with_columns(
+            outcome=outcome, subsample=share
+        )
+        units = units.with_columns(pl.col("residents") * share) if form == "totals" else units
+        tables = _area_tables(units, form, self.dual)
+        if form == "statuses":
+            chance = (pl.col("match_status") == "match") * 1.0
+            imputed = {"match_probability": chance, "match_status": pl.lit("unresolved")}
+            tables["pes"] = tables["pes"].with_columns(**imputed)
+        return tables | {"sampled": listed}
 
     def report(self, tables):
         return census_rla.report(**self.options, **tables)

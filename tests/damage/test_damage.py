@@ -93,6 +93,7 @@ def damages(world, tables):
 
 COUNTS = ("residents", "matched", "erroneous", "votes", "Ann", "Bob", "constant", "subsample")
 COUNTS += ("imputed", "match_status", "mover_status", "enumeration_status")
+COUNTS += ("match_probability", "correct_probability")
 # What no audit could see, by its reason, with a world and a damage that show it to be so.
 UNSEEN = {
     "A count that is wrong but possible is one that the fieldwork could have given.": (
@@ -259,7 +260,7 @@ def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
         for flag, (_, rows) in tables.items()
         for column in (None, *rows.drop(MARKS).columns)
         for extent in EXTENTS
-        if flag != "census" and (every or column in (None, "residents"))
+        if flag not in ("census", "sizes") and (every or column in (None, "residents"))
     ]
     if not every:
         losses = [

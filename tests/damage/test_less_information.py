@@ -17,8 +17,10 @@ from census_rla import InputError
 
 # Every survey under every law, since the two counts have no common factor.
 SEEDS = range(len(SURVEYS) * len(LAWS))
-CASES = [(seed, "census") for seed in SEEDS]
-CASES += [(seed, "median") for seed in SEEDS if SURVEYS[seed % len(SURVEYS)][0] == "cluster"]
+OF_AREAS = [seed for seed in SEEDS if SURVEYS[seed % len(SURVEYS)][0] == "cluster"]
+CASES = [(seed, "census", None) for seed in SEEDS] + [(seed, "median", None) for seed in OF_AREAS]
+OFFICES = itertools.cycle(itertools.product(["census", "median"], ["census", "worst"]))
+CASES += [(seed, *next(OFFICES)) for seed in OF_AREAS[::5] + OF_AREAS[1::5]]
 # An area that was drawn for certain is filled with this many more people than it could need.
 CROWD = 2_000
 
@@ -89,10 +91,10 @@ def require_no_more(country, tables, fillings):
     return said
 
 
-@pytest.mark.parametrize(("seed", "centre"), CASES)
+@pytest.mark.parametrize(("seed", "centre", "unreached"), CASES)
 @pytest.mark.one_in(43)
-def test_a_gap_settles_nothing_that_its_extreme_fillings_do_not(tmp_path, seed, centre):
-    country = Country(seed, 30, tmp_path, centre)
+def test_a_gap_settles_nothing_that_its_extreme_fillings_do_not(tmp_path, seed, centre, unreached):
+    country = Country(seed, 30, tmp_path, centre, unreached)
     tables, lost = take_away(country)
     require_no_more(country, tables, extreme_fillings(country, lost))
 
@@ -124,6 +126,8 @@ def possible(country, figures, complete):
             t = figures.get(unit)
             if t is BLANK and unit in figures and not country.dual:
                 t = {"zero": 0, "worst": None}.get(country.policy, country.census[unit])
+            if unit in country.closed & set(country.rounds) and country.unreached == "census":
+                t = country.census[unit] / (1 - country.levels[0])
             if t is not None:
                 low = high = min(max(t, low), high)
             ends = [ends[0] + low, ends[1] + high]
@@ -132,10 +136,10 @@ def possible(country, figures, complete):
     return ranges
 
 
-@pytest.mark.parametrize(("seed", "centre"), CASES)
+@pytest.mark.parametrize(("seed", "centre", "unreached"), CASES)
 @pytest.mark.one_in(29)
-def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed, centre):
-    country = Country(seed, 2, tmp_path, centre)
+def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed, centre, unreached):
+    country = Country(seed, 2, tmp_path, centre, unreached)
     figures = dict(country.figures)
     if not (country.form == "persons" and country.key == "household_id"):
         for unit in country.rng.sample(sorted(figures), country.rng.randint(0, 1)):

@@ -53,7 +53,8 @@ class CensusWorld:
     In three areas of ten, four of the five households are vacant in A, or else double in B.
     ``record`` is what shows the sample: "nothing", "columns" (all optional ones), or "commitment".
     With ``movers``, the PES is a P sample, an E sample and a sample list. Under another ``law``
-    too, B has no seat in the census and truly has one.
+    too, B has no seat in the census and truly has one. With ``unreached``, the list has outcomes
+    and segments, the samples have imputed probabilities, and a commitment has its own sizes.
     """
 
     design: str
@@ -65,6 +66,7 @@ class CensusWorld:
     subsample: float = 1.0
     movers: str | None = None
     law: str | None = None
+    unreached: str | None = None
 
     def __str__(self):
         return "-".join(map(str, filter(None, vars(self).values())))
@@ -96,6 +98,8 @@ class CensusWorld:
             "cap_areas": self.design == "cluster" and not self.narrow,
             "area_cap": 0.8 if self.narrow else None,
             "movers": self.movers,
+            "unreached": self.unreached,
+            "unresolved": "probability" if self.unreached else "area",
             "over_gmax": "keep" if self.movers else "refuse",
             "unlisted_areas": "census" if self.movers else "empty",
             "codes": {"match": {"matched": [1], "unmatched": [2]}} if self.movers else None,
@@ -195,13 +199,16 @@ class CensusWorld:
             )
             marks = {"_side": "district", "_telling": pl.col("district") == self.wrong_in}
             tables["districts"] = table("districts", districts.with_columns(**marks))
+            if self.unreached:
+                sizes = districts.with_columns(**marks, stratum=pl.col("district") + "1")
+                tables["sizes"] = table("sizes", sizes.with_columns(size=pl.Series([48, 40])))
         return tables
 
     def commit(self, tables, folder):
         """Return the units to visit, and the keywords of the audit."""
         if not self.committed:
             return self.drawn(), self.settings
-        size = len(self.drawn())
+        size = None if "sizes" in tables else len(self.drawn())
         files = census_rla.sample(
             **plain(tables), **self.settings, size=size, seed=SEED, out=folder
         ).files
@@ -243,17 +250,48 @@ class CensusWorld:
         )
         records = people(pl.col("residents") * 0 + 3).with_columns(enumeration_status=status)
         listed = by_area(homes).with_columns(probability=RATE, weight=1 / RATE)
+        found = pl.concat([found.filter(~moved), *movers])
+        if self.unreached:
+            return as_an_office_has_them(found, records, listed, self.households())
         return {
-            "pes": table("p_sample", pl.concat([found.filter(~moved), *movers])),
-            "e_sample": table("e_sample", records),
-            "sampled": table("sampled", listed),
+            "pes": table("p_sample", found, {"match_probability"}),
+            "e_sample": table("e_sample", records, {"correct_probability"}),
+            "sampled": table("sampled", listed, {"outcome", "subsample"}),
         }
 
     def audit(self, tables, options):
         """Return the report, and whether it confirms wrong seats."""
-        report = census_rla.report(**plain(tables), **options)
+        report = census_rla.report(
+            **{k: v for k, v in plain(tables).items() if k != "sizes"}, **options
+        )
         seats = dict(report.districts.select("district", "seats").rows())
         return report, report.confirmed and seats.get("B") != 1
+
+
+def as_an_office_has_them(found, records, listed, homes):
+    """One area is unreached and replaced. Every third household's statuses are only imputed."""
+    lost = listed.filter(~pl.col("_telling"))["area"][0]
+    spare = homes.join(listed, on="area", how="anti").filter(_side="A")["area"][0]
+    moved = pl.col("area").replace(lost, spare)
+
+    def imputed(rows, status, column, good):
+        open_ = pl.col("household_id") % 3 == 0
+        chance = pl.when(open_).then((pl.col(status) == good) * 1.0).alias(column)
+        unresolved = pl.when(open_).then(pl.lit("Unresolved")).otherwise(status).alias(status)
+        return rows.with_columns(moved, chance, unresolved)
+
+    outcome = (
+        pl.when(pl.col("area") == lost).then(pl.lit("Replaced")).otherwise(pl.lit("Completed"))
+    )
+    listed = listed.with_columns(outcome=outcome, subsample=1.0)
+    replacement = listed.filter(area=lost).with_columns(moved, outcome=pl.lit("Replacement"))
+    return {
+        "pes": table("p_sample", imputed(found, "match_status", "match_probability", "1")),
+        "e_sample": table(
+            "e_sample", imputed(records, "enumeration_status", "correct_probability", "Correct")
+        ),
+        "sampled": table("sampled", pl.concat([listed, replacement])),
+    }
 
 
 def by_area(rows):
@@ -412,5 +450,11 @@ WORLDS = [
             (_AREAS, "totals", "joint"),
             (_AREAS, "totals", "median"),
         ]
+    ),
+    CensusWorld(
+        _AREAS, "dual-system", "totals", "commitment", "A", "pivotal", 1.0, "c", unreached="worst"
+    ),
+    CensusWorld(
+        _AREAS, "dual-system", "totals", "columns", "B", "pivotal", 1.0, "c", "median", "census"
     ),
 ]

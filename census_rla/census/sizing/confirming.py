@@ -110,12 +110,19 @@ def next_round(rounds: Rounds, claims: SeatClaims, open_: Ints, limits: Limits) 
     return NextRound(named, open_[~np.isin(open_, settled)], households)
 
 
-def squared_errors(so_far: SoFar) -> Floats:
-    """Return the mean square of each unit's error, if it is like those of the sample."""
-    scale = error_scale(so_far.census)
-    bounded = so_far.seen.smallest > -UNBOUNDED / 2
-    squares = np.maximum(so_far.seen.largest**2, so_far.seen.smallest**2) * bounded
-    return np.asarray(scale * squares.sum() / max(scale[so_far.rows].sum(), 1))
+def squared_errors(so_far: SoFar, *, about_mean: bool = False) -> Floats:
+    """Return the mean square of each unit's error, if it is like those of the sample.
+
+    ``about_mean`` leaves out what the units of a district have in common.
+    """
+    seen, scale = so_far.seen, error_scale(so_far.census)
+    errors = np.where(np.abs(seen.largest) > np.abs(seen.smallest), seen.largest, seen.smallest)
+    errors = errors * (seen.smallest > -UNBOUNDED / 2)
+    if about_mean:
+        size = np.sqrt(scale[so_far.rows])
+        sums, sizes = (totals(seen.district, one, so_far.census.size) for one in (errors, size))
+        errors = errors - size * (sums / sizes.clip(1e-9))[seen.district]
+    return np.asarray(scale * (errors**2).sum() / max(scale[so_far.rows].sum(), 1))
 
 
 def _forecaster(

@@ -92,8 +92,14 @@ def _chance(
     lambdas = sampling.refuting_bets(claim, refutation.supposed[row : row + 1])
     bets = sampling.test.place(claim, np.array([margin]), lambdas)
     odds: Floats = (1 - pi) / np.where(pi > 0, pi, np.inf) * left * census.units.in_frame
-    by_district = totals(census.units.district, odds * squared_errors(so_far), census.size)
-    noise = bets.lambdas[0] ** 2 * claim.variance(by_district)
-    earned = math.log(refutation.v[row] / len(noise)) + refutation.factors_of(rounds)[:, row].sum()
-    spare = earned + bets.without_errors[0] - noise / 2 + math.log(census.settings.risk_limit)
-    return float(ndtr(spare / np.sqrt(noise + 1e-9)).max())
+
+    def squares(errors: Floats) -> Floats:
+        by_district = totals(census.units.district, odds * errors, census.size)
+        return np.asarray(bets.lambdas[0] ** 2 * claim.variance(by_district))
+
+    # Every error costs the bet, but what a district's units have in common is no noise.
+    means = bets.without_errors[0] - squares(squared_errors(so_far)) / 2
+    noise = squares(squared_errors(so_far, about_mean=True))[means.argmax()]
+    earned = math.log(refutation.v[row] / len(means)) + refutation.factors_of(rounds)[:, row].sum()
+    spare = earned + np.logaddexp.reduce(means) + math.log(census.settings.risk_limit)
+    return float(ndtr(spare / math.sqrt(noise + 1e-9)))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from census_rla.base.codes import MEANINGS
 from census_rla.base.findings import Finding, refusal
 from census_rla.census.sample.areas.yardsticks import RECORDS_LACKING, RECORDS_TO_CHECK
 from census_rla.census.sample.intervals import State
@@ -91,7 +92,13 @@ def of_the_outcomes(ledger: Ledger) -> Iterator[Finding]:
     replacements = with_outcome(ledger.survey.stated, "replacement")
     skipped = int((~replacements.is_in(ledger.rows["unit"].implode())).sum())
     if skipped:
-        yield Finding("replacements-left-out", count=skipped, surplus=len(replacements) > count)
+        yield Finding("replacements-left-out", count=skipped, surplus=_replace_nothing(ledger))
+
+
+def _replace_nothing(ledger: Ledger) -> bool:
+    """Whether there are more replacements than areas that are unreached or empty."""
+    count = {one: len(with_outcome(ledger.survey.stated, one)) for one in MEANINGS["outcome"]}
+    return count["replacement"] > count["unreached"] + count["empty"]
 
 
 def against_the_list(ledger: Ledger) -> Iterator[Finding]:
@@ -110,6 +117,8 @@ def against_the_list(ledger: Ledger) -> Iterator[Finding]:
     count = len(rows.filter(pl.any_horizontal((ratio - 1).abs() > ROUNDED for ratio in ratios)))
     if count and survey.adopted:
         raise refusal("list-not-as-committed")
+    if count and survey.committed is None and _replace_nothing(ledger):
+        raise refusal("replacements-were-drawn")
     if count:
         yield Finding("sample-list-unlike-frame", count=count, of=len(rows))
 
