@@ -55,6 +55,23 @@ def continued(
     return dict(found), {aim: np.median(one) for aim, one in sizes.items() if one}
 
 
+def own_sample(work: Path, census: pl.DataFrame, truth: pl.DataFrame, runs: int):
+    """Return the outcomes of the round that is advised for the office's own sample."""
+    figures = pl.read_csv(OFFICE / "figures.csv").join(truth["area", "district"], on="area")
+    first = figures.select("area", "district", residents="figure")
+    options = TEST | {"seats": 60, "selection": "systematic", "assume_random_order": True}
+    options |= {"census": census, "areas": OFFICE / "frame.csv", "unreached": "census"}
+    options["sampled"] = pl.read_csv(OFFICE / "sample.csv").drop("subsample")
+    found = Counter()
+    for run in range(runs):
+        out, seed = tempfile.mkdtemp(dir=work), f"the seed of synthetic run {run}"
+        files = census_rla.sample(**options, pes=first, next_round=True, seed=seed, out=out).files
+        second = truth.join(pl.read_csv(files["list"]).filter(round=2), on="area", how="semi")
+        pes = pl.concat([first, second], how="vertical_relaxed")
+        found[census_rla.report(**options, config=files["config"], pes=pes).outcome] += 1
+    return dict(found), len(second)
+
+
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 40
     people = pl.read_csv(OFFICE / "people.csv")
@@ -67,5 +84,6 @@ if __name__ == "__main__":
     factor = (pl.sum("residents_true") / pl.sum("residents")).over("district") * 0.94
     even = both.select("area", "district", residents=(pl.col("residents") * factor).round())
     with tempfile.TemporaryDirectory() as folder:
+        print("The office's sample:", *own_sample(Path(folder), counted, listed, runs), flush=True)
         print("The census:", *continued(Path(folder), counted, listed, 400, 60, runs), flush=True)
         print("With 45 right seats:", *continued(Path(folder), even, listed, 200, 45, runs))

@@ -1,6 +1,6 @@
 """Audit real pairs of area counts, with the second count standing in for a full PES.
 
-    python benchmarks/real_areas.py [caps] [centres]
+    python benchmarks/real_areas.py [caps] [centres] [systematic]
 
 It prints the tables of docs/performance.md. The counts are public, and are not in the project.
 """
@@ -24,12 +24,13 @@ from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.intervals import Known
 from census_rla.census.sample.rounds import DrawnRound, observe_round
 from census_rla.core.sampling.estimate import horvitz_thompson
-from census_rla.core.sampling.selections import ordered_pivotal
+from census_rla.core.sampling.selections import ordered_pivotal, systematic
 from census_rla.tables.extract.extracts import open_extracts
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SCOTLAND = SHARED / "data" / "areas" / "scotland_2022_datazones.csv", 73
 GERMANY = SHARED / "data" / "areas" / "germany_2011_municipalities.csv", 598
+ENGLAND = SHARED / "data" / "areas" / "england_wales_2021_lsoas.csv", 150
 AGENCY = SHARED / "cases" / "agency"
 GMAX, LIMIT, SAMPLES, TIE_SAMPLES, NORMAL_DRAWS = 15, 0.05, 300, 1000, 400
 
@@ -106,6 +107,32 @@ class Country:
             districts.append(np.sum(outcomes.districts_within(confirmed), axis=1))
         return np.mean(districts, axis=0).round(1).tolist()
 
+    def at_a_tie(self, select, cap=0.25, narrowest=12, samples=2_000):
+        """Return the worst rate of the narrowest claims, each moved to a tie of the capped totals.
+
+        ``select`` draws one stratum, whose areas are in the order of their codes.
+        """
+        tuned = {"area_cap": cap, "expected_area_error": usual_area_error(cap)}
+        census = design_for(replace(self.settings, **tuned)).census(self.population)
+        fall, rise = census.bounds
+        error = np.where(self.chance < 1, np.clip(self.error, -rise, fall), self.error)
+        claims = self.claims[
+            np.argsort(self.claims.margins_in_people(census.populations))[:narrowest]
+        ]
+        truth = census.less(census.by_district(census.units, error))
+        ties = replace(claims, constant=claims.constant - claims.margins(truth))
+        sampling, rng = Sampling(census, self.chance, expectation(census)), np.random.default_rng(0)
+        strata = [np.flatnonzero(census.units.stratum == n) for n in range(len(census.strata))]
+        wrong = 0
+        for _ in range(samples):
+            rows = np.concatenate([own[select(rng, self.chance[own])] for own in strata])
+            areas = drawn_areas(sampling, rows, Known.exactly(self.other[rows]))
+            sample = observe_round(
+                sampling, areas, Earlier.for_confirmation(census), refuting=False
+            )
+            wrong += Pairwise(census, (sample,)).confirms(ties)
+        return wrong.max() / samples
+
     def normal_draws(self):
         """The same, for whatever holds in 95% of normal draws around the usual estimate."""
         census, rng = self.census, np.random.default_rng(0)
@@ -130,8 +157,11 @@ def sainte_lague(people, seats):
     return (cells >= last[:, None, None]).sum(axis=2)
 
 
-def public(path, seats, size):
+def public(path, seats, size, largest=None):
     rows = pl.read_csv(path, schema_overrides={"area": pl.String})
+    rows = rows.filter(
+        pl.sum("census").over("district").rank("dense", descending=True) <= (largest or len(rows))
+    )
     return Country(rows.with_columns(measure=pl.col("census").clip(GMAX)), seats, size)
 
 
@@ -167,6 +197,16 @@ def caps():
         print(name, "normal draws", *country.normal_draws(), flush=True)
 
 
+def in_their_own_order():
+    for name, country in (
+        ("Scotland", public(*SCOTLAND, 40)),
+        ("Germany", public(*GERMANY, 100)),
+        ("England and Wales", public(*ENGLAND, 30, largest=32)),
+    ):
+        print(name, *map(country.at_a_tie, (systematic, ordered_pivotal)), flush=True)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("caps", "centres"):
-        {"caps": caps, "centres": centres}[name]()
+    tables = {"caps": caps, "centres": centres, "systematic": in_their_own_order}
+    for name in sys.argv[1:] or tables:
+        tables[name]()

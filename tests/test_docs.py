@@ -62,14 +62,8 @@ def test_commands_print_what_the_page_shows(cli, monkeypatch, page):
 
 def test_the_tutorials_settings_are_the_examples():
     shown = tomllib.loads(blocks("docs/tutorial.md", "toml")[0])
-    own = tomllib.loads((ROOT / "examples/agency/audit.toml").read_text())
-    assert {key for key in shown if shown[key] != own.get(key)} == {
-        "census",
-        "pes",
-        "areas",
-        "sampled",
-        "e_sample",
-    }
+    own = tomllib.loads((ROOT / "examples/agency/survey.toml").read_text())
+    assert shown | {"synthetic": True} == own
 
 
 @pytest.mark.slow

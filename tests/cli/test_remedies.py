@@ -90,6 +90,10 @@ AREA_KEY = "--column area=district+AREA"
 BOTH = "--pes 1.csv 2.csv"
 # Each code has a command line that is refused with it, and what the refusal then offers.
 CASES = {
+    "probabilities-need-matching": (
+        lambda: report(f"{CLUSTER} --unresolved probability", pes=PEOPLE),
+        "--yardstick dual-system",
+    ),
     "totals-cannot-be-cut": (
         lambda: report(f"{CLUSTER} --over-gmax cap", AREAS, AREA_PES),
         "--over-gmax keep",

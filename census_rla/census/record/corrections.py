@@ -43,6 +43,8 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
     ordered = settings["selection"] == "systematic" and settings["assume_random_order"]
     labelled = any(set(table["labels"]) - {"district"} for table in report.reading)
     silent = settings["over_gmax"] == "keep" and "households-without-count" in found
+    about = next((one.values for one in report.findings if one.code == "about-areas"), {})
+    segmented = "sampled" in report.inputs and bool(about.get("subsampled"))
     corrections = [
         Correction((0, 1, 0), "corrected-size-needed", outside, advice=True),
         Correction(
@@ -66,6 +68,7 @@ def corrections_for(version: Any, report: Report) -> list[Correction]:
         Correction((0, 4, 0), "corrected-unknown-figures", silent or bool(found & _NO_FIGURE)),
         Correction((0, 4, 0), "corrected-e-sample", "e-sample-unlike-census" in found),
         Correction((0, 4, 0), "corrected-blank-subsample", "subsample-blank" in found),
+        Correction((0, 4, 0), "corrected-list-subsample", segmented),
         Correction((0, 4, 0), "corrected-broken-bound", "area-bound-broken" in found),
         Correction((0, 4, 0), "corrected-swiss-claims", settings["minimum_rule"] == "swiss"),
         Correction((0, 4, 0), "corrected-disagreeing", bool(found & _DISAGREED)),

@@ -109,10 +109,13 @@ def refuse_contradicted_outcomes(
     counted = rows.filter(pl.col("pes").is_not_null())["pes_area"]
     visited = pl.concat([counted, *(table.summary["area"] for table in tables)])
     peopled = rows.filter(pl.col("pes") > 0)["pes_area"]
-    for outcome, seen in (("unreached", visited), ("empty", peopled)):
+    for outcome, seen, code in (
+        ("unreached", visited, "unreached-has-rows"),
+        ("empty", peopled, "empty-has-rows"),
+    ):
         own = with_outcome(stated, outcome)
         wrong = own.filter(own.is_in(seen.implode()))
-        linker.problems.add_rows(linker.tables["sampled"], "area", wrong, f"{outcome}-has-rows")
+        linker.problems.add_rows(linker.tables["sampled"], "area", wrong, code)
 
 
 def e_sample_rows(

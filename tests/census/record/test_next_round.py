@@ -108,7 +108,7 @@ def test_the_report_says_what_the_next_round_draws(tmp_path, name):
     config, first = commit(tmp_path, CENSUS, 20, **DESIGNS[name][1])
     before = report(config=config, pes=visit(CENSUS, first))
     advice = "next-round-projected" if name == "simple" else "next-round-likely"
-    assert says(before, advice, committed=True)
+    assert values(before, advice)["how"].values["committed"]
     files = census_rla.sample(config=config, pes=visit(CENSUS, first), next_round=True).files
     assert (
         json.loads(Path(files["commitment"]).read_text())["rounds"][1]

@@ -111,7 +111,7 @@ def test_the_components_add_up():
     counts = {"p_sample": 180, "unresolved_matches": 8, "in_movers": 14, "out_movers": 10}
     counts |= {"out_of_scope": 5, "e_sample": 196, "unresolved_records": 10}
     assert report.districts["statuses"][1] == {name: 2 * n for name, n in counts.items()}
-    assert values(report, "cases-unresolved") == {name: 6 * n for name, n in counts.items()}
+    assert says(report, "cases-unresolved", **{name: 6 * n for name, n in counts.items()})
     assert "e-sample-unlike-census" not in codes(report)
 
 

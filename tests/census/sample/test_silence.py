@@ -206,7 +206,7 @@ def test_the_size_needed_allows_for_households_outside_the_frame():
 
 def test_the_advice_names_the_round_column():
     found = run(HOMES, HOMES.sample(30, seed=1), **WORLD)
-    assert says(found, "next-round-projected", committed=False)
+    assert "`round` column" in str(values(found, "next-round-projected")["how"])
     assert "`round` column" in found.summary[-1]
 
 
