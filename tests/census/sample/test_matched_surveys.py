@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pyreadstat
 import pytest
-from helpers import ROOT, SEED, codes, figures, refused, values
+from helpers import ROOT, SEED, codes, figures, refused, says, values
 
 import census_rla
 from census_rla.api.given import Given
