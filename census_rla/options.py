@@ -201,6 +201,31 @@ class Census(TypedDict, total=False):
     ]
 
 
+class CoverageTables(TypedDict, total=False):
+    """The coverage tables (estimates, which enter no risk)"""
+
+    post_strata: Annotated[
+        _Texts,
+        Flag(
+            "list", "COLUMN,...", "pool the dual-system estimate within these", True, checks.columns
+        ),
+    ]
+    breaks: Annotated[
+        Mapping[str, Sequence[int]] | _Texts,
+        Flag(
+            "text", "COLUMN=A,B,...", "where groups begin, as in age=5,20,35", True, checks.breaks
+        ),
+    ]
+    by: Annotated[
+        _Texts, Flag("list", "COLUMN,...", "add tables by these columns", True, checks.columns)
+    ]
+
+
+_Official = Annotated[
+    bool, Flag("switch", "", "read a published PES from --districts: undercount, standard_error")
+]
+
+
 class Survey(TypedDict, total=False):
     """The survey"""
 
@@ -326,8 +351,10 @@ class Errors(TypedDict, total=False):
 class ApportionOptions(Seats, Files, total=False):
     """seats from totals, and how many people each district is from a change"""
 
+    official_estimate: _Official
 
-class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
+
+class ReportOptions(Census, Survey, Seats, Test, CoverageTables, Files, total=False):
     """audit the seats of a census against its post-enumeration survey (PES)"""
 
     seed: Annotated[str | int, _seed("orders the draws; make it at random (a hash of the ids)")]
@@ -345,13 +372,15 @@ class ReportOptions(Census, Survey, Seats, Test, Files, total=False):
         str,
         Flag("text", "PROPERTY", "the property that names them (found)", check=lambda _, v: str(v)),
     ]
-    min_cell: Annotated[int, _whole("leave counts below N out of the size tables")]
+    official_estimate: _Official
+    min_cell: Annotated[int, _whole("leave out counts below N: of sizes, statuses and groups")]
     draws: Annotated[PathLike, Flag("path", "FILE", "write the draws to .parquet; confidential")]
 
 
-class CheckOptions(Census, Survey, Seats, Test, Files, total=False):
+class CheckOptions(Census, Survey, Seats, Test, CoverageTables, Files, total=False):
     """list every problem of every table, and show what was read"""
 
+    official_estimate: _Official
     problems: Annotated[
         PathLike, Flag("path", "FILE", "bad rows to .csv or .parquet; confidential")
     ]
@@ -375,7 +404,7 @@ class Truth(TypedDict, total=False):
     truth: Annotated[Any, _table("a second count of every unit, laid out like a PES")]
 
 
-class SimulateOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
+class SimulateOptions(Census, Seats, Errors, Truth, Test, CoverageTables, Files, total=False):
     """the risk to expect, against the share of households surveyed"""
 
     shares: Annotated[
@@ -388,7 +417,7 @@ class SimulateOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
 _Sizes = Annotated[Any, _table("stratum, size: your own number of units for each stratum")]
 
 
-class PlanOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
+class PlanOptions(Census, Seats, Errors, Truth, Test, CoverageTables, Files, total=False):
     """how large a PES must be, and where"""
 
     power: Annotated[float, _share("the chance of confirming (0.8)", zero=False, one=False)]
@@ -399,7 +428,7 @@ class PlanOptions(Census, Seats, Errors, Truth, Test, Files, total=False):
     out: Annotated[_Paths, _files("write plan.json for `sample`")]
 
 
-class SampleOptions(Census, Survey, Seats, Test, Files, total=False):
+class SampleOptions(Census, Survey, Seats, Test, CoverageTables, Files, total=False):
     """draw the field list, and commit to the audit"""
 
     size: Annotated[int, _whole("households (cluster: areas) in all rounds together", 1)]
@@ -417,7 +446,7 @@ class SampleOptions(Census, Survey, Seats, Test, Files, total=False):
     out: _Folder
 
 
-class SealOptions(Files, total=False):
+class SealOptions(CoverageTables, Files, total=False):
     """add the final census to a commitment that was made without it"""
 
     census: Annotated[Any, flags_of(Census)["census"]]
@@ -561,6 +590,7 @@ GROUPS: tuple[Any, ...] = (
     Seats,
     Contest,
     Test,
+    CoverageTables,
     BallotTest,
     HandCount,
     Errors,

@@ -54,3 +54,17 @@ columns:
     required: false
     nullable: true
     greater_than_or_equal_to: 0
+  undercount:
+    description: The net undercount that a PES published, as a fraction of the estimated population
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than: -1
+    less_than: 1
+  standard_error:
+    description: Its standard error
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than: 1

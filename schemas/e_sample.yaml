@@ -31,3 +31,9 @@ columns:
     nullable: true
     greater_than_or_equal_to: 0
     less_than_or_equal_to: 1
+  weight:
+    description: The design weight, which only the coverage tables read
+    dtype: Float64
+    required: false
+    nullable: true
+    greater_than_or_equal_to: 0

@@ -16,7 +16,7 @@ from census_rla.core.seats.law import SeatLaw
 from census_rla.core.seats.rule import SeatRule
 from census_rla.formats.locate import paths_of
 from census_rla.options import SPELLINGS, flags_of
-from census_rla.tables.extract.columns import column_map
+from census_rla.tables.extract.columns import column_map, header_key
 
 _T = TypeVar("_T")
 
@@ -70,9 +70,15 @@ class Given:
             *self.tables.values(),
             *map(self.values.get, ("config", "plan", "commitment", "map")),
         ]
+        reading = self.build(Reading, column=column_map(self.values.get("column", {})))
+        if reading.by and not reading.post_strata:
+            raise refusal("settings-missing", reason="--by", names=["post_strata"])
+        grouping = set(map(header_key, (*reading.post_strata, *reading.by)))
+        for name in (name for name in reading.breaks if header_key(name) not in grouping):
+            raise refusal("breaks-without-column", column=name)
         return Inputs(
             self.tables,
-            self.build(Reading, column=column_map(self.values.get("column", {}))),
+            reading,
             self.build(Resources),
             bool(self.values.get("synthetic")),
             tuple(str(Path(p).absolute()) for s in sources for p in paths_of(s)),

@@ -55,6 +55,8 @@ def _stored_missing(given: Given) -> tuple[str, ...]:
 def report_request(given: Given) -> ReportRequest:
     """Return what ``report`` is asked."""
     given.require("report", "census", "pes", "gmax", *given.of_rule)
+    if given.values.get("official_estimate"):
+        given.require("--official-estimate", "districts")
     if "commitment" in given.values:
         given.require("--commitment", "seed")
     settings, missing = _settings(given, "report"), _stored_missing(given)

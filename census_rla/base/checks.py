@@ -200,3 +200,23 @@ def memory(_: str, value: Any) -> str:
     if not re.fullmatch(r"(?i)\d+(\.\d+)? ?[kmgt](i?b)?", str(value)):
         raise refusal("memory-limit-not-size", value=value)
     return str(value)
+
+
+def columns(name: str, value: Any) -> tuple[str, ...]:
+    """Return a list of columns' names, each once."""
+    return tuple(dict.fromkeys(filter(None, items(name, value))))
+
+
+def breaks(name: str, value: Any) -> dict[str, list[int]]:
+    """Return each column's breaks, which are whole numbers that rise."""
+    found = {}
+    for column, given in pairs(name, value).items():
+        values = [as_number(item) for item in items(name, given)]
+        found[column] = [int(one) for one in values if one and 0 < one < 2**53 and one % 1 == 0]
+        if (
+            not values
+            or values[values[0] == 0 :] != sorted(set(found[column]))
+            or not found[column]
+        ):
+            raise refusal("breaks-do-not-rise", column=column)
+    return found

@@ -14,6 +14,7 @@ MAX_PARTIES = 1_000
 MAX_SEATS = 100_000
 MAX_GMAX = 10_000
 MAX_AREA_CAP = 10
+MAX_POST_STRATA = 5_000
 # The caps that --sensitivity and a plan compare.
 COMPARED_CAPS = (0.1, 0.25, 0.5, 1.0)
 CENTRES = ("census", "median")
@@ -97,6 +98,10 @@ class Reading:
     decimal: str | None = None
     missing: tuple[str, ...] = ()
     codes: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    post_strata: tuple[str, ...] = ()
+    breaks: dict[str, list[int]] = field(default_factory=dict)
+    by: tuple[str, ...] = ()
+    official_estimate: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The ``apportion`` command: seats from district totals."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,41 +8,29 @@ import polars as pl
 from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs
 from census_rla.base.wording import differences
-from census_rla.census.published import allocate, stated_law, ties
+from census_rla.census.coverage.official import DRAWS, official_figures, shares_of_draws
+from census_rla.census.published import allocate, seat_table, stated_law, ties
 from census_rla.core.seats.law import BY_DISTRICT, SeatLaw
-from census_rla.core.seats.rule import Allocation
 from census_rla.results import Result
-from census_rla.tables.districts import Districts, read_districts
+from census_rla.tables.districts import read_districts
 from census_rla.tables.extract.extracts import open_extracts
+
+_STEADY = 0.95
+# No PES that is worth publishing has a standard error above this.
+_WIDE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Apportionment(Result):
-    """Seats by district, and the names of any districts that tie for the last one."""
+    """Seats by district, and the names of any districts that tie for the last one.
+
+    With a published PES, ``share_all_stand`` is the share of draws in which no seat moves.
+    """
 
     settings: dict[str, Any]
     districts: pl.DataFrame
     ties: tuple[str, ...]
-
-
-def seat_table(districts: Districts, residents: list[int], allocation: Allocation) -> pl.DataFrame:
-    """Return each district's population and seats, and how near it is to a change."""
-    names = districts.names
-    table = {
-        "district": pl.Series(names, dtype=pl.String),
-        "population": pl.Series(residents, dtype=pl.Int64),
-        "constant": pl.Series([float(constant) for constant in districts.constant]),
-        "seats": pl.Series(allocation.seats),
-    }
-    removable = [min(n, math.floor(p)) for n, p in zip(residents, allocation.populations)]
-    for people, rival, distances in (
-        ("to_gain", "gain_from", allocation.rule.to_gain(allocation)),
-        ("to_lose", "lose_to", allocation.rule.to_lose(allocation, removable)),
-    ):
-        table[people] = pl.Series([one and one.people for one in distances], dtype=pl.Int64)
-        rivals = pl.Series([one and one.rival for one in distances], dtype=pl.Int64)
-        table[rival] = table["district"].gather(rivals)
-    return pl.DataFrame(table)
+    share_all_stand: float | None
 
 
 def apportion(inputs: Inputs, law: SeatLaw) -> Apportionment:
@@ -65,12 +52,35 @@ def apportion(inputs: Inputs, law: SeatLaw) -> Apportionment:
         findings.append(Finding("seats-differ-from-table", file=districts.label, differences=wrong))
     elif None not in districts.seats:
         findings.append(Finding("seats-match-table"))
+    table, all_stand = seat_table(districts, residents, allocation), None
+    if districts.official:
+        shares, all_stand = shares_of_draws(districts, allocation)
+        table = table.hstack(official_figures(districts, allocation)).hstack(shares)
+        findings += _on_the_estimate(table, all_stand)
     return Apportionment(
         synthetic=synthetic,
         findings=findings + ties(allocation, districts),
         reading=extracts.reading,
         settings=settings,
-        districts=seat_table(districts, residents, allocation),
+        districts=table,
+        share_all_stand=all_stand,
         ties=tuple(districts.names[s] for s in allocation.tied),
         _protected=inputs.protected,
+    )
+
+
+def _on_the_estimate(table: pl.DataFrame, all_stand: float) -> list[Finding]:
+    move = pl.col("estimate_seats") - pl.col("seats")
+    fewer, more = (
+        table.filter(way).select("district", move.abs()).rows() for way in (move < 0, move > 0)
+    )
+    steady = len(table.filter(pl.col("share_same") >= _STEADY))
+    found = [
+        Finding("seats-on-official", fewer=fewer, more=more),
+        Finding(
+            "official-draws", count=steady, of=len(table), share=_STEADY, draws=DRAWS, all=all_stand
+        ),
+    ]
+    return found + [Finding("official-may-be-percentages")] * bool(
+        (table["standard_error"] > _WIDE).any()
     )

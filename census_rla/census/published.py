@@ -1,8 +1,11 @@
 """The seats that a census gives, held against the published figures."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from fractions import Fraction
+
+import polars as pl
 
 from census_rla.base.findings import Finding, refusal
 from census_rla.base.settings import Settings
@@ -81,3 +84,23 @@ def ties(allocation: Allocation, districts: Districts) -> list[Finding]:
     winners = [districts.names[s] for s in allocation.tied_winners]
     official = all(districts.seats[s] is not None for s in allocation.tied)
     return [Finding("districts-tie", districts=tied, winners=winners, official=official)]
+
+
+def seat_table(districts: Districts, residents: list[int], allocation: Allocation) -> pl.DataFrame:
+    """Return each district's population and seats, and how near it is to a change."""
+    names = districts.names
+    table = {
+        "district": pl.Series(names, dtype=pl.String),
+        "population": pl.Series(residents, dtype=pl.Int64),
+        "constant": pl.Series([float(constant) for constant in districts.constant]),
+        "seats": pl.Series(allocation.seats),
+    }
+    removable = [min(n, math.floor(p)) for n, p in zip(residents, allocation.populations)]
+    for people, rival, distances in (
+        ("to_gain", "gain_from", allocation.rule.to_gain(allocation)),
+        ("to_lose", "lose_to", allocation.rule.to_lose(allocation, removable)),
+    ):
+        table[people] = pl.Series([one and one.people for one in distances], dtype=pl.Int64)
+        rivals = pl.Series([one and one.rival for one in distances], dtype=pl.Int64)
+        table[rival] = table["district"].gather(rivals)
+    return pl.DataFrame(table)

@@ -11,7 +11,7 @@ from census_rla.base.findings import Finding
 from census_rla.base.names import NULL_WORDS, fold, natural, tidy
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.tables.blanks import fill_blanks
-from census_rla.tables.extract.columns import Wish
+from census_rla.tables.extract.columns import OFFICIAL, Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
 from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_of_names
@@ -31,6 +31,8 @@ class Districts:
     minimums: dict[int, int] = field(default_factory=dict)
     maximums: dict[int, int] = field(default_factory=dict)
     in_quota: frozenset[int] | None = None
+    # A published PES: each district's undercount and its standard error.
+    official: tuple[tuple[float, float], ...] | None = None
 
 
 class DistrictIndex:
@@ -180,6 +182,14 @@ class DistrictIndex:
         # A column without any figure is as none.
         said = self._extracts.findings if constants.count() else []
         constants = fill_blanks(constants, 0, "constant-blank", said)
+        official = None
+        if table and table.has("undercount"):
+            # A district whose seats are fixed needs no estimate.
+            blank = pl.any_horizontal(pl.col(OFFICIAL).is_null()) & pl.col("fixed_seats").is_null()
+            self._extracts.problems.add_rows(
+                table, "position", rows.filter(blank), "official-blank"
+            )
+            official = tuple((u or 0.0, e or 0.0) for u, e in zip(*map(figures, OFFICIAL)))
         return Districts(
             names=tuple(names),
             population=counts("population"),
@@ -191,6 +201,7 @@ class DistrictIndex:
             minimums=stated("min_seats"),
             maximums=stated("max_seats"),
             in_quota=pool,
+            official=official,
         )
 
 

@@ -5,6 +5,7 @@ from census_rla.base.phrases import listing, plural
 from census_rla.base.wording import extent, figure, percent
 from census_rla.census.audit.report import Report
 from census_rla.views.blocks import Block, Paragraph, paragraphs
+from census_rla.views.coverage import beside_the_areas
 from census_rla.views.report import seed_text, survey_text
 
 _RULES = {
@@ -51,6 +52,8 @@ def annex(report: Report) -> dict[str, list[Block]]:
     sections: dict[str, list[Block]] = {
         title: list(map(Paragraph, lines)) for title, lines in texts.items()
     }
+    if compared := beside_the_areas(report):
+        sections["The undercount"] = compared
     return sections | {
         "Assumptions": paragraphs(report.findings, "assumption", tone="item"),
         "Whether the settings were committed": [
@@ -116,7 +119,8 @@ def _yardstick(report: Report) -> str:
 
 def _test(report: Report) -> list[str]:
     estimate = (
-        "The undercount is a weighted (Horvitz-Thompson) estimate, adjusted for non-response. Its "
+        f"The undercount{' by areas' * bool(len(report.domains))} is a weighted "
+        "(Horvitz-Thompson) estimate, adjusted for non-response. Its "
         "95% interval rests on an approximation, and has no guarantee."
     )
     if report.risk is None:

@@ -69,6 +69,11 @@ def share(value: float | None) -> str:
     return "" if value is None else f"{100 * value:.1f}%"
 
 
+def points(value: float | None) -> str:
+    """Write a share's standard error."""
+    return "" if value is None else f"{100 * value:.2f}%"
+
+
 def half_width(coverage: Row) -> str:
     """Write how far an undercount's interval reaches to each side."""
     return "" if coverage["low"] is None else f"{50 * (coverage['high'] - coverage['low']):.2f}%"

@@ -11,6 +11,7 @@ SHEETS = {
     "curves": "Risk against the households drawn",
     "sensitivity": "The outcome under other area caps",
     "sides": "The assertions of the joint test",
+    "domains": "Coverage by group",
     "settings": "Settings and totals",
     "inputs": "The tables that were read",
     "reading": "What became of each table's rows, sheets and columns",
@@ -76,6 +77,9 @@ REPORT_COLUMNS = {
         "group": "confirmed, at_stake (the PES points to other seats), unproven or fixed",
         "sample_to_settle": "Households, or areas in an area survey, that a PES would need in all "
         "to confirm it, with errors like those seen",
+        "official_undercount": "Net undercount that the published PES gives",
+        "official_standard_error": "Its standard error",
+        "official_seats": "Seats that the published PES would give",
     },
     "assertions": {
         "name": "The claim: mostly, that the donor's seat stays ahead of the recipient's",
@@ -101,6 +105,29 @@ REPORT_COLUMNS = {
         "people": "The fewest people whose miscount could be enough to overturn it",
         "crossings": "How many cells of its rivals would have to cross its own",
         "rivals": "The districts whose cells are closest",
+    },
+    "domains": {
+        "by": "The column that makes the groups, or all",
+        "value": "The group",
+        "census": "Its people in the census, within the frame",
+        **{
+            name: _COVERAGE[name]
+            for name in (
+                "population",
+                "undercount",
+                "standard_error",
+                "low",
+                "high",
+                "omissions",
+                "erroneous",
+                "imputed",
+            )
+        },
+        **{
+            f"{name}_standard_error": f"Standard error of the {name}"
+            for name in ("population", "omissions")
+        },
+        "erroneous_standard_error": "Standard error of the erroneous records",
     },
     "sizes": {
         "district": "The district's name",

@@ -11,7 +11,7 @@ from census_rla.census.audit.report import Report
 from census_rla.census.planning.simulate import Simulation
 from census_rla.elections.commands import ElectionSimulation
 from census_rla.results import Result
-from census_rla.views import cells
+from census_rla.views import cells, coverage
 from census_rla.views import report as text
 from census_rla.views.annex import annex
 from census_rla.views.assertions import margin_note, p_note, weakest_first
@@ -97,6 +97,7 @@ def report_page(report: Report) -> str:
         "report.html",
         report,
         text=text,
+        coverage=coverage,
         districts=districts,
         extent=extent(tolerance),
         beyond=tolerance and seats_text(tolerance),
@@ -107,7 +108,7 @@ def report_page(report: Report) -> str:
         annex=annex(report),
         curves=charts.curves(report, scale),
         pairs=charts.pairs(report, by_risk),
-        estimates=charts.estimates(districts),
+        estimates=charts.estimates(districts, report.domains.to_dicts()),
         margin_note=margin_note(report),
         p_note=p_note(report),
         components=whole["omissions"] is not None and cells.components(whole),

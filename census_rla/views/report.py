@@ -20,25 +20,12 @@ from census_rla.views.assertions import (
     weakest_first,
 )
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, grid, paragraphs
+from census_rla.views.coverage import estimates
 
 _MOST_LISTED = 60
-ESTIMATE_NOTE = (
-    "The net undercount is the share of the estimated population that the census lacks, so a "
-    "negative one is an overcount. It is adjusted for non-response. Intervals rest on a normal "
-    "approximation, and carry no guarantee."
-)
 RISK_NOTE = (
     "A high risk is a lack of evidence for the seats. It is not the chance that they are wrong."
 )
-STATUS_TITLES = {
-    "p_sample": "P sample",
-    "unresolved_matches": "Un-\nresolved",
-    "in_movers": "In-\nmovers",
-    "out_movers": "Out-\nmovers",
-    "out_of_scope": "Out of\nscope",
-    "e_sample": "E sample",
-    "unresolved_records": "E un-\nresolved",
-}
 
 
 def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
@@ -229,59 +216,6 @@ def assertions(report: Report, *, everything: bool) -> list[Block]:
     if len(table.rows) < count:
         title = f"The {len(table.rows)} weakest of {count:,} assertions"
     return [Heading(title), table, footnote]
-
-
-def estimates(report: Report) -> list[Block]:
-    """Return the estimated populations, and the seats that they would give."""
-    names = [*report.districts["district"], "All"]
-    found = [*report.districts["coverage"], report.coverage]
-    columns = {
-        "District": names,
-        "Estimated\npopulation": [cells.whole(one["population"]) for one in found],
-        "Undercount": [signed(one["undercount"]) for one in found],
-        "95% interval": list(map(cells.interval, found)),
-        "Seats on the\nestimate": [cells.whole(one.get("seats")) for one in found],
-    }
-    blocks: list[Block] = [
-        Heading("Coverage (approximate, no guarantee)"),
-        grid(columns, "95% interval"),
-    ]
-    return [*blocks, Paragraph(ESTIMATE_NOTE, "note"), *components(report), *statuses(report)]
-
-
-def components(report: Report) -> list[Block]:
-    """Return the parts of a dual-system undercount."""
-    found = [*report.districts["coverage"], report.coverage]
-    people = {
-        "Correct": "correct",
-        "Erroneous": "erroneous",
-        "Imputed": "imputed",
-        "Omissions": "omissions",
-    }
-    shares = {"Match\nrate": "match_rate", "Unresolved": "unresolved"}
-    columns = {
-        "District": [*report.districts["district"], "All"],
-        **{title: [cells.whole(one[key]) for one in found] for title, key in people.items()},
-        **{title: [cells.share(one[key]) for one in found] for title, key in shares.items()},
-    }
-    note = (
-        "Correct, erroneous and imputed enumerations add up to the census of the frame. Correct "
-        "ones and omissions add up to the estimated population."
-    )
-    blocks: list[Block] = [Heading("Components of coverage (approximate)"), grid(columns)]
-    return [] if report.coverage["omissions"] is None else [*blocks, Paragraph(note, "note")]
-
-
-def statuses(report: Report) -> list[Block]:
-    """Return the people of a P sample and an E sample, if either was given."""
-    counts = report.districts["statuses"].struct.unnest()
-    columns = {
-        STATUS_TITLES[name]: [*map(cells.whole, values), cells.whole(int(values.sum()))]
-        for name, values in counts.to_dict().items()
-        if values.count()
-    }
-    names = {"District": [*report.districts["district"], "All"]}
-    return [Heading("People in the samples"), grid(names | columns)] if columns else []
 
 
 def footing(report: Report) -> list[Block]:

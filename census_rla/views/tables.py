@@ -8,7 +8,7 @@ import polars as pl
 
 from census_rla.base.findings import IN_SUMMARY
 from census_rla.base.phrases import plural
-from census_rla.base.wording import figure, percent, risk_text
+from census_rla.base.wording import figure, percent, risk_text, signed
 from census_rla.census.apportion import Apportionment
 from census_rla.census.audit.check import Check
 from census_rla.census.planning.plan import Plan
@@ -31,6 +31,9 @@ from census_rla.views.reading import details
 
 _LONG_LIST = 20
 _FORMATS: dict[str, Callable[[Any], str]] = {
+    "undercount": signed,
+    "standard_error": cells.points,
+    **dict.fromkeys(["share_same", "share_fewer", "share_more"], cells.share),
     **dict.fromkeys(["risk", "mean", "median", "low", "high"], risk_text),
     **dict.fromkeys(
         [
@@ -56,6 +59,11 @@ _TITLES = {
     "low": "10th pct.",
     "high": "90th pct.",
     "people": "Margin,\nin people",
+    "estimate_seats": "Seats on the\nestimate",
+    "standard_error": "Standard\nerror",
+    "share_same": "Same",
+    "share_fewer": "Fewer",
+    "share_more": "More",
     "order": "Draw",
     "recount_votes": "Recounted",
     "recount_seats": "True seats",
@@ -111,6 +119,10 @@ def _(result: Apportionment, most: int | None) -> list[Block]:
         "change its seats. Blank: no number would."
     )
     columns = f"district population {constant} seats to_gain to_lose"
+    if result.share_all_stand is not None:
+        columns = "district seats undercount standard_error estimate_seats"
+        columns += " share_same share_fewer share_more"
+        note = "The last three are the shares of the draws with the same seats, fewer and more."
     return [*_section("Seats", result.districts, columns), Paragraph(note, "note")]
 
 

@@ -31,9 +31,11 @@ _FIRST, _OTHERS, _LINE = 30, 13, 15
 _LETTERS = 1.1
 _FIGURE = re.compile(r"(?P<sign>[+-]?)(?P<digits>[\d,]+(?:\.(?P<decimals>\d+))?)(?P<percent>%?)")
 _SENTENCES = ("text", "diagnosis", "message")
+_RISKS = ("risk", "refutation_risk", "approximate_p", "mean", "median", "low", "high")
 _SMALL = "[=0]0;[<0.0001]0.00E+00;0.000000"
 _FRACTIONS = re.compile(
-    "coverage_(undercount|standard_error|low|high|match_rate|unresolved)|share|confirmed|wrong"
+    "(coverage_|official_)?(undercount|standard_error|low|high|match_rate|unresolved)"
+    "|share(_same|_fewer|_more)?|confirmed|wrong"
 )
 _TONES: dict[str, dict[str, Any]] = {
     "good": {"bold": True, "font_color": "#14663F"},
@@ -73,8 +75,12 @@ def _blocks(result: Result) -> list[Block]:
 class _Writer:
     def __init__(self, book: Any, result: Result) -> None:
         self._book, self._result, self._isolated = book, result, result._isolator()
-        described = result.to_tables() if isinstance(result, Report) else ()
-        self._meanings = {name: one for name, one in REPORT_COLUMNS.items() if name in described}
+        tables = result.to_tables() if isinstance(result, Report) else {}
+        self._meanings = {
+            name: {column: text for column, text in one.items() if column in tables[name].columns}
+            for name, one in REPORT_COLUMNS.items()
+            if name in tables
+        }
         self._style = cache(lambda **properties: book.add_format({"valign": "top"} | properties))
 
     def _sheet(self, name: str, title: str) -> Any:
@@ -111,7 +117,7 @@ class _Writer:
             write = sheet.write_string if is_text else sheet.write_number
             write = sheet.write_boolean if column.dtype == pl.Boolean else write
             style = self._style(
-                text_wrap=column.name == "text", num_format=_number_format(column), **align
+                text_wrap=column.name == "text", num_format=_number_format(column, name), **align
             )
             for y, value in enumerate(column, start=1):
                 if value is not None:
@@ -207,12 +213,12 @@ def _number(found: re.Match[str]) -> tuple[float, str]:
     return value, f"+{shape};-{shape}" if found["sign"] else shape
 
 
-def _number_format(column: pl.Series) -> str:
+def _number_format(column: pl.Series, table: str) -> str:
     if column.dtype.is_integer():
         return "#,##0"
     if not column.dtype.is_float():
         return "General"
-    if column.name in ("risk", "refutation_risk", "approximate_p", "mean", "median", "low", "high"):
+    if table != "domains" and column.name in _RISKS:
         return _SMALL
     return "0.00%" if _FRACTIONS.fullmatch(column.name) else "#,##0.00"
 

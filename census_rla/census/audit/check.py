@@ -10,12 +10,14 @@ from census_rla.base.findings import Finding, InputError, of_kind, refusal
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.audit.proposal import proposal
 from census_rla.census.audit.scope import scope_of
+from census_rla.census.coverage.post_strata import domains
 from census_rla.census.published import require_population
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.ledger import absent_households
 from census_rla.formats.outputs import writing
 from census_rla.results import NOT_STORED, Result
+from census_rla.tables.by_area.groups import Groups, count_groups
 from census_rla.tables.extract.extracts import Extracts, open_extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -133,6 +135,10 @@ def _link(
     population = design.population(linker)
     extracts.findings += scope_of(design).outside_frame(population)
     survey = design.link(linker, population, None) if "pes" in linker.tables else None
+    groups = None
+    if survey and not linker.problems.found:
+        with extracts.collecting("all"):
+            groups = count_groups(linker, population, design.settings)
     obstacles = [design.obstacle(population)]
     if linker.sound and not set(lacking) - {"pes"}:
         with extracts.collecting("all"):
@@ -144,14 +150,18 @@ def _link(
             )
     if survey and linker.sound and not lacking:
         with extracts.collecting("all"):
-            obstacles = _obstacles(design, population, survey, extracts.findings)
+            obstacles = _obstacles(design, population, survey, groups, extracts.findings)
     elif survey and design.unit == "household":
         extracts.findings += absent_households(survey)
     return population, survey, list(filter(None, obstacles))
 
 
 def _obstacles(
-    design: Design, population: Population, survey: Survey, findings: list[Finding]
+    design: Design,
+    population: Population,
+    survey: Survey,
+    groups: Groups | None,
+    findings: list[Finding],
 ) -> list[Finding | None]:
     """Say what stops a risk now, and what would still stop it once the flags named are added."""
     unknown = (None,) * len(population.districts.names)
@@ -159,7 +169,10 @@ def _obstacles(
     population = replace(population, districts=districts)
 
     def obstacle(one: Design) -> Finding | None:
-        return one.observe(one.census(population), population, survey, "check", findings).obstacle
+        observed = one.observe(one.census(population), population, survey, "check", findings)
+        if groups and one is design:
+            domains(groups, observed, findings)
+        return observed.obstacle
 
     found = [obstacle(design)]
     flags = {k: v for one in design.obstacles(population) for k, v in one.settings.items()}

@@ -73,5 +73,5 @@ def outline(districts: pl.DataFrame, audited: Audited) -> list[Finding]:
             surveyed=len(ledger.rows),
             reach=most if most < census.frame_units.sum() else None,
         ),
-        Finding("national-undercount", **audited.coverage.overall),
+        Finding("national-undercount", **audited.coverage.overall, pooled=len(audited.domains) > 0),
     ]

@@ -10,6 +10,7 @@ from census_rla.base.findings import Finding
 from census_rla.base.settings import Inputs, PathLike, Settings
 from census_rla.census.audit.scope import scope_of
 from census_rla.census.sample.designs import design_for
+from census_rla.tables.by_area.groups import Groups, count_groups
 from census_rla.tables.extract.extracts import open_extracts
 from census_rla.tables.linker import Linker
 from census_rla.tables.population import Population
@@ -45,6 +46,7 @@ class Loaded:
     synthetic: bool
     findings: list[Finding]
     reading: tuple[dict[str, Any], ...]
+    groups: Groups | None = None
     commitment: list[dict[str, Any]] | None = None
     seals: list[str | None] | None = None
 
@@ -63,6 +65,8 @@ def load(
         extracts.stop_on_problems()
         survey = design.link(linker, population, drawn)
         extracts.stop_on_problems()
+        groups = count_groups(linker, population, request.settings)
+        extracts.stop_on_problems()
         return Loaded(
             population,
             survey,
@@ -70,4 +74,5 @@ def load(
             extracts.synthetic,
             extracts.findings,
             extracts.reading,
+            groups,
         )

@@ -11,12 +11,18 @@ from census_rla.census.audit import groups, tables, verdict
 from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import check_pairs
 from census_rla.census.audit.decision import UNDECIDED
-from census_rla.census.audit.disclosure import suppress
+from census_rla.census.audit.disclosure import (
+    suppress,
+    with_small_statuses_hidden,
+    without_small_groups,
+)
 from census_rla.census.audit.further import Further, further_round
 from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
 from census_rla.census.audit.sensitivity import NO_CAPS, sensitivity
+from census_rla.census.coverage.official import official_figures
+from census_rla.census.coverage.undercount import Coverage
 from census_rla.census.published import ties
 from census_rla.census.sample.designs import design_for
 from census_rla.census.sample.designs.design import Design
@@ -36,6 +42,8 @@ class Context:
     ----------
     estimated
         The seats that the estimate gives.
+    by_areas
+        The coverage that is not pooled within post-strata.
     in_pairs
         Whether every assertion is that one district's seat outranks another's.
     codes
@@ -51,6 +59,7 @@ class Context:
     titles: tuple[str | None, str | None]
     codes: frozenset[str]
     against_formula: tuple[Finding, ...]
+    by_areas: Coverage
     shapes: Shapes | None = None
 
 
@@ -84,6 +93,8 @@ class Report(Result):
         Under the median centre: the sample's ``best`` level of undercount, and all ``open`` ones.
     coverage
         The approximate net undercount of all districts together.
+    domains
+        With post-strata, the coverage of the nation, of each district and of each group.
     house
         Where its size follows from the populations: its ``seats``, their range from ``low`` to
         ``high``, and whether that holds for all districts ``together``.
@@ -118,6 +129,7 @@ class Report(Result):
     commitment: list[dict[str, Any]] | None
     level: dict[str, Any] | None
     seals: list[str | None] | None
+    domains: pl.DataFrame = field(metadata=IF_ASKED)
     _context: Context = field(metadata=NOT_STORED)
 
 
@@ -129,9 +141,14 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     observed = design.observe(
         census, loaded.population, loaded.survey, request.seed, loaded.findings
     )
-    audited = Audited(design, observed)
+    audited = Audited(design, observed, loaded.groups)
     pairs = check_pairs(observed, audited.tested)
     districts = groups.grouped(tables.district_table(audited), audited)
+    if census.districts.official:
+        official = official_figures(census.districts, census.allocation).rename(
+            {"estimate_seats": "seats"}
+        )
+        districts = districts.with_columns(official=official.to_struct())
     house = house_range(census, districts, confirmed=audited.confirmed)
     more = None if audited.confirmed else further_round(audited)
     by_cap = sensitivity(design, loaded, request.seed) if request.sensitivity else NO_CAPS
@@ -156,7 +173,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         settings=_settings(request, observed),
         inputs=loaded.inputs,
         households=tables.household_counts(observed),
-        districts=districts,
+        districts=with_small_statuses_hidden(districts, request.min_cell),
+        domains=without_small_groups(audited.domains, request.min_cell),
         assertions=tables.assertion_table(audited, pairs),
         sides=tables.side_table(audited),
         sizes=tables.with_names(census, suppress(tables.size_table(observed), request.min_cell)),
@@ -171,6 +189,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         _context=Context(
             design,
             estimated=audited.estimated,
+            by_areas=audited.by_areas,
             in_pairs=census.allocation.rule.in_pairs,
             shows_nonresponse=not (design.unit == "area" and loaded.survey.persons),
             titles=(request.title, request.subtitle),
@@ -189,7 +208,7 @@ def _outcome(
     found = verdict.headline(audited) + verdict.reconciled(audited.tested)
     found += groups.outline(districts, audited)
     found += verdict.scope(audited) + verdict.meaning(audited, districts)
-    found += verdict.better_centre(audited)
+    found += verdict.better_centre(audited) + verdict.rival_estimates(audited)
     if audited.risk is not None and house:
         found.append(Finding("house-in-range", **house))
     if audited.risk is not None and not audited.confirmed:

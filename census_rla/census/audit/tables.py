@@ -7,7 +7,6 @@ import polars as pl
 
 from census_rla.base.progress import announce
 from census_rla.base.settings import MAX_GMAX
-from census_rla.census.apportion import seat_table
 from census_rla.census.audit.advice import as_plan_would, error_free_sizes
 from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
@@ -18,6 +17,7 @@ from census_rla.census.coverage.estimate import estimate
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.refutation import Refutation
 from census_rla.census.model import Census
+from census_rla.census.published import seat_table
 from census_rla.census.sample.intervals import State
 from census_rla.census.sample.ledger import UNSEEN, Observed
 from census_rla.core.arrays import Ints, packed, risk_from, totals

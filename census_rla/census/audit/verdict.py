@@ -140,6 +140,15 @@ def better_centre(audited: Audited) -> list[Finding]:
     return [Finding("median-centre-suits")] * suits
 
 
+def rival_estimates(audited: Audited) -> list[Finding]:
+    """Name the districts to which the pooled estimate gives other seats than the audit's own."""
+    pooled, own = audited.coverage.allocation, audited.estimated
+    if audited.domains.is_empty() or not (pooled and own):
+        return []
+    rows = [row for row in zip(audited.census.names, pooled.seats, own.seats) if row[1] != row[2]]
+    return [Finding("estimates-differ-in-seats", districts=rows)] * bool(rows)
+
+
 def further(audited: Audited, more: Further | None) -> list[Finding]:
     """Say what a next round would take for each aim, the chosen one first."""
     observed, ledger = audited.observed, audited.ledger

@@ -103,3 +103,25 @@ def coverage(ledger: Ledger, units: pl.DataFrame, tested: Estimate) -> Coverage:
     overall = _figures(counted, estimated, np.array([error]), quantile)
     overall = overall.hstack(_components(counted, estimated, sums))
     return Coverage(districts, overall.row(0, named=True), allocation)
+
+
+def pooled(ledger: Ledger, by_areas: Coverage, domains: pl.DataFrame) -> Coverage:
+    """Put the post-stratified estimate in the place of the one by areas."""
+    census = ledger.census
+    correct = pl.col("population") - pl.col("omissions")
+    found = domains.with_columns(pl.col("imputed").cast(pl.Float64), correct=correct)
+    names = ["population", "undercount", "standard_error", "low", "high"]
+    names += ["erroneous", "omissions", "correct", "imputed"]
+    rows = pl.DataFrame({"value": census.names}).join(
+        found.filter(by="district"), on="value", how="left", maintain_order="left"
+    )
+    difference = (rows["census"] - rows["population"]).fill_null(0).to_numpy()
+    allocation = on_estimate(census, difference, len(ledger.rows))
+    districts = by_areas.districts.with_columns(
+        *rows.select(names),
+        seats=seat_column(allocation, census.size),
+        note=pl.lit(None, dtype=pl.String),
+    )
+    return Coverage(
+        districts, by_areas.overall | found.select(names).row(0, named=True), allocation
+    )

@@ -259,7 +259,13 @@ def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
         "SECRET until the fieldwork is over: the seed gives the sample away.\n"
         "Set pes to the files that the fieldwork returns, and likewise any e_sample and sampled."
     )
-    return config_text(heading, config | asdict(request.settings) | asdict(request.inputs.reading))
+    return config_text(
+        heading,
+        config
+        | asdict(request.settings)
+        | asdict(request.inputs.reading)
+        | {"official_estimate": None},
+    )
 
 
 def _warnings(request: SampleRequest, design: Design, seed: str) -> Iterator[Finding]:

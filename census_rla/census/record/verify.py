@@ -121,6 +121,8 @@ def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], bool, li
     """Return the figures that differ, whether the advice does, and what corrects either."""
     # Wording may change between releases, and paths when files move.
     ignored = {"version", "path", *_WORDING, *_LAYOUT}
+    if fresh.settings["min_cell"] and release(stored.get("version")) <= (0, 4, 0):
+        ignored.add("statuses")  # whose small counts were not yet hidden
     rerun = fresh.to_dict()
     found = list(_compare(stored, rerun, "", {*ignored, *_ADVICE, "shortfall"}))
     advice = len(list(_compare(stored, rerun, "", ignored))) > len(found)

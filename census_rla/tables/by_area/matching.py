@@ -51,7 +51,7 @@ def imputed_by_area(linker: Linker) -> pl.DataFrame:
     return linker.db.fetch("imputed_by_area")
 
 
-def _with_credit(
+def with_credit(
     linker: Linker, table: Table, rows: pl.DataFrame, group: str, used: pl.Expr, *, imputed: bool
 ) -> pl.DataFrame:
     """Add what each row counts for in its group's rate. That is empty if the rate leaves it out.
@@ -133,7 +133,7 @@ def p_sample_totals(
     counted, rated = PROCEDURES[settings.movers or "a"]
     used = pl.col("mover").is_in(["non_mover", rated])
     imputed = matching and settings.unresolved == "probability"
-    rows = _with_credit(linker, pes, rows, "match", used, imputed=imputed)
+    rows = with_credit(linker, pes, rows, "match", used, imputed=imputed)
     absent = (name for name in ("round", "weight") if not pes.has(name))
     rows = rows.with_columns(pl.lit(None, dtype=pl.Float64).alias(name) for name in absent)
     weighted = pl.col("weight") * pl.col("row_count")
@@ -174,7 +174,7 @@ def e_sample_totals(linker: Linker, *, imputed: bool) -> pl.DataFrame:
     rows = _placed(linker, table)
     rows = rows.with_columns(meanings(linker, table, "enumeration", rows))
     refuse_meaningless(linker, table, "enumeration", rows.filter(pl.col("enumeration").is_null()))
-    rows = _with_credit(linker, table, rows, "enumeration", pl.lit(True), imputed=imputed)
+    rows = with_credit(linker, table, rows, "enumeration", pl.lit(True), imputed=imputed)
     correct, rated = _credited()
     counts = pl.sum("row_count"), _people(enumeration="unresolved")
     return rows.group_by("area", e_district="district").agg(

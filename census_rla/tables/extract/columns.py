@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,10 @@ _CENSUS_TABLES = ("census", "pes", "frame", "areas", "districts", "e_sample", "s
 TABLES = (*_CENSUS_TABLES, "batches", "recount", "parties")
 # The schemas that a table may have besides its own.
 _OTHER_FORMS = {"batches": "batches_long", "recount": "batches_long", "pes": "p_sample"}
+# A column that groups people has this before its name, as a role.
+TRAIT = "trait:"
+_WITH_TRAITS = ("census", "pes", "e_sample", "areas")
+OFFICIAL = ("undercount", "standard_error")
 # Only ever used to suggest a flag: a guessed column could be the wrong one.
 _LIKELY_NAMES = {
     "household_id": "hid hhid hh_id hh household id hhno serial serialno dwelling_id",
@@ -111,13 +115,22 @@ class Wish:
 class Layout:
     """The roles that are read from one table, and the rules for finding them in a header.
 
-    A batches table has a role ``votes:NAME`` for each column that plays no other.
+    A batches table has a role ``votes:NAME`` for each column that plays no other. ``traits`` is the
+    columns of --post-strata and --by, which are read wherever a table has them.
     """
 
     def __init__(
         self, table: str, reading: Reading, wish: Wish, most_districts: int = MAX_DISTRICTS
     ) -> None:
         self.most_districts = most_districts
+        if table == "districts" and reading.official_estimate:
+            wish = replace(wish, need=[*wish.need, *OFFICIAL])
+        elif table == "districts":
+            wish = replace(wish, skip=OFFICIAL[1:], behind={OFFICIAL[0]: "--official-estimate"})
+        elif table == "e_sample" and not reading.post_strata:
+            wish = replace(wish, skip=["weight"])
+        names = (*reading.post_strata, *reading.by) if table in _WITH_TRAITS else ()
+        self.traits = list(dict.fromkeys(map(header_key, names)))
         self.table, self.reading, self._wish = table, reading, wish
         self.ignored = wish.ignore
         self.persons = reading.rows == "persons" and table in ("census", "pes")
@@ -143,7 +156,9 @@ class Layout:
         self.has_votes = "party" not in self.roles and self.roles.pop("votes", None) is not None
 
     def role(self, name: str) -> Role:
-        """Return a role, a party's column included."""
+        """Return a role, a party's column and a trait included."""
+        if name.startswith(TRAIT):
+            return Role(name, "text", False, nullable=True)
         return self.roles.get(name) or Role(name, "count", True, total=True, nullable=True)
 
     def _holds_totals(self, found: Mapping[str, list[int]]) -> bool:
@@ -240,6 +255,10 @@ class Layout:
             found |= {f"votes:{tidy(name)}": [header.index(name)] for name in parties}
             spare = []
         keys = [header_key(column_name(header, i)) for i in range(len(header))]
+        for trait in self.traits:
+            if trait in keys and keys.index(trait) not in used:
+                found[TRAIT + trait] = [keys.index(trait)]
+                spare = [name for name in spare if header_key(name) != trait]
         times = Counter(keys)
         for role, positions in found.items():
             self.headers[role] = [column_name(header, i) for i in positions]

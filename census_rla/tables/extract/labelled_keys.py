@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from census_rla.base.codes import STATUS_COLUMNS
 from census_rla.base.findings import Finding
 from census_rla.base.names import fold, tidy
+from census_rla.tables.extract.columns import TRAIT
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.parts import Part
 from census_rla.tables.extract.recode import codes_in, recoded
@@ -22,7 +23,7 @@ _NAMED = ("district", "party", "partner", *STATUS_COLUMNS.values())
 def join_on_labels(db: Database, tables: list[Files]) -> None:
     """Recode the parts, so that equal values mean the same thing in all."""
     for table in tables:
-        for role in (*_JOINED, *_NAMED):
+        for role in (*_JOINED, *_NAMED, *(TRAIT + name for name in table.layout.traits)):
             _agree_within(db, table, role)
     for role in (*_JOINED, *_parties_by_label(db, tables)):
         having = [table for table in tables if all(role in part.pieces for part in table.parts)]

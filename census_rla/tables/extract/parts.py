@@ -30,7 +30,7 @@ from census_rla.formats.text.delimited import open_delimited
 from census_rla.formats.text.encodings import Decoder
 from census_rla.formats.text.grid import ROW, Opened
 from census_rla.formats.text.keys import key_text
-from census_rla.tables.extract.columns import Layout, header_key
+from census_rla.tables.extract.columns import OFFICIAL, TRAIT, Layout, header_key
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.unread import note_unread, warn_of_nameless
 
@@ -289,9 +289,12 @@ def _stage(
                 columns += [point.alias(f"c{i}point"), comma.alias(f"c{i}comma")]
             staged = pl.DataFrame([*columns, unreadable.alias("unreadable")])
             if digest is not None:
-                # No figure follows from person_id, and stored fingerprints are without it.
-                checked_only = [f"c{i}" for i in wanted if roles[i] == "person_id"]
-                digest.update(staged.drop(checked_only).write_csv(include_header=False).encode())
+                # No risk follows from these, and stored fingerprints are without them.
+                aside = [i for i in wanted if roles[i].startswith(("person_id", TRAIT, *OFFICIAL))]
+                unbound = [f"c{i}{mark}" for i in aside for mark in ("", "point", "comma")]
+                digest.update(
+                    staged.drop(unbound, strict=False).write_csv(include_header=False).encode()
+                )
             table = staged.to_arrow(compat_level=pl.CompatLevel.oldest())
             writer = writer or stack.enter_context(_writer(path, table.schema, roles))
             writer.write_table(table, row_group_size=250_000)

@@ -27,7 +27,7 @@ from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
 from census_rla.formats.locate import File, locate, paths_of, printable
 from census_rla.formats.text.grid import Role
-from census_rla.tables.extract.columns import Layout
+from census_rla.tables.extract.columns import TRAIT, Layout, header_key
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.parts import Part, Piece, read_file, read_object
 
@@ -68,6 +68,7 @@ class Table:
 
     ``columns`` maps each role that the table has to its column in ``rows``. Two more columns
     give each row's ``position``, and any text that was ``unreadable`` as a number.
+    ``people`` is the rows as the files have them, with a column for each of the table's ``traits``.
     """
 
     layout: Layout
@@ -77,6 +78,8 @@ class Table:
     rows: Relation
     columns: dict[str, str]
     shortcut: Shortcut | None
+    people: Relation
+    traits: dict[str, str]
     summary: pl.DataFrame = field(default_factory=pl.DataFrame)
     row_count: int = 0
     distinct: int = 0
@@ -168,7 +171,17 @@ def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
     columns = {
         role: role if role in layout.roles else f"votes_{i}"
         for i, role in enumerate(parts[0].pieces)
+        if not role.startswith(TRAIT)
     }
+    grouping = {role: f"trait_{i}" for i, role in enumerate(parts[0].pieces) if role not in columns}
+    # A column that plays a role can group people too.
+    traits = {
+        header_key(layout.headers[role][0]): columns[role]
+        for role in columns
+        if layout.traits and len(layout.headers[role]) == 1
+    }
+    traits = {name: traits[name] for name in layout.traits if name in traits}
+    traits |= {role.removeprefix(TRAIT): column for role, column in grouping.items()}
     with explained(label):
         integers = [
             role
@@ -179,14 +192,19 @@ def open_table(db: Database, read: Files, findings: list[Finding]) -> Table:
         large = (
             sum(part.account.held for part in parts) >= _WORTH_A_SHORTCUT and not layout.is_small
         )
+        rows = _union([scan.rows(columns, integers) for scan in scans])
         table = Table(
             layout,
             label,
             parts,
             read.files,
-            _union([scan.rows(columns, integers) for scan in scans]),
+            rows,
             columns,
             scans[0].shortcut(columns, integers) if len(scans) == 1 and large else None,
+            _union([scan.rows(columns | grouping, integers) for scan in scans])
+            if grouping
+            else rows,
+            traits,
         )
         for scan in scans:
             scan.check_folders(table)
@@ -237,7 +255,7 @@ class _Scan:
             return self._folder(piece.folder or "")
         value = ColumnExpression(piece.column)
         if piece.kind in _EXACT_BELOW:
-            macro = "number_text" if role == "batch" else "whole_text"
+            macro = "number_text" if role.startswith(("batch", TRAIT)) else "whole_text"
             return call(macro, value, ConstantExpression(_EXACT_BELOW[piece.kind]))
         text = value.cast(VARCHAR)
         return text if piece.kind == "integer" else call("clean_text", text)

@@ -14,8 +14,10 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import fold
 from census_rla.formats.failures import explained
 from census_rla.formats.text.numbers import kind_of
+from census_rla.tables.extract.columns import OFFICIAL
 from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database, Relation
+from census_rla.tables.extract.grouped import add_up_groups, own_traits
 from census_rla.tables.extract.persons import (
     check_persons,
     group_persons,
@@ -52,7 +54,9 @@ def _summarised(table: Table, column: str) -> Expression:
 def validate(db: Database, table: Table, problems: Problems, findings: list[Finding]) -> None:
     """Record every breach of the schema. Person rows are replaced by households on the way."""
     with explained(table.label):
-        ids = {} if table.layout.persons and not table.has("residents") else _ids(db, table)
+        by_group = table.name == "census" and table.layout.totals and own_traits(table)
+        by_person = table.layout.persons and not table.has("residents")
+        ids = {} if by_person or by_group else _ids(db, table)
         if ids and table.layout.persons:
             # A table with counts and no repeated id has a row per household after all.
             table.layout.persons = ids["household_id"].any_repeats()
@@ -73,6 +77,11 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
             table.distinct = int(table.summary["row_count"].sum())
             if sized:
                 refuse_contradicted(db, table, problems)
+        if by_group:
+            add_up_groups(db, table, problems)
+            ids = _ids(db, table)
+            _summarise(db, table, ids)
+            table.distinct = int(table.summary["row_count"].sum())
         _check_unique(table, ids, problems)
 
 
@@ -218,6 +227,8 @@ def _fault(table: Table, role: str, check: str, values: pl.Series) -> tuple[str,
         return "value-not-whole-number" if kind == "count" else "value-not-number", said
     if role == "subsample":
         return "subsample-out-of-range", {}
+    if role in OFFICIAL and (role == "undercount" or check.startswith("less")):
+        return "share-is-percentage", {}
     said["limit"] = float(check.partition("(")[2].rstrip(")"))
     return "value-below-range" if check.startswith("greater") else "value-above-range", said
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from census_rla.base.wording import signed
 from census_rla.census.audit.report import Report
+from census_rla.views import cells
 from census_rla.views.cells import Row
 
 Chart = dict[str, Any] | None
@@ -128,19 +130,41 @@ def pairs(report: Report, by_risk: list[Row]) -> Chart:
     }
 
 
-def estimates(districts: list[Row]) -> Chart:
-    """Place each undercount and its interval."""
+def estimates(districts: list[Row], domains: list[Row]) -> Chart:
+    """Place each undercount and its interval: of the districts, and then of any other groups."""
+    groups = [
+        {
+            "by": row["by"],
+            "value": row["value"],
+            "coverage": row,
+            "difference": signed(row["undercount"]),
+            "interval": cells.interval(row),
+        }
+        for row in domains
+        if row["by"] not in ("all", "district")
+    ]
+    districts = [row | {"by": "district"} for row in districts] + groups
     shares = [[row["coverage"][key] for key in ("low", "undercount", "high")] for row in districts]
     widest = max([abs(value) for values in shares for value in values if value], default=0)
     if not widest:
         return None
     unit = 10.0 ** math.floor(math.log10(widest))
     extent = math.ceil(widest / unit) * unit
+    # Where nothing is overcounted, the whole width goes to the undercounts.
+    least = -extent if any((value or 0) < 0 for values in shares for value in values) else 0
     places = [
-        [None if value is None else round(50 + 45 * value / extent, 2) for value in values]
+        [
+            None if value is None else round(5 + 90 * (value - least) / (extent - least), 2)
+            for value in values
+        ]
         for values in shares
     ]
     return {
         "rows": list(zip(districts, places)),
-        "ticks": [(5, f"−{100 * extent:g}%"), (50, "0"), (95, f"+{100 * extent:g}%")],
+        "zero": 50 if least else 5,
+        "grouped": bool(groups),
+        "ticks": [
+            *([(5, f"−{100 * extent:g}%"), (50, "0")] if least else [(5, "0")]),
+            (95, f"+{100 * extent:g}%"),
+        ],
     }
