@@ -17,6 +17,7 @@ import interrupts
 import layouts
 import matched
 import mathematics
+import post_strata
 import processes
 import together
 
@@ -26,6 +27,7 @@ SIZED = {
     "joint": processes.joint,
     "centre": centre.run,
     "matched": matched.run,
+    "post_strata": post_strata.run,
     "layouts": layouts.run,
     "districts": districts.run,
     "hamilton": districts.hamilton,

@@ -167,8 +167,8 @@ def _commitment(report: Report) -> str:
         text += " It does not cover the census, which was never sealed."
     if "first-round-adopted" in report._context.codes:
         return (
-            f"{text} Round 1 had been drawn and surveyed before that. Only its publication can "
-            "prove that it came before the later rounds."
+            f"{text} Round 1 had been drawn and surveyed before any of that. Only the "
+            "commitment's publication can prove that it came before the later rounds."
         )
     return f"{text} Only its publication can prove that it came before the fieldwork."
 

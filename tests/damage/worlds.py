@@ -99,6 +99,7 @@ class CensusWorld:
             "area_cap": 0.8 if self.narrow else None,
             "movers": self.movers,
             "unreached": self.unreached,
+            "post_strata": ["district"] if self.unreached else None,
             "unresolved": "probability" if self.unreached else "area",
             "over_gmax": "keep" if self.movers else "refuse",
             "unlisted_areas": "census" if self.movers else "empty",
@@ -198,9 +199,11 @@ class CensusWorld:
                 }
             )
             marks = {"_side": "district", "_telling": pl.col("district") == self.wrong_in}
-            tables["districts"] = table("districts", districts.with_columns(**marks))
+            official = {"undercount": 0.02, "standard_error": 0.01}
+            districts = districts.with_columns(**marks, **official)
+            tables["districts"] = table("districts", districts, () if self.unreached else official)
             if self.unreached:
-                sizes = districts.with_columns(**marks, stratum=pl.col("district") + "1")
+                sizes = districts.with_columns(stratum=pl.col("district") + "1")
                 tables["sizes"] = table("sizes", sizes.with_columns(size=pl.Series([48, 40])))
         return tables
 
@@ -255,15 +258,14 @@ class CensusWorld:
             return as_an_office_has_them(found, records, listed, self.households())
         return {
             "pes": table("p_sample", found, {"match_probability"}),
-            "e_sample": table("e_sample", records, {"correct_probability"}),
+            "e_sample": table("e_sample", records, {"correct_probability", "weight"}),
             "sampled": table("sampled", listed, {"outcome", "subsample"}),
         }
 
     def audit(self, tables, options):
         """Return the report, and whether it confirms wrong seats."""
-        report = census_rla.report(
-            **{k: v for k, v in plain(tables).items() if k != "sizes"}, **options
-        )
+        given = {name: rows for name, rows in plain(tables).items() if name != "sizes"}
+        report = census_rla.report(**given, **options, official_estimate="sizes" in tables)
         seats = dict(report.districts.select("district", "seats").rows())
         return report, report.confirmed and seats.get("B") != 1
 

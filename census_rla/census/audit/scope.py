@@ -104,7 +104,7 @@ class Scope:
             ),
             *self._assumed_of_counts(ledger),
             *(Finding("as-beside-verdict", finding=finding) for finding in repeated),
-            Finding("settings-fixed"),
+            Finding("settings-fixed", adopted=ledger.survey.adopted),
             census.allocation.rule.describe(),
             *[Finding("constants-correct")] * any(census.districts.constant),
             *[Finding("nobody-outside-frame")] * bool(census.outside.any()),

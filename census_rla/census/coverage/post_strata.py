@@ -1,6 +1,7 @@
 """The dual-system estimate that offices publish: pooled within post-strata, with a jackknife.
 
-Pooled rates tie one area's figure to the others', so no risk may use it. Proof: "The estimate".
+Pooled rates tie one area's figure to the others', so no risk may use it.
+docs/coverage.md has the formulas.
 """
 
 import math

@@ -94,8 +94,11 @@ class Commitment:
 
     def sealed(self, inputs: dict[str, str], read: dict[str, str]) -> "Commitment":
         """Return the commitment with the census of these ``inputs`` bound as of today."""
-        seals = [*self.all_seals, {"date": _today(), "inputs": _sealed(inputs)}]
-        return replace(self, inputs=inputs, read=read, seals=seals)
+        seal: dict[str, Any] = {"date": _today(), "inputs": _sealed(inputs)}
+        before = self.inputs.get("districts")
+        if self.awaits_seal and before not in (None, inputs.get("districts")):
+            seal["replaces"] = {"districts": before}
+        return replace(self, inputs=inputs, read=read, seals=[*self.all_seals, seal])
 
     def by_round(self) -> list[dict[str, Any]]:
         """Return each round's units, and its date if that was recorded."""

@@ -1,6 +1,7 @@
 """An audit's tables, held to the commitment that was made before the fieldwork."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 import polars as pl
@@ -10,9 +11,11 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.census.audit.loading import Loaded, ReportRequest, load
 from census_rla.census.record.commitment import Commitment
 from census_rla.census.record.drawing import drawing_of
+from census_rla.census.record.field_list import FILES, earlier_list
 from census_rla.census.record.meaning import as_read
 from census_rla.census.sample.designs import design_for
 from census_rla.formats.fingerprint import describe_file
+from census_rla.tables.by_area.drawn import with_shares
 from census_rla.tables.by_area.statuses import people_with_codes
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.linker import Linker
@@ -54,6 +57,8 @@ def load_committed(request: ReportRequest) -> Loaded:
     loaded = load(request, draw)
     if commitment.first_round is not None:
         loaded = _with_own_first_round(loaded)
+    if commitment.of_areas:
+        _require_segments(Path(path).parent, loaded)
     seals = [one["date"] for one in commitment.all_seals] if commitment.of_areas else None
     if seals is not None and len(seals) != 1:
         loaded.findings.append(Finding("sealed-often" if seals else "never-sealed", dates=seals))
@@ -64,8 +69,25 @@ def load_committed(request: ReportRequest) -> Loaded:
         loaded.findings.append(
             Finding("movers-not-committed", procedure=request.settings.movers, count=count)
         )
+    if commitment.seals and "replaces" in commitment.seals[0]:
+        loaded.findings.append(Finding("districts-replaced"))
     inputs = loaded.inputs | {"commitment": describe_file(path)}
     return replace(loaded, inputs=inputs, commitment=commitment.by_round(), seals=seals)
+
+
+def _require_segments(folder: Path, loaded: Loaded) -> None:
+    """Refuse an audit that lacks shares which the field has written on the commitment's list."""
+    shares = with_shares(loaded.population.area_rows, loaded.survey.stated)
+    known = shares.filter(pl.col("subsample").is_not_null())["area"]
+    for file in sorted(folder.glob(f"{Path(FILES['list']).stem}*.csv")):
+        rows = earlier_list(file)
+        if rows is not None and "subsample" in rows.columns:
+            split = rows.filter(pl.col("subsample").cast(pl.Float64, strict=False) < 1)["area"]
+            unread = split.is_in(loaded.survey.sampled_areas.implode()) & ~split.is_in(
+                known.implode()
+            )
+            if unread.any():
+                raise refusal("segments-not-read", file=file, count=unread.sum())
 
 
 def _with_own_first_round(loaded: Loaded) -> Loaded:

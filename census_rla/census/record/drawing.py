@@ -75,7 +75,9 @@ def _draw_areas(areas: pl.DataFrame, seed: str, rounds: Sizes) -> pl.DataFrame:
 
 def _first_chances(areas: pl.DataFrame, drawn: pl.Series) -> pl.Series:
     """Return the probabilities of an office's own round, as the frame gives or implies them."""
-    if areas["probability"].count() or not areas["by_size"].any():
+    if not areas["by_size"].any():
+        return areas["probability"].clear(len(areas))
+    if areas["probability"].count():
         return areas["probability"]
     stratum = areas["stratum"].rank("dense").cast(pl.Int64).to_numpy()
     sizes = np.bincount(stratum[drawn.to_numpy()], minlength=stratum.max() + 1)

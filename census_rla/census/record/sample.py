@@ -39,6 +39,7 @@ from census_rla.formats.outputs import writing
 from census_rla.formats.stored import config_text
 from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import Extracts, open_extracts
+from census_rla.tables.frames import LISTED
 from census_rla.tables.sizes import read_sizes, thin_strata
 
 # Dice give this many.
@@ -86,12 +87,13 @@ def sample(request: SampleRequest) -> Sample:
         more, ledger = next_sizes(request)
         own = None if earlier else ledger
     commitment, rows, listed, extracts, outside = _draw(request, seed, earlier, more, own)
-    rows, paths["list"] = _list_to_write(rows, paths["list"], own, len(commitment.rounds))
+    listing, paths["list"] = _list_to_write(request, rows, paths["list"], own)
 
     # A second round rewrites the folder's own list and commitment, and nothing else.
     ours = {path.absolute() for path in paths.values()} if earlier else set()
     with writing([path for path in request.inputs.protected if Path(path) not in ours]) as outputs:
-        outputs.csv(paths["list"], [rows], private=True)
+        if listing is not None:
+            outputs.csv(paths["list"], [listing], private=True)
         if not (earlier and paths["config"].exists()):
             text = _config(request, seed, synthetic=extracts.synthetic)
             outputs.text(paths["config"], text, private=True)
@@ -114,7 +116,8 @@ def sample(request: SampleRequest) -> Sample:
             ),
             Finding("publish-commitment", **paths),
             Finding(after, config=paths["config"], more=bool(more)),
-            *of_kind(extracts.findings, "warning"),
+            *[Finding("list-beside", file=paths["list"])] * (paths["list"].name != FILES["list"]),
+            *of_kind(own.findings if own else extracts.findings, "warning"),
             *(Finding("frame-incomplete", finding=one) for one in outside),
             *[Finding("strata-thin", strata=thin, of=len(listed), households=False)] * bool(thin),
             *_warnings(request, design, seed),
@@ -202,19 +205,25 @@ def _by_stratum(ledger: Ledger) -> dict[str, int]:
 
 
 def _list_to_write(
-    rows: pl.DataFrame, path: Path, own: Ledger | None, rounds: int
-) -> tuple[pl.DataFrame, Path]:
+    request: SampleRequest, rows: pl.DataFrame, path: Path, own: Ledger | None
+) -> tuple[pl.DataFrame | None, Path]:
     """Return the list with what the field has written on it, and a path that loses none of that."""
     if own and own.survey.stated is not None:
         places = with_names(own.census, own.population.area_rows["area", "district"])
         written = own.survey.stated["area", "outcome", "subsample"].join(places, on="area")
-        return with_additions(rows, written.select(one for one in written if one.count())), path
+        rows = with_additions(rows, written.select(one for one in written if one.count()))
+        # audit.toml will read this list, under the names that the office gave its columns.
+        names = request.inputs.reading.column
+        own_names = {role: names[role] for role in LISTED if role in names and role != "area"}
+        return rows.rename(own_names, strict=False), path
     if "household_id" in rows.columns or not path.exists():
         return rows, path
     earlier = earlier_list(path)
     if earlier is not None and earlier["area"].is_unique().all():
         return with_additions(rows, earlier), path
-    return rows, path.with_stem(f"{path.stem}_round_{rounds}")
+    last = rows["round"].max() if "round" in rows.columns else 1
+    beside = path.with_stem(f"{path.stem}_round_{last!s}")
+    return None if beside.exists() else rows.filter(round=last) if last != 1 else rows, beside
 
 
 def _first_rounds(
@@ -248,8 +257,12 @@ def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
         found = [portable(path, request.out) for path in paths_of(source)]
         if name != "sizes" and (request.next_round or name not in FIELDWORK):
             config[name] = found[0] if len(found) == 1 else found
-    if request.settings.unreached:  # the field writes its outcomes on the list
-        config.setdefault("sampled", FILES["list"])
+    reading: dict[str, Any] = asdict(request.inputs.reading) | {"official_estimate": None}
+    if request.settings.unreached or "sampled" in config:  # the field writes on the new list
+        config["sampled"] = FILES["list"]
+        reading["column"] = {
+            k: v for k, v in reading["column"].items() if not k.startswith("sampled.")
+        }
     config |= {
         "pes": config.get("pes") or "pes.csv",
         "commitment": FILES["commitment"],
@@ -259,13 +272,7 @@ def _config(request: SampleRequest, seed: str, *, synthetic: bool) -> str:
         "SECRET until the fieldwork is over: the seed gives the sample away.\n"
         "Set pes to the files that the fieldwork returns, and likewise any e_sample and sampled."
     )
-    return config_text(
-        heading,
-        config
-        | asdict(request.settings)
-        | asdict(request.inputs.reading)
-        | {"official_estimate": None},
-    )
+    return config_text(heading, config | asdict(request.settings) | reading)
 
 
 def _warnings(request: SampleRequest, design: Design, seed: str) -> Iterator[Finding]:

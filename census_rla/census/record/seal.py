@@ -65,7 +65,7 @@ def seal(request: SealRequest) -> Seal:
         read = as_read(extracts, population, drawing.frame(population), drawn, seed, census=True)
     unsealed.require_read(path, read)
     if not unsealed.read:
-        _require_same_draws(path, earlier, read, drawn)
+        _require_same_draws(path, earlier, earlier.sealed(now, read), drawn)
 
     settings = committed_settings(design.settings, inputs.reading)
     layout = {name: settings[name] for name in ("rows", "column")}
@@ -100,14 +100,19 @@ def seal(request: SealRequest) -> Seal:
 
 
 def _require_same_draws(
-    path: PathLike, earlier: Commitment, read: Mapping[str, str], drawn: pl.DataFrame
+    path: PathLike, earlier: Commitment, now: Commitment, drawn: pl.DataFrame
 ) -> None:
-    """An older format has no fingerprint of the frame alone, so look to its sheets and list."""
-    sheets = {name: value for name, value in (earlier.read or {}).items() if name == "sheets"}
-    replace(earlier, read=sheets).require_read(path, read)
-    listed = earlier_list(Path(path).with_name(FILES["list"]))
-    if listed is not None and not drawn["area"].is_in(listed["area"].implode()).all():
-        raise refusal("reading-not-as-committed", file=path, parts=["areas drawn"])
+    """An older format's fingerprints hold only under its own census. Otherwise its list must."""
+    same = now.inputs["census"] == earlier.inputs["census"]
+    units = {k: v for k, v in (earlier.read or {}).items() if same and k.startswith("units")}
+    replace(earlier, read=units).require_read(path, now.read or {})
+    if not units:
+        file = Path(path).with_name(FILES["list"])
+        listed = earlier_list(file)
+        if listed is None:
+            raise refusal("seal-needs-list", file=file)
+        if not drawn["area"].is_in(listed["area"].implode()).all():
+            raise refusal("reading-not-as-committed", file=path, parts=["areas drawn"])
 
 
 def _as_stored(request: SealRequest) -> dict[str, Any]:

@@ -29,6 +29,9 @@ _FIRST_YEAR = 1_000
 _FEW_LEVELS = 5
 # The PES has no row of it, and nothing says that it did not respond.
 UNSEEN = ~pl.col("in_pes") & pl.col("responded").ne_missing(0)
+# A count that the unit's own round brought. Every household is due to be counted.
+_DUE = pl.coalesce(pl.col("^due$"), True)
+_FILLED_IN = pl.col("pes").is_not_null() & _DUE
 # ``unit`` is an id, and ``stratum`` an index. ``pes`` is empty without a count. All counts are cut
 # to gmax.
 LEDGER: Columns = {
@@ -114,7 +117,7 @@ def with_intervals(
     """Turn each row's ``state``, and what its ``KNOWN`` columns say was counted, into intervals."""
     silent = pl.col("state") == State.NO_RESPONSE
     # A form that nobody has filled in is no evidence that a whole round is empty.
-    unfilled = silent & pl.col("pes").is_null().all().over("round") & (policy == "zero")
+    unfilled = silent & ~_FILLED_IN.any().over("round") & (policy == "zero")
     for number in rows.filter(unfilled)["round"].unique().sort():
         findings.append(Finding("round-all-blank", round=number))
     rows = rows.with_columns(state=pl.when(unfilled).then(State.NO_FIGURE).otherwise("state"))
@@ -189,7 +192,9 @@ def count_absent(ledger: Ledger, policy: Policy) -> None:
     """Say how many units are absent, and refuse a round that would agree for want of counts."""
     absent, unreached = (pl.col("state") == state for state in (State.ABSENT, State.UNREACHED))
     come_in = ledger.rows.lazy().filter(pl.col("round").ne_missing(ledger.left_out.awaited))
-    sums = come_in.group_by("round").agg(of=pl.len(), count=absent.sum(), counted=pl.count("pes"))
+    sums = come_in.group_by("round").agg(
+        of=pl.len(), count=absent.sum(), blank=_DUE.any() & ~_FILLED_IN.any()
+    )
     rounds = sums.sort("round").collect()
     mostly = ledger.rows.filter(unreached.mean().over("round") > _MOST_UNSEEN)
     if len(mostly) and ledger.census.settings.unreached == "census":
@@ -199,7 +204,7 @@ def count_absent(ledger: Ledger, policy: Policy) -> None:
         ledger.findings.append(Finding(code, count=rounds["count"].sum(), of=len(ledger.rows)))
     for row in rounds.iter_rows(named=True):
         said = row | {"unit": ledger.unit, "several": len(rounds) > 1}
-        if policy.agrees and not row["counted"]:
+        if policy.agrees and row["blank"]:
             raise refusal("round-without-counts", **said)
         if row["count"] > _MOST_UNSEEN * row["of"]:
             ledger.findings.append(Finding("round-mostly-absent", **said))

@@ -7,6 +7,7 @@ import polars as pl
 from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.codes import BLANK, code_key
+from census_rla.base.findings import Finding
 from census_rla.tables.by_area.matching import e_sample_totals
 from census_rla.tables.by_area.statuses import meanings, refuse_meaningless
 from census_rla.tables.extract.table import Table, recast
@@ -83,6 +84,20 @@ def with_shares(areas: pl.DataFrame, stated: pl.DataFrame | None) -> pl.DataFram
     if stated is None or not stated["subsample"].count():
         return areas
     return areas.update(stated.select("area", "subsample"), on="area")
+
+
+def refuse_unlisted(linker: Linker, stated: pl.DataFrame | None, rows: pl.DataFrame) -> None:
+    """Refuse a list of shares that has a round, but not all of its areas that have PES ``rows``."""
+    if stated is None or not stated["subsample"].count():
+        return
+    listed, drawn = (
+        pl.col("pes_area").is_in(one["area"].implode())
+        for one in (stated, stated.filter(~REPLACEMENT))
+    )
+    count = rows.filter(~listed, drawn.any().over("round"))["pes_area"].n_unique()
+    if count:
+        file = linker.tables["sampled"].label
+        linker.problems.add("sampled", Finding("list-lacks-areas", file=file, count=count))
 
 
 def with_outcome(stated: pl.DataFrame | None, outcome: str) -> pl.Series:

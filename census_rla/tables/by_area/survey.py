@@ -12,6 +12,7 @@ from census_rla.tables.by_area.drawn import (
     REPLACEMENT,
     e_sample_rows,
     refuse_contradicted_outcomes,
+    refuse_unlisted,
     sample_list,
     skip_replacements,
     with_outcome,
@@ -131,6 +132,7 @@ def link_areas(
     )
     if committed is not None:
         rows = _in_committed_rounds(linker, rows, committed)
+        refuse_unlisted(linker, stated, rows.filter(pl.col("drawn").is_not_null()))
     _check_places(linker, rows)
     _check_decimal_mark(linker, rows, found)
     sampled, marked = _sampled_areas(linker, areas, rows, committed, stated)

@@ -128,14 +128,18 @@ def test_another_reading_of_the_frame_cannot_be_sealed():
             command(**CONFIG, census="census.csv", column={"measure": "other"})
 
 
-def test_an_older_commitment_is_sealed_unless_it_drew_by_the_census():
-    before = commit(census="census.csv")
+def as_format_3():
     stored = json.loads(Path("field/commitment.json").read_text())
     stored["read"] = {
         k: v for k, v in stored["read"].items() if not k.startswith(("frame", "areas of"))
     }
     older = {key: value for key, value in stored.items() if key not in ("seals", "early")}
     Path("field/commitment.json").write_text(json.dumps(older | {"format": 3}))
+
+
+def test_an_older_commitment_is_sealed_unless_it_drew_by_the_census():
+    before = commit(census="census.csv")
+    as_format_3()
     assert len(census_rla.seal(**CONFIG, census="corrected.csv").seals) == 2
     assert census_rla.report(**CONFIG).districts["areas"].sum() == len(before)
     shutil.copytree(ROOT / "tests" / "stored" / "format3" / "joint", "stored")
@@ -415,3 +419,83 @@ def test_files_of_format_4_still_open():
     seed = tomllib.loads(Path("stored/early/audit.toml").read_text())["seed"]
     stored = pl.read_csv("stored/early/sample.csv")
     assert commit(areas="stored/frame.csv", seed=seed)["area"].equals(stored["area"])
+
+
+def test_shares_that_the_field_wrote_are_never_lost():
+    """Half of each northern area is visited. Taken as whole, they would refute right seats."""
+    drawn = commit(census="census.csv", sizes=SIZES.with_columns(size=20))
+    share = pl.when(pl.col("district") == "North").then(0.5).otherwise(1)
+    listed = drawn.with_columns(subsample=share)
+    listed.write_csv("field/sample.csv")
+    pes = visited(drawn).with_columns(pl.col("residents") * share)
+    assert census_rla.report(**CONFIG, pes=pes, sampled=listed).confirmed
+    with refused("segments-not-read", count=40):
+        census_rla.report(**CONFIG, pes=pes)
+    Path("field/sample.csv").unlink()
+    with refused("list-lacks-areas", count=40):
+        census_rla.report(**CONFIG, pes=pes, sampled=listed.filter(district="South"))
+
+
+@pytest.mark.parametrize("label", ["vacant", "replacement"])
+def test_an_outcome_does_not_fill_in_a_blank_form(label):
+    first = commit(census="census.csv", unreached="census", nonresponse="census")
+    census_rla.sample(**CONFIG, next_round=True, size=60)
+    listed = fieldwork()
+    marked = pl.col("area") == listed.filter(round=2)["area"][0]
+    kept = pl.col("area").is_in(first["area"].implode()) | (marked & (label == "replacement"))
+    pes = visited(listed).with_columns(pl.when(kept).then("residents"))
+    with refused("round-without-counts", round=2):
+        census_rla.report(
+            **CONFIG,
+            pes=pes,
+            sampled=listed.with_columns(outcome=pl.when(marked).then(pl.lit(label))),
+        )
+
+
+def test_an_older_commitment_is_not_sealed_under_another_reading():
+    measure = pl.when(pl.col("area") % 2 == 0).then(pl.lit("1.230")).otherwise(pl.lit("40"))
+    FRAME.with_columns(measure=measure).write_csv("frame.csv")
+    commit(census="census.csv", decimal="point")
+    as_format_3()
+    config = Path(CONFIG["config"])
+    config.write_text(config.read_text().replace('"point"', '"comma"'))
+    for census in ("census.csv", "corrected.csv"):
+        with refused("reading-not-as-committed"):
+            census_rla.seal(**CONFIG, census=census)
+    Path("field/sample.csv").unlink()
+    with refused("seal-needs-list"):
+        census_rla.seal(**CONFIG, census="corrected.csv")
+
+
+def test_a_districts_table_that_a_seal_replaces_is_named():
+    for name, constant in (("early.csv", 0), ("late.csv", 20_000)):
+        pl.DataFrame({"district": ["North", "South"], "constant": [constant, 0]}).write_csv(name)
+    commit(districts="early.csv")
+    (seal,) = census_rla.seal(**CONFIG, census="census.csv", districts="late.csv").seals
+    assert seal["replaces"]["districts"] != seal["inputs"]["districts"]
+    assert says(census_rla.report(**CONFIG), "districts-replaced")
+
+
+def test_an_adopted_round_keeps_its_doubts_and_its_columns():
+    listed = own_list().select("area", result=pl.lit("completed"))
+    options = adopt(listed, selection="srs", unreached="worst", column={"outcome": "result"})
+    drawn = census_rla.sample(**options, next_round=True, size=60, out="field")
+    fieldwork()
+    found = census_rla.report(**CONFIG, pes="field/pes.csv")
+    assert warns(drawn, "areas-seem-drawn-by-size")
+    assert warns(found, "areas-seem-drawn-by-size")
+    assert found.inputs["sampled"]["rows"] == 60
+
+
+def test_a_list_that_is_no_longer_plain_is_kept():
+    commit(census="census.csv").write_csv("field/sample.csv", separator=";")
+    assert warns(census_rla.sample(**CONFIG, next_round=True, size=40), "list-beside")
+    second = pl.read_csv("field/sample_round_2.csv")
+    second.with_columns(subsample=1).write_csv("field/sample_round_2.csv")
+    before = state()
+    census_rla.sample(
+        **CONFIG,
+        sizes=SIZES.with_columns(size=6 + second.group_by("stratum").len().sort("stratum")["len"]),
+        out="field",
+    )
+    assert (len(second), state()) == (16, before)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -101,17 +102,24 @@ def _replace_nothing(ledger: Ledger) -> bool:
     return count["replacement"] > count["unreached"] + count["empty"]
 
 
+def first_round(ledger: Ledger) -> Ledger:
+    """Return the ledger of round 1 alone, with that round's own probabilities."""
+    census, rows = ledger.census, ledger.rows.filter(round=1)
+    chances = census.first_round
+    if chances is None:
+        sizes = np.bincount(rows["stratum"].to_numpy(), minlength=len(census.strata))
+        chances = census.probabilities(sizes)
+    census = census if ledger.selection.equal else census.with_probabilities(chances)
+    rows = rows.with_columns(probability=chances[rows["row"].to_numpy()])
+    return replace(ledger, census=census, rows=rows)
+
+
 def against_the_list(ledger: Ledger) -> Iterator[Finding]:
     """Count round 1's areas whose probability or weight in the sample list is not the frame's."""
-    census, survey = ledger.census, ledger.survey
+    survey = ledger.survey
     if survey.stated is None:
         return
-    first = ledger.rows.filter(round=1)
-    implied = census.first_round
-    if implied is None:
-        sizes = np.bincount(first["stratum"].to_numpy(), minlength=len(census.strata))
-        implied = census.probabilities(sizes)
-    first = first.select(area="unit", implied=implied[first["row"].to_numpy()])
+    first = first_round(ledger).rows.select(area="unit", implied="probability")
     rows = survey.stated.join(first, on="area")
     ratios = pl.col("probability") / pl.col("implied"), pl.col("weight") * pl.col("implied")
     count = len(rows.filter(pl.any_horizontal((ratio - 1).abs() > ROUNDED for ratio in ratios)))

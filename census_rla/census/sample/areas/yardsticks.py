@@ -20,6 +20,7 @@ from census_rla.tables.survey import Survey
 # A drawn area. ``census`` is G and ``pes`` is P, both cut to gmax; ``excess`` and ``cut`` are what
 # that took off. ``found`` is the PES's households, ``silent`` those without a count, and ``share``
 # is f. ``best`` is the figure for the coverage, and ``row`` its place among the census' units.
+# ``due`` is whether its round's fieldwork had to count it, which a written outcome may rule out.
 # Without an E sample, ``imputed`` is 0 and ``correct_rate`` is 1.
 FIGURES: Columns = {
     "unit": pl.String,
@@ -28,7 +29,7 @@ FIGURES: Columns = {
     **dict.fromkeys(["pes", "cut", *KNOWN, "best", "share"], pl.Float64),
     **dict.fromkeys(["matched", "erroneous"], pl.Float64),
     **dict.fromkeys(["probability", "weight", "responded"], pl.Float64),
-    "in_pes": pl.Boolean,
+    **dict.fromkeys(["in_pes", "due"], pl.Boolean),
     **dict.fromkeys(["imputed", "correct_rate"], pl.Float64),
     **dict.fromkeys([*P_COUNTS, *E_COUNTS], pl.Int64),
 }
@@ -111,9 +112,9 @@ def _with_samples(drawn: pl.DataFrame, survey: Survey) -> pl.DataFrame:
 
 def _with_outcomes(drawn: pl.DataFrame, survey: Survey, *, erroneous_in_pes: bool) -> pl.DataFrame:
     """Mark the ``unreached`` areas, and give an empty one that has no count a total of 0."""
-    empty, unreached = (
+    empty, unreached, replacement = (
         pl.col("area").is_in(with_outcome(survey.stated, outcome).implode())
-        for outcome in ("empty", "unreached")
+        for outcome in ("empty", "unreached", "replacement")
     )
     nought = pl.when(empty, pl.col("found") == 0).then(0)
     counts = ["pes", *_ENDS, "matched", "kept_matches", *["erroneous"] * (not erroneous_in_pes)]
@@ -121,6 +122,7 @@ def _with_outcomes(drawn: pl.DataFrame, survey: Survey, *, erroneous_in_pes: boo
         *(pl.coalesce(name, nought) for name in counts),
         in_pes=(pl.col("in_pes") | empty) & ~unreached,
         unreached=unreached,
+        due=~(empty | unreached | replacement),
     )
 
 

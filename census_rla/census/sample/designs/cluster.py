@@ -44,6 +44,14 @@ _WEIGHTED = replace(_SUBSAMPLED, reason=Finding("subsample-unknown", by_weights=
 _UNBOUNDED = Obstacle(Finding("areas-unbounded"), Finding("add-area-cap"), {"cap_areas": True})
 
 
+def _chances_differ(areas: pl.DataFrame) -> bool:
+    """Whether the frame gives the areas of some stratum unequal probabilities."""
+    if not areas["probability"].count():
+        return False
+    kinds = areas.filter("in_frame").group_by("stratum").agg(pl.n_unique("probability"))
+    return bool((kinds["probability"] > 1).any())
+
+
 class Cluster(Design):
     """Only each area's two figures are compared, so no household needs linking."""
 
@@ -119,7 +127,8 @@ class Cluster(Design):
         areas = population.area_rows
         if self.selection.equal or not (self.selection.fixed_size or adopted):
             return None
-        for column in ["measure", *["probability"] * adopted]:
+        unequal = adopted and _chances_differ(areas)
+        for column in ["measure", *["probability"] * unequal]:
             if areas[column].count():
                 return areas[column].fill_null(0).to_numpy()
         return None if adopted else np.asarray(areas["residents"].clip(self.settings.gmax), float)
@@ -143,7 +152,7 @@ class Cluster(Design):
             if areas["probability"].count() and not self.selection.equal:
                 given = np.nan_to_num(census.units.probability)
             census = census.with_measure(self.measure(population, adopted=True), given)
-        if census.measure is None or not (given is not None or self.selection.fixed_size):
+        if given is None and (census.measure is None or not self.selection.fixed_size):
             return census, population
         drawn = survey.sampled_areas
         if given is not None:
@@ -155,7 +164,9 @@ class Cluster(Design):
         if given is None:
             probability = census.probabilities(sizes)
         else:
-            left = census.measure * (1 - given)
+            left = (census.units.in_frame if census.measure is None else census.measure) * (
+                1 - given
+            )
             probability = np.minimum(
                 given + pps_probabilities(left, sizes, census.units.stratum), 1
             )
@@ -199,6 +210,9 @@ class Cluster(Design):
             return Observed(ledger, self.test, own, obstacle=obstacle)
         if areas["round"].n_unique() == 1:
             checks.check_chances(ledger, areas)
+        elif ledger.survey.adopted:
+            first = checks.first_round(ledger)
+            checks.check_chances(first, first.rows)
         ledger.findings.extend(checks.against_the_list(ledger))
         warn_of_unsampled(ledger, probability)
         observed = self._tested(ledger, own, probability)
