@@ -34,7 +34,7 @@ nav:
   - Overview: index.md
   - Start: [tutorial.md, glossary.md, r.md]
   - Your data: [tables.md, designs.md, areas.md, matching.md, seats.md]
-  - Audits: [report.md, coverage.md, planning.md, elections.md]
+  - Audits: [report.md, coverage.md, planning.md, reviewer.md, elections.md]
   - Reference: [commands.md, python.md, messages.md, performance.md, CHANGELOG.md]
   - The mathematics: [method.md, proofs.md, draws.md]
   - Examples:

@@ -21,8 +21,8 @@ from census_rla.census.planning.simulators.areas import drawn_areas
 from census_rla.census.sample.areas.bounds import expectation
 from census_rla.census.sample.areas.centre import around_centre
 from census_rla.census.sample.designs import design_for
-from census_rla.census.sample.intervals import Known
-from census_rla.census.sample.rounds import DrawnRound, observe_round
+from census_rla.census.sample.intervals import DrawnRound, Known
+from census_rla.census.sample.rounds import observe_round
 from census_rla.core.sampling.estimate import horvitz_thompson
 from census_rla.core.sampling.selections import ordered_pivotal, systematic
 from census_rla.tables.extract.extracts import open_extracts

@@ -374,6 +374,10 @@ class ReportOptions(Census, Survey, Seats, Test, CoverageTables, Files, total=Fa
     ]
     official_estimate: _Official
     min_cell: Annotated[int, _whole("leave out counts below N: of sizes, statuses and groups")]
+    evidence: Annotated[
+        PathLike,
+        Flag("path", "DIR", "write what an outsider needs to check the risks; confidential"),
+    ]
     draws: Annotated[PathLike, Flag("path", "FILE", "write the draws to .parquet; confidential")]
 
 
@@ -455,7 +459,7 @@ class SealOptions(CoverageTables, Files, total=False):
 
 
 class VerifyOptions(Machine, total=False):
-    """rerun a saved JSON report and compare"""
+    """rerun a saved JSON report, or an evidence folder, and compare"""
 
     census: Annotated[Any, _table("where the census is now")]
     pes: Annotated[Any, _table("where the PES is now")]
@@ -578,7 +582,10 @@ COMMANDS: dict[str, Any] = {
 SPELLINGS = {"cap_center": "cap_centre"}
 # The commands that take one argument before their flags, with its name.
 ARGUMENTS: dict[Any, tuple[str, Flag]] = {
-    VerifyOptions: ("report", Flag("path", "REPORT.json", "a JSON report that was saved")),
+    VerifyOptions: (
+        "report",
+        Flag("path", "REPORT.json", "a JSON report that was saved, or an evidence folder"),
+    ),
     ExampleOptions: (
         "name",
         _choice("NAME", "{}; us takes 0.6 GB", "cyprus", "agency", "areas", "election", "us"),

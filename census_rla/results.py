@@ -60,7 +60,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``--json`` prints."""
         stored = (f.name for f in fields(self) if f.metadata.get("stored", True))
-        return {name: _plain(getattr(self, name)) for name in stored}
+        return {name: plain(getattr(self, name)) for name in stored}
 
     def to_json(self) -> str:
         """Return that object as JSON text."""
@@ -131,13 +131,14 @@ def _html(table: pl.DataFrame, text: Callable[[str], str]) -> str:
     return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Return a value as JSON has it."""
     if isinstance(value, Finding):
         return {"code": value.code, "level": value.level, "text": value.text}
     if isinstance(value, pl.DataFrame):
         value = value.to_dicts()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

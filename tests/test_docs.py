@@ -35,7 +35,7 @@ def blocks(page, language):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "report", "elections")),
+        *(f"docs/{name}.md" for name in ("tutorial", "report", "reviewer", "elections")),
         pytest.param("docs/planning.md", marks=pytest.mark.slow),
         *(f"examples/{name}/README.md" for name in ("cyprus", "agency", "areas", "election")),
     ],

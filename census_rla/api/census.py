@@ -20,6 +20,7 @@ from census_rla.api.requests import (
     report_request,
     sample_request,
     seal_request,
+    settings_of,
     simulation_request,
     synthesize_request,
 )
@@ -33,6 +34,7 @@ from census_rla.census import apportion as _apportion
 from census_rla.census.audit import check as _check
 from census_rla.census.audit.loading import load
 from census_rla.census.audit.report import Report, audit
+from census_rla.census.audit.tables import draw_table
 from census_rla.census.planning import plan as _plan
 from census_rla.census.planning import simulate as _simulate
 from census_rla.census.planning.simulate import SimulateRequest
@@ -40,6 +42,13 @@ from census_rla.census.record import sample as _sample
 from census_rla.census.record import seal as _seal
 from census_rla.census.record import verify as _verify
 from census_rla.census.record.committed import load_committed
+from census_rla.census.record.evidence_folder import (
+    REPORT,
+    is_evidence,
+    require_free,
+    write_evidence,
+)
+from census_rla.census.record.replay import verify_folder
 from census_rla.census.record.verify import VerifyRequest
 from census_rla.census.synthetic import synthesize as _synthesize
 from census_rla.census.synthetic.synthesize import Example
@@ -74,6 +83,11 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
     check_targets(Report, targets, protected)
     if draws_file is not None and Outputs(protected).check(draws_file).suffix.lower() != ".parquet":
         raise refusal("draws-format", file=draws_file)
+    evidence = given.values.get("evidence")
+    if evidence is not None:
+        if given.values.get("min_cell"):
+            raise refusal("evidence-with-min-cell")
+        require_free(Outputs(protected).check(evidence))
     example = use_example(given)
     with example_files(given) if example else nullcontext():
         request = replace(report_request(given), recheck=recheck)
@@ -82,7 +96,7 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
         shapes = None
         if boundaries:
             shapes, unmatched = boundaries.of(loaded.population.districts.names)
-        result, draws = audit(request, loaded)
+        result, tested, summary = audit(request, loaded)
     if shapes:
         context = replace(result._context, shapes=shapes)
         result = replace(result, findings=[*result.findings, *unmatched], _context=context)
@@ -91,7 +105,9 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
     with writing(protected) as outputs:
         write(result, targets, outputs)
         if draws_file is not None:
-            outputs.parquet(draws_file, [draws], private=True)
+            outputs.parquet(draws_file, [draw_table(tested.observed)], private=True)
+        if evidence is not None:
+            write_evidence(evidence, result, tested, summary, outputs)
     return result
 
 
@@ -182,16 +198,27 @@ def seal(**options: Unpack[flags.SealOptions]) -> _seal.Seal:
 
 @keywords_of(flags.VerifyOptions)
 def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.Verification:
-    """Rerun a stored JSON report. A difference is the result, not an exception."""
+    """Rerun a stored JSON report, or an evidence folder. A difference is no exception."""
     given, known = Given(flags.VerifyOptions, options), flags.flags_of(flags.ReportOptions)
 
-    def rerun(settings: dict[str, Any], sources: dict[str, Any]) -> Report:
-        # A stored file decides what is read, and never what is written.
-        kept = {
+    def of_report(settings: dict[str, Any]) -> dict[str, Any]:
+        """A stored file decides what is read, and never what is written."""
+        return {
             k: v
             for k, v in settings.items()
             if k in known and known[k].kind not in ("path", "table")
         }
+
+    path = Path(checks.paths(report))
+    folder = path.parent if path.name == REPORT and is_evidence(path.parent) else path
+    if folder.is_dir():
+        return verify_folder(
+            folder,
+            lambda settings: settings_of(Given(flags.ReportOptions, of_report(settings)), "verify"),
+        )
+
+    def rerun(settings: dict[str, Any], sources: dict[str, Any]) -> Report:
+        kept = of_report(settings)
         again = Given(flags.ReportOptions, kept | asdict(given.build(Resources)) | sources)
         again.stored["missing"] = kept.get("missing")  # the report stands in for its audit.toml
         return _report(again, recheck=True)
@@ -199,7 +226,7 @@ def verify(report: PathLike, **options: Unpack[flags.VerifyOptions]) -> _verify.
     moved = {
         name: v for name, v in given.values.items() if name not in flags.flags_of(flags.Machine)
     }
-    return _verify.verify(VerifyRequest(Path(checks.paths(report)), moved), rerun)
+    return _verify.verify(VerifyRequest(path, moved), rerun)
 
 
 @keywords_of(flags.ExampleOptions)

@@ -40,7 +40,8 @@ _BUDGETS = ("size", "size_areas", "sizes")
 _SIZES = ("plan", "sizes", "size")
 
 
-def _settings(given: Given, command: str) -> Settings:
+def settings_of(given: Given, command: str) -> Settings:
+    """Return the test's settings, and refuse any that are missing or do not go together."""
     given.require(command, "gmax", *given.of_rule)
     law = given.law()
     DISTRICT_TESTS[given.build(Settings).district_test].require_fit(law)
@@ -59,7 +60,7 @@ def report_request(given: Given) -> ReportRequest:
         given.require("--official-estimate", "districts")
     if "commitment" in given.values:
         given.require("--commitment", "seed")
-    settings, missing = _settings(given, "report"), _stored_missing(given)
+    settings, missing = settings_of(given, "report"), _stored_missing(given)
     if given.values.get("sensitivity") and not design_for(settings).under_each_cap():
         raise refusal("setting-needs-areas", flag="--sensitivity")
     return given.build(
@@ -84,7 +85,7 @@ def check_request(given: Given) -> CheckRequest:
     request = given.build(
         CheckRequest,
         inputs=given.inputs,
-        settings=_settings(given, "check"),
+        settings=settings_of(given, "check"),
         lacking=lacking,
         stated=stated,
         configured="config" in given.values,
@@ -94,7 +95,7 @@ def check_request(given: Given) -> CheckRequest:
 
 def simulation_request(kind: type[_R], given: Given, command: str, **others: Any) -> _R:
     """Return what ``simulate`` or ``plan`` is asked."""
-    settings = _settings(given, command)
+    settings = settings_of(given, command)
     design = design_for(settings)
     if design.obstacles():
         raise refusal("design-without-risk", command=command, obstacle=design.obstacle())
@@ -122,7 +123,7 @@ def plan_request(given: Given) -> PlanRequest:
     if len(budgets) > 1:
         raise refusal("budgets-exclusive", names=budgets)
     given.values = {k: v for k, v in given.values.items() if k in budgets or k not in _BUDGETS}
-    design = design_for(_settings(given, "plan"))
+    design = design_for(settings_of(given, "plan"))
     if "size_areas" in budgets and design.unit != "area":
         raise refusal("setting-needs-areas", flag="--size-areas")
     if "sizes" in budgets and not design.has_strata:
@@ -160,7 +161,7 @@ def synthesize_request(given: Given) -> SynthesizeRequest:
     given.require("synthesize", "districts", *given.of_rule, "out")
     given.values.setdefault("gmax", SYNTHETIC_GMAX)
     stated = frozenset(given.values)
-    synthetic = synthetic_survey(design_for(_settings(given, "synthesize")))
+    synthetic = synthetic_survey(design_for(settings_of(given, "synthesize")))
     given.values = synthetic.defaults() | given.values
     names = (item.name for item in fields(Fieldwork))
     errors = synthetic.fieldwork(
@@ -214,7 +215,7 @@ def sample_request(given: Given) -> SampleRequest:
             raise refusal("plan-for-other-settings", file=path, flags=wrong)
     for name in {"size", "sizes"} - {source}:
         given.values.pop(name, None)
-    settings = _settings(given, "sample")
+    settings = settings_of(given, "sample")
     design = design_for(settings)
     for name in ("sizes", "focus"):
         if name in given.values and not design.has_strata:
@@ -269,7 +270,7 @@ def seal_request(typed: Given) -> SealRequest:
     return given.build(
         SealRequest,
         inputs=given.inputs,
-        settings=_settings(given, "seal"),
+        settings=settings_of(given, "seal"),
         stored_missing=_stored_missing(given),
         news={name: given.values[name] for name in typed.explicit if name not in unstored},
     )

@@ -1,4 +1,4 @@
-"""Find catalogue/, sql/, schemas/ and the examples, in a checkout or in the installed package."""
+"""Find catalogue/, sql/, schemas/, reviewer/ and the examples, in a checkout or once installed."""
 
 from functools import cache
 from pathlib import Path

@@ -70,6 +70,11 @@ def annex(report: Report) -> dict[str, list[Block]]:
                 "That compares each table with its SHA-256 fingerprint, repeats the audit, and "
                 "works out the deciding risks once more by the plain formulas."
             ),
+            Paragraph(
+                "Without the tables, a reviewer can check the risks from the audit's evidence "
+                "folder, which has their summaries and no id. Its fingerprint must be:"
+            ),
+            Paragraph(report.evidence_sha256, "code"),
         ],
         "References": [Paragraph(line, "item") for line in _references(report)],
     }

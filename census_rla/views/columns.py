@@ -94,6 +94,7 @@ REPORT_COLUMNS = {
         "it is often far below the risk, and carries no guarantee",
         "cushion": "Further people who could be miscounted, with it still confirmed",
         "people": "The margin in people: the fewest whose miscount could overturn it",
+        "bet": "The one-shot test's bet on it in round 1",
     },
     "sides": {
         "name": "The claim",

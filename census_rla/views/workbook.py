@@ -31,7 +31,7 @@ _FIRST, _OTHERS, _LINE = 30, 13, 15
 _LETTERS = 1.1
 _FIGURE = re.compile(r"(?P<sign>[+-]?)(?P<digits>[\d,]+(?:\.(?P<decimals>\d+))?)(?P<percent>%?)")
 _SENTENCES = ("text", "diagnosis", "message")
-_RISKS = ("risk", "refutation_risk", "approximate_p", "mean", "median", "low", "high")
+_RISKS = ("bet", "risk", "refutation_risk", "approximate_p", "mean", "median", "low", "high")
 _SMALL = "[=0]0;[<0.0001]0.00E+00;0.000000"
 _FRACTIONS = re.compile(
     "(coverage_|official_)?(undercount|standard_error|low|high|match_rate|unresolved)"

@@ -165,7 +165,11 @@ def test_the_workbook_is_for_reading_and_for_scripts(cli):
     assert book.sheetnames == [*released, "Report", "Notes", "Reading"]
     for name, table in report.to_tables().items():
         header, *rows = book[name.capitalize()].values
-        assert list(header) == table.columns == list(REPORT_COLUMNS.get(name, table.columns))
+        assert (
+            list(header)
+            == table.columns
+            == [c for c in REPORT_COLUMNS.get(name, table.columns) if "official" not in c]
+        )
         assert rows == [pytest.approx(row) for row in table.rows()]
     row = next(row for row in book.active.iter_rows() if row[0].value == "Famagusta")
     assert [cell.value for cell in row[:5]] == ["Famagusta", 51_500, 3, "2 to 3", -0.0218]

@@ -74,14 +74,15 @@ def _check(
 
     def test(rows: Ints) -> Floats:
         block = claims[rows].assertions()
-        figures = np.full((3, len(rows)), np.nan)
+        figures = np.full((4, len(rows)), np.nan)
         figures[0] = block.margins_in_people(census.populations)
         if evidence and len(rows):
             found = evidence.log_evidence(block)
-            figures[1:] = risk_from(found), evidence.cushions(block, found)
+            bets = evidence.bets(block)[0]
+            figures[1:] = risk_from(found), evidence.cushions(block, found), bets
         return figures
 
-    figures = np.empty((3, len(claims)))
+    figures = np.empty((4, len(claims)))
     parts = claims.in_parts(np.arange(len(claims)))
     if len(parts) == 1 and len(claims) > _WORTH_HALVING:
         parts = np.array_split(parts[0], 2)
@@ -90,18 +91,21 @@ def _check(
     ):
         announce("Testing the assertions", (number + 1) / len(parts))
         figures[:, rows] = found
-    people, risks, cushions = figures
+    people, risks, cushions, bets = figures
     decision = None
     if evidence and deciding:
         decision = decide(evidence, claims, risks, refute(deciding))
         claims, risks = decision.claims, decision.risks
         people = np.append(people, claims[len(people) :].margins_in_people(census.populations))
+        if len(claims) > len(bets):
+            bets = np.append(bets, evidence.bets(claims[len(bets) :].assertions())[0])
         cushions = np.append(cushions, np.full(len(claims) - len(cushions), np.nan))
         cushions[decision.withdrawn] = np.nan
     table = claim_table(census, claims).with_columns(
         risk=pl.Series(risks, nan_to_null=True),
         cushion=pl.Series(cushions, nan_to_null=True).cast(pl.Int64),
         people=whole_people(claims, people),
+        bet=pl.Series(bets, nan_to_null=True),
     )
     order = np.lexsort((people, -np.nan_to_num(risks)))
     return Checked(claims, risks, people, order, table, decision)

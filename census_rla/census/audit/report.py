@@ -8,9 +8,8 @@ import polars as pl
 from census_rla.base.findings import Finding, of_kind
 from census_rla.base.progress import announce
 from census_rla.census.audit import groups, tables, verdict
-from census_rla.census.audit.audited import Audited
+from census_rla.census.audit.audited import Audited, Tested
 from census_rla.census.audit.claims import check_pairs
-from census_rla.census.audit.decision import UNDECIDED
 from census_rla.census.audit.disclosure import (
     suppress,
     with_small_statuses_hidden,
@@ -21,6 +20,7 @@ from census_rla.census.audit.loading import Loaded, ReportRequest
 from census_rla.census.audit.ranges import house_range
 from census_rla.census.audit.recheck import recheck
 from census_rla.census.audit.sensitivity import NO_CAPS, sensitivity
+from census_rla.census.audit.summaries import column_fingerprints, fingerprint, summaries
 from census_rla.census.coverage.official import official_figures
 from census_rla.census.coverage.undercount import Coverage
 from census_rla.census.published import ties
@@ -95,6 +95,8 @@ class Report(Result):
         The approximate net undercount of all districts together.
     domains
         With post-strata, the coverage of the nation, of each district and of each group.
+    evidence_sha256
+        The fingerprint of the summaries that the test read, which ``evidence`` writes.
     house
         Where its size follows from the populations: its ``seats``, their range from ``low`` to
         ``high``, and whether that holds for all districts ``together``.
@@ -129,12 +131,13 @@ class Report(Result):
     commitment: list[dict[str, Any]] | None
     level: dict[str, Any] | None
     seals: list[str | None] | None
+    evidence_sha256: str
     domains: pl.DataFrame = field(metadata=IF_ASKED)
     _context: Context = field(metadata=NOT_STORED)
 
 
-def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]:
-    """Run the audit. Returns the report, and the confidential draws."""
+def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, Tested, dict[str, pl.DataFrame]]:
+    """Run the audit. Returns the report, and the confidential test with its summaries."""
     announce("Comparing the sample with the census")
     design = design_for(request.settings)
     census = design.census(loaded.population)
@@ -156,17 +159,13 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
     findings = _outcome(audited, districts, house, more)
     findings += _small_print(request, loaded, audited)
     findings += [Finding("no-cap-gives-a-risk")] * (request.sensitivity and by_cap.is_empty())
-    against = audited.against
+    summary = summaries(audited)
     report = Report(
         synthetic=loaded.synthetic,
         findings=[Finding("synthetic-data")] * loaded.synthetic + findings,
         reading=loaded.reading,
-        risk=audited.risk,
-        confirmed=audited.confirmed,
-        outcome=audited.tested.decision.outcome if audited.tested.decision else UNDECIDED,
-        refutation=None
-        if against is None
-        else {"risk": against, "claims": audited.refuted.to_dicts()},
+        **audited.overall,
+        evidence_sha256=fingerprint(column_fingerprints(summary)),
         sensitivity=by_cap,
         further_households=more.confirming.households if more else None,
         next_round=more.to_dict() if more else None,
@@ -179,11 +178,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         sides=tables.side_table(audited),
         sizes=tables.with_names(census, suppress(tables.size_table(observed), request.min_cell)),
         curves=tables.curve_table(observed.evidence, pairs.claims[pairs.order[:_CURVES]]),
-        cushion=audited.cushion,
-        capped=dict(zip(("areas", "people"), observed.capped)) if observed.capped else None,
         coverage=audited.coverage.overall,
         house=house,
-        level=observed.level,
         commitment=loaded.commitment,
         seals=loaded.seals,
         _context=Context(
@@ -198,7 +194,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, pl.DataFrame]
         ),
         _protected=request.inputs.protected,
     )
-    return report, tables.draw_table(observed)
+    return report, audited, summary
 
 
 def _outcome(

@@ -8,7 +8,7 @@ import polars as pl
 from census_rla.base.progress import announce
 from census_rla.base.settings import MAX_GMAX
 from census_rla.census.audit.advice import as_plan_would, error_free_sizes
-from census_rla.census.audit.audited import Audited
+from census_rla.census.audit.audited import Audited, Tested
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
 from census_rla.census.audit.ranges import upper_ends
@@ -55,10 +55,9 @@ def assertion_table(audited: Audited, pairs: Checked) -> pl.DataFrame:
     return pairs.table.clone().insert_column(place, columns.fill_nan(None).to_struct("estimate"))
 
 
-def district_table(audited: Audited) -> pl.DataFrame:
-    """Return each district's figures and diagnosis."""
-    census, tested, observed = audited.census, audited.tested, audited.observed
-    own = own_claims(census, tested.claims, tested.order)
+def guaranteed_figures(audited: Tested, own: list[Ints]) -> pl.DataFrame:
+    """Return each district's seats, and what the test says of them. ``own`` is its claims."""
+    census, tested = audited.census, audited.tested
     low = high = weakest = unknown = pl.Series([None] * census.size, dtype=pl.Int64)
     risks = unknown.cast(pl.Float64)
     if tested.decision:
@@ -66,26 +65,38 @@ def district_table(audited: Audited) -> pl.DataFrame:
         risks = tested.table["risk"].gather(weakest).fill_null(0.0)
         low = pl.Series(tested.decision.low)
         high = upper_ends(tested.decision.high)
-    announce("Diagnosing the districts")
-    sizes = scope_of(audited.design).sizes(audited.ledger)
-    needed = {size.unit: error_free_sizes(audited, own, size) for size in sizes}
-    table = seat_table(census.districts, census.residents.tolist(), census.allocation).with_columns(
+    cushions = tested.table["cushion"].to_numpy()
+    least = [cushions[rows].min() if len(rows) else np.nan for rows in own]
+    return seat_table(census.districts, census.residents.tolist(), census.allocation).with_columns(
         risk=risks,
         seats_low=low,
         seats_high=high,
         weakest=tested.table["name"].gather(weakest),
+        cushion=pl.Series(least, dtype=pl.Float64).fill_nan(None).cast(pl.Int64),
+        refutation_risk=_refutation_risks(census, tested.refutation),
+    )
+
+
+def district_table(audited: Audited) -> pl.DataFrame:
+    """Return each district's figures and diagnosis."""
+    census, tested, observed = audited.census, audited.tested, audited.observed
+    own = own_claims(census, tested.claims, tested.order)
+    guaranteed = guaranteed_figures(audited, own)
+    unknown = pl.Series([None] * census.size, dtype=pl.Int64)
+    announce("Diagnosing the districts")
+    sizes = scope_of(audited.design).sizes(audited.ledger)
+    needed = {size.unit: error_free_sizes(audited, own, size) for size in sizes}
+    table = guaranteed.drop("cushion", "refutation_risk").with_columns(
         **_sample_counts(audited),
         households_needed=needed.get("household", unknown),
         estimate=audited.estimate.districts.to_struct(),
     )
-    cushions = tested.table["cushion"].to_numpy()
-    least = [cushions[rows].min() if len(rows) else np.nan for rows in own]
     last = {
         "areas_needed": needed.get("area", unknown),
-        "cushion": pl.Series(least, dtype=pl.Float64).fill_nan(None).cast(pl.Int64),
+        "cushion": guaranteed["cushion"],
         "coverage": audited.coverage.districts.to_struct(),
         "fixed": pl.Series([s in census.districts.fixed_seats for s in range(census.size)]),
-        "refutation_risk": _refutation_risks(census, tested.refutation),
+        "refutation_risk": guaranteed["refutation_risk"],
         "statuses": _status_counts(observed),
     }
     rivals: dict[str | None, list[str | None]] = defaultdict(list)
@@ -154,7 +165,7 @@ def _sample_counts(audited: Audited) -> dict[str, pl.Expr | pl.Series]:
     }
 
 
-def side_table(audited: Audited) -> pl.DataFrame:
+def side_table(audited: Tested) -> pl.DataFrame:
     """Return the claims that stand against many rivals at once, each with its closest ones."""
     sides = audited.observed.test.sides(audited.tested.claims)
     if sides is None:

@@ -95,6 +95,10 @@ class Evidence(ABC):
         """Return some ``log_evidence`` of this test, or the least over those that it wraps."""
         return log_evidence(self)
 
+    def bets(self, claims: Assertions) -> Floats:
+        """Return each claim's λ₀ by round, if it has one."""
+        return np.full((1, len(claims)), np.nan)
+
     def by_pairs(self) -> "Evidence":
         """Return what tests the seat rule's own claims on this sample."""
         return self

@@ -48,12 +48,19 @@ def redrawn_households(
     return _differences(units.district[rows], probability[rows], change, mass)
 
 
+def pooled_areas(
+    census: Census, probability: Floats, rows: Ints, count: Floats, size: Ints
+) -> tuple[Ints, Floats]:
+    """Return the first area of each pool of like ``size``, and how many of it a sample has."""
+    step = np.round(_SIZE_STEPS * np.log2(size[rows] + 1)).astype(np.int64)
+    return _pooled(census, probability, rows, count, step)
+
+
 def normal_areas(
     census: Census, probability: Floats, rows: Ints, count: Floats, size: Ints, spread: Floats
 ) -> Differences:
     """Expect each area to be off by a normal error with its ``spread``, within its bounds."""
-    step = np.round(_SIZE_STEPS * np.log2(size[rows] + 1)).astype(np.int64)
-    rows, sampled = _pooled(census, probability, rows, count, step)
+    rows, sampled = pooled_areas(census, probability, rows, count, size)
     nodes, chances = np.polynomial.hermite_e.hermegauss(6)
     fall, rise = (bound[rows, None] for bound in census.bounds)
     change = np.clip(spread[rows, None] * nodes, -rise, fall)

@@ -27,6 +27,8 @@ class AtEachLevel(Evidence):
         The sample's own level.
     open
         The levels that the sample does not rule out, at the risk limit.
+    tested
+        Those whose risk may be more than negligible.
     """
 
     def __init__(
@@ -41,7 +43,7 @@ class AtEachLevel(Evidence):
         self._floors = dict(sorted(floors.items(), key=lambda one: (one[1], abs(one[0] - best))))
         limit = census.settings.risk_limit
         self.open = [u for u in log_F if math.exp(-floors[u]) > limit]
-        self._tested = {u for u in log_F if math.exp(-floors[u]) > _NEGLIGIBLE or u in self.open}
+        self.tested = {u for u in log_F if math.exp(-floors[u]) > _NEGLIGIBLE or u in self.open}
         self.slow = self.leading.slow
 
     @property
@@ -58,7 +60,7 @@ class AtEachLevel(Evidence):
         least = np.full((), np.inf)
         for u, floor in self._floors.items():
             if least.size and (least > floor).any():
-                own = log_evidence(self.at(u)) if u in self._tested else np.zeros(())
+                own = log_evidence(self.at(u)) if u in self.tested else np.zeros(())
                 least = np.minimum(least, levels.log_evidence_at(own, self._log_F[u]))
         return least
 
@@ -69,7 +71,7 @@ class AtEachLevel(Evidence):
     def by_formula(self, claim: Assertions, people: float = 0) -> float:
         def at(u: int) -> Floats:
             own = 0.0
-            if u in self._tested:
+            if u in self.tested:
                 scale = self.at(u).census.scale
                 own = self.at(u).by_formula(claim.deflated(scale), people * scale)
             return levels.log_evidence_at(np.array(own), self._log_F[u])
@@ -107,6 +109,10 @@ class AtEachLevel(Evidence):
             if found.any():
                 found[found] = test.confirms_wide(claims[found].deflated(test.census.scale))
         return found
+
+    def bets(self, claims: Assertions) -> Floats:
+        """Return those at the sample's own level."""
+        return self.leading.bets(claims.deflated(self.leading.census.scale))
 
     def by_pairs(self) -> Evidence:
         return AtEachLevel(self.census, self._log_F, self.best, lambda u: self.at(u).by_pairs())

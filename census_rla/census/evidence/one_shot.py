@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import polars as pl
 
-from census_rla.census.evidence.expected import Expectation
+from census_rla.census.evidence.expected import Expectation, pooled_areas
 from census_rla.census.model import Bounds, Census, Interval
 from census_rla.core.arrays import Floats, Ints, totals
 from census_rla.core.assertions import Assertions
@@ -105,6 +105,16 @@ class Sampling:
         possible = self.probability[rows] > 0
         expected = self.expected(self.census, self.probability, rows[possible], count[possible])
         return OneShotTest(self.census.size, self._open_units(rows, count), expected)
+
+    def leading_areas(self) -> Ints:
+        """Return the areas that the bets may be tuned on. No other area's place in line counts."""
+        rows, count = self._kinds
+        possible = self.probability[rows] > 0
+        pools = partial(
+            pooled_areas, self.census, self.probability, rows[possible], count[possible]
+        )
+        units = self.census.units
+        return np.union1d(pools(units.residents)[0], pools(units.households)[0])
 
     def at_level(self, level: int) -> "Sampling":
         """Return this round for a test at a level of undercount. All levels share one ``test``."""

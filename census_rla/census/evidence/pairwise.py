@@ -66,6 +66,15 @@ class Pairwise(Rounds):
 
         return evidence
 
+    def bets(self, claims: Assertions) -> Floats:
+        def of(sample: SampleRound) -> Floats:
+            if sample.empty or not len(claims):
+                return np.full(len(claims), np.nan)
+            open_ = claims.least_margins(*sample.known) > 0
+            return np.where(open_, _bets(sample, claims).lambdas[:, 0], np.nan)
+
+        return np.array(list(map(of, self.samples)))
+
     def at_higher_rates(self, sample: SampleRound, claims: Assertions) -> AtHigherRates:
         """With all rates multiplied by a factor, so are the best bet and each log E(λ)."""
         bets = _bets(sample, claims)

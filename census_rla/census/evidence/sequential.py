@@ -151,7 +151,8 @@ def own_seed(ledger: pl.DataFrame) -> str:
 def order_draws(census: Census, ledger: pl.DataFrame, seed: str) -> pl.DataFrame:
     """Return the draws: the surveyed households round by round, and some outside the frame."""
     order = in_hash_order(seed, "order", ledger["unit"])
-    columns = ["unit", "district", "census", "pes", "low", "high", "round"]
+    columns = ["unit", "state", "district", "round", "census", "pes", "seen"]
+    columns += ["low", "high", "refuting_low", "refuting_high"]
     surveyed = ledger.select(columns)[order].sort("round", maintain_order=True)
 
     cells = census.cells
@@ -180,7 +181,7 @@ def discrepancies(census: Census, draws: pl.DataFrame) -> Draws:
     rows = np.flatnonzero((largest != 0) | (smallest != 0))
     rounds = draws.with_row_index(offset=1).drop_nulls("round").group_by("round")
     ends = rounds.agg(pl.col("index").max())["index"].sort().to_list()[:-1]
-    outside = draws["unit"].is_null().to_numpy()
+    outside = draws["round"].is_null().to_numpy()
     seen = draws["district"].to_numpy()[rows], largest[rows] * 1.0, smallest[rows] * 1.0
     return Draws(
         census, len(draws), rows + 1, *seen, tuple(ends), outside[rows], int(outside.sum())

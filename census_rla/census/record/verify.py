@@ -16,7 +16,7 @@ from census_rla.formats.stored import read_json
 from census_rla.results import Result
 
 # Logarithms may differ in their last digits from one platform to the next.
-_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
 Stored = dict[str, Any]
 _RESOURCES = {"disk-full", "out-of-memory", "temp-dir-unusable"}
 _WORDING = ("findings", "summary", "warnings", "assumptions", "diagnosis", "note")
@@ -123,26 +123,29 @@ def _differences(stored: Stored, fresh: Report) -> tuple[list[Finding], bool, li
     ignored = {"version", "path", *_WORDING, *_LAYOUT}
     if fresh.settings["min_cell"] and release(stored.get("version")) <= (0, 4, 0):
         ignored.add("statuses")  # whose small counts were not yet hidden
+    if stored.get("version") != __version__:  # the summaries gain a row with every new setting
+        ignored.add("evidence_sha256")
     rerun = fresh.to_dict()
-    found = list(_compare(stored, rerun, "", {*ignored, *_ADVICE, "shortfall"}))
-    advice = len(list(_compare(stored, rerun, "", ignored))) > len(found)
+    found = list(compare(stored, rerun, "", {*ignored, *_ADVICE, "shortfall"}))
+    advice = len(list(compare(stored, rerun, "", ignored))) > len(found)
     corrections = corrections_for(stored.get("version"), fresh)
     reasons = [Finding(one.code) for one in corrections if (advice if one.advice else found)]
     return found, advice, reasons
 
 
-def _compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[Finding]:
+def compare(stored: Any, rerun: Any, where: str, ignored: set[str]) -> Iterator[Finding]:
+    """Name each figure that is ``stored`` under a key which is not ``ignored``, and differs."""
     if isinstance(stored, dict) and isinstance(rerun, dict):
         for key in (key for key in stored if key not in ignored):
             inside = f"{where}.{key}" if where else key
-            yield from _compare(stored[key], rerun.get(key), inside, ignored)
+            yield from compare(stored[key], rerun.get(key), inside, ignored)
     elif isinstance(stored, list) and isinstance(rerun, list):
         if len(stored) != len(rerun):
             yield Finding("length-differs", where=where, stored=len(stored), fresh=len(rerun))
             return
         for number, (old, new) in enumerate(zip(stored, rerun)):
             label = new.get("name") or new.get("district") if isinstance(new, dict) else None
-            yield from _compare(old, new, f"{where}[{label or number}]", ignored)
+            yield from compare(old, new, f"{where}[{label or number}]", ignored)
     elif "shortfall" in ignored and stored in _SHORTFALLS and rerun in _SHORTFALLS:
         return
     elif stored != rerun and not _close(stored, rerun):
@@ -155,5 +158,5 @@ def _close(stored: Any, rerun: Any) -> bool:
         return False
     # A risk is worked out as its logarithm, so that is what has so many digits.
     small = 0 < stored < 1 and 0 < rerun < 1
-    logs_agree = small and math.isclose(math.log(stored), math.log(rerun), rel_tol=_TOLERANCE)
-    return logs_agree or math.isclose(stored, rerun, rel_tol=_TOLERANCE)
+    logs_agree = small and math.isclose(math.log(stored), math.log(rerun), rel_tol=TOLERANCE)
+    return logs_agree or math.isclose(stored, rerun, rel_tol=TOLERANCE)

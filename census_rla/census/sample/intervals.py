@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from census_rla.base.findings import Finding
+from census_rla.census.evidence.one_shot import Sampling
 from census_rla.census.model import Interval
 from census_rla.core.arrays import Bools, Floats, Ints
 
@@ -151,14 +152,24 @@ def closed(interval: Interval, seen: Floats, limits: Interval) -> Interval:
 
 
 class Drawn(NamedTuple):
-    """One round's units: their place, their census count, what is known, and their ``limits``.
-
-    ``as_census`` marks the unreached areas that count as their census count, at every level.
-    """
+    """One round's units: where they are, their census count, and what is known of them."""
 
     district: Ints
     probability: Floats
     census: Floats
     known: Known
     limits: Interval
-    as_census: Bools
+    state: Ints
+
+    @property
+    def as_census(self) -> Bools:
+        """Which are unreached areas that count as their census count, at every level."""
+        return np.asarray((self.state == State.UNREACHED) & np.isfinite(self.known.confirming.high))
+
+
+class DrawnRound(NamedTuple):
+    """A round's chances, its drawn ``units``, and their ``places`` among the census' units."""
+
+    sampling: Sampling
+    units: Drawn
+    places: Ints

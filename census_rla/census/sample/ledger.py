@@ -1,7 +1,7 @@
 """The ledger, with one row and one state for every drawn unit, and what a design observes in it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
@@ -13,7 +13,14 @@ from census_rla.base.settings import Settings
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.levels import AtEachLevel
 from census_rla.census.model import Census
-from census_rla.census.sample.intervals import KNOWN, Known, Policy, State, what_is_known
+from census_rla.census.sample.intervals import (
+    KNOWN,
+    DrawnRound,
+    Known,
+    Policy,
+    State,
+    what_is_known,
+)
 from census_rla.census.sample.selections import Selection
 from census_rla.tables.by_area.drawn import with_outcome
 from census_rla.tables.frames import Columns
@@ -236,6 +243,8 @@ class Observed:
         Whether every unit of the frame has a figure, so that nothing was left to chance.
     shares_unknown
         Whether only a part of each area was visited, and nothing says how much.
+    rounds
+        What a one-shot test read.
     """
 
     ledger: Ledger
@@ -250,6 +259,7 @@ class Observed:
     against: Evidence | None = None
     complete: bool = False
     shares_unknown: bool = False
+    rounds: Sequence[DrawnRound] = ()
 
     @property
     def level(self) -> dict[str, Any] | None:

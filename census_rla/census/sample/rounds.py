@@ -1,7 +1,6 @@
 """From the ledger to the one-shot test, round by round."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,18 +9,10 @@ from census_rla.census.evidence.expected import Expectation
 from census_rla.census.evidence.one_shot import Earlier, SampleRound, Sampling
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Bounds, Interval
-from census_rla.census.sample.intervals import Drawn, Known, State, closed
+from census_rla.census.sample.intervals import Drawn, DrawnRound, Known, closed
 from census_rla.census.sample.ledger import Ledger
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.core.risk.fast.tallies import Differences
-
-
-class DrawnRound(NamedTuple):
-    """A round's chances, its drawn ``units``, and their ``places`` among the census' units."""
-
-    sampling: Sampling
-    units: Drawn
-    places: Ints
 
 
 def observe_round(
@@ -65,7 +56,7 @@ def drawn_rounds(
         numbers, own, probability = map(np.ones_like, (numbers, own, probability))
     district, counted = rows["district"].to_numpy(), rows["census"].to_numpy() * 1.0
     known = Known.of(rows)
-    as_census = (rows["state"] == State.UNREACHED).to_numpy() & np.isfinite(known.confirming.high)
+    state = rows["state"].to_numpy()
     in_use = np.unique(numbers).tolist() or [1]
     left = census.units.count
     found = []
@@ -79,7 +70,7 @@ def drawn_rounds(
             own = probability[places]
         # A unit that only a later round makes certain was left to chance by the first.
         held = limits(counted[now], (own[now] < 1) | (number > in_use[0]))
-        units = Drawn(district[now], own[now], counted[now], known.take(now), held, as_census[now])
+        units = Drawn(district[now], own[now], counted[now], known.take(now), held, state[now])
         found.append(DrawnRound(Sampling(census, probability, expected, left), units, places[now]))
         left = left - np.bincount(places[now], minlength=len(left))
     return found

@@ -23,8 +23,7 @@ from census_rla.census.sample.areas.bounds import (
     expectation,
 )
 from census_rla.census.sample.areas.centre import around_centre
-from census_rla.census.sample.intervals import Drawn, Known
-from census_rla.census.sample.rounds import DrawnRound
+from census_rla.census.sample.intervals import Drawn, DrawnRound, Known, State
 from census_rla.census.synthetic.areas import PRONENESS_VARIANCE, heavy_proneness
 from census_rla.census.synthetic.error_model import Fieldwork, area_proneness
 from census_rla.core.arrays import Floats, Ints, totals
@@ -38,7 +37,7 @@ def drawn_areas(sampling: Sampling, rows: Ints, known: Known, *, broken: bool = 
     chance, counted = sampling.probability[rows], census.units.residents[rows].astype(np.float64)
     limits = area_limits(census.settings, counted, chance < 1, broken)
     return Drawn(
-        census.units.district[rows], chance, counted, known, limits, np.zeros(len(rows), bool)
+        census.units.district[rows], chance, counted, known, limits, 0 * rows + State.COUNTED
     )
 
 

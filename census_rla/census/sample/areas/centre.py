@@ -7,7 +7,8 @@ import numpy as np
 from census_rla.census.evidence.evidence import Evidence
 from census_rla.census.evidence.levels import AtEachLevel
 from census_rla.census.evidence.rounds import Rounds
-from census_rla.census.sample.rounds import DrawnRound, in_turn
+from census_rla.census.sample.intervals import DrawnRound
+from census_rla.census.sample.rounds import in_turn
 from census_rla.core.risk import levels
 
 

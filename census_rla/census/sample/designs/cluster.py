@@ -215,25 +215,25 @@ class Cluster(Design):
             checks.check_chances(first, first.rows)
         ledger.findings.extend(checks.against_the_list(ledger))
         warn_of_unsampled(ledger, probability)
-        observed = self._tested(ledger, own, probability)
+        observed = self.tested(ledger, own, probability)
         ledger.findings.extend(checks.of_cuts_and_noise(observed, areas))
         return observed
 
-    def _tested(self, ledger: Ledger, own: pl.Series, probability: Floats) -> Observed:
+    def tested(self, ledger: Ledger, own: pl.Series, probability: Floats) -> Observed:
         """Hold the areas to their cap or their bound, and test them."""
         census, rows, settings = ledger.census, ledger.rows, self.settings
         known = Known.of(rows)
         reached = len(rows.filter(pl.col("state") != State.UNREACHED))
         complete = bool(reached == census.units.in_frame.sum()) and all_have_figures(known)
         broken = break_the_bound(settings, rows["census"].to_numpy() * 1.0, known)
-        if broken and not complete:
-            obstacle = Finding("area-bound-broken", count=broken, bound=settings.max_area_error)
-            return Observed(ledger, self.test, own, Voided(census, broken), obstacle)
         limits = partial(area_limits, settings, broken=bool(broken))
         places = rows["row"].to_numpy()
         rounds = drawn_rounds(
             ledger, places, (own, probability), expectation(census), limits, complete=complete
         )
+        if broken and not complete:
+            obstacle = Finding("area-bound-broken", count=broken, bound=settings.max_area_error)
+            return Observed(ledger, self.test, own, Voided(census, broken), obstacle, rounds=rounds)
         observed = self._one_shot(ledger, own, rounds, complete=complete)
         leading = cast(Rounds, cast(Evidence, observed.evidence).leading)
         return replace(observed, capped=leading.capped() if settings.cap else None)

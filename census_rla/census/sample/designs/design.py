@@ -16,7 +16,7 @@ from census_rla.census.evidence.pairwise import Pairwise
 from census_rla.census.evidence.rounds import Rounds
 from census_rla.census.model import Census
 from census_rla.census.sample.areas.centre import around_centre
-from census_rla.census.sample.intervals import POLICIES, Policy
+from census_rla.census.sample.intervals import POLICIES, DrawnRound, Policy
 from census_rla.census.sample.ledger import (
     LEDGER,
     Ledger,
@@ -30,9 +30,8 @@ from census_rla.census.sample.probabilities import (
     lost_units,
     require_equal_weights,
 )
-from census_rla.census.sample.rounds import DrawnRound
 from census_rla.census.sample.selections import SELECTIONS
-from census_rla.core.arrays import Ints
+from census_rla.core.arrays import Floats, Ints
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.frames import declared
@@ -181,6 +180,10 @@ class Design(ABC):
     def _observe(self, ledger: Ledger, seed: str | None) -> Observed:
         """Guard against another design, and return the evidence."""
 
+    @abstractmethod
+    def tested(self, ledger: Ledger, own: pl.Series, probability: Floats) -> Observed:
+        """Test a sample that has passed the guards, given its units' probabilities and all."""
+
     def _one_shot(
         self, ledger: Ledger, chance: pl.Series, rounds: list[DrawnRound], *, complete: bool = False
     ) -> Observed:
@@ -188,7 +191,9 @@ class Design(ABC):
         test = DISTRICT_TESTS[self.settings.district_test]
         evidence = around_centre(test, rounds, refuting=False, complete=complete)
         against = around_centre(Pairwise, rounds, refuting=True, complete=complete)
-        return Observed(ledger, self.test, chance, evidence, against=against, complete=complete)
+        return Observed(
+            ledger, self.test, chance, evidence, against=against, complete=complete, rounds=rounds
+        )
 
     def under_each_cap(self) -> dict[float, Settings]:
         """Return the settings under each area cap that is worth comparing, if there are areas."""

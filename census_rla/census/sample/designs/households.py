@@ -17,6 +17,7 @@ from census_rla.census.evidence.sequential import Draws, discrepancies, order_dr
 from census_rla.census.model import Bounds, Census, Interval
 from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.guards import guard_simple, guard_stratified
+from census_rla.census.sample.intervals import DrawnRound
 from census_rla.census.sample.ledger import Ledger, Observed
 from census_rla.census.sample.probabilities import (
     check_probabilities,
@@ -25,7 +26,7 @@ from census_rla.census.sample.probabilities import (
     require_equal_chances,
     warn_of_unsampled,
 )
-from census_rla.census.sample.rounds import DrawnRound, drawn_rounds, in_turn
+from census_rla.census.sample.rounds import drawn_rounds, in_turn
 from census_rla.core.arrays import Bools, Floats, Ints
 from census_rla.tables.extract.columns import Wish
 from census_rla.tables.linker import Linker
@@ -123,6 +124,9 @@ class Stratified(HouseholdDesign):
                 guard_stratified(ledger)
             check_weights(rows["weight"], own, self.unit, ledger.findings)
         warn_of_unsampled(ledger, probability)
+        return self.tested(ledger, own, probability)
+
+    def tested(self, ledger: Ledger, own: pl.Series, probability: Floats) -> Observed:
         return self._one_shot(ledger, own, household_rounds(ledger, (own, probability)))
 
 
@@ -143,12 +147,15 @@ class Simple(HouseholdDesign):
             return Observed(ledger, self.test, chance, obstacle=self.obstacle(), seed=seed)
         require_equal_chances(census)
         guard_simple(ledger)
-        draws = order_draws(census, rows, seed)
-        evidence = discrepancies(census, draws)
-        against = self._against(ledger)
-        return Observed(
-            ledger, self.test, chance, evidence, draws=draws, seed=seed, against=against
-        )
+        in_order = replace(ledger, rows=order_draws(census, rows, seed))
+        return replace(self.tested(in_order, *at_one_rate(ledger)), ledger=ledger, seed=seed)
+
+    def tested(self, ledger: Ledger, own: pl.Series, probability: Floats) -> Observed:
+        """The ledger's rows are the draws: in their order, with those from outside the frame."""
+        draws = ledger.rows
+        against = self._against(replace(ledger, rows=draws.drop_nulls("round")))
+        evidence = discrepancies(ledger.census, draws)
+        return Observed(ledger, self.test, own, evidence, draws=draws, against=against)
 
     def _against(self, ledger: Ledger) -> Rounds | None:
         """A refutation needs the one-shot test, which takes the frame as a single stratum."""
@@ -182,5 +189,4 @@ class OneStratum(Stratified):
         ledger.findings.append(Finding("one-shot-for-selection"))
         if np.isnan(census.cells.probability).all():
             ledger.findings.append(Finding("chances-taken-as-equal"))
-        chances = at_one_rate(ledger)
-        return self._one_shot(ledger, chances[0], household_rounds(ledger, chances))
+        return self.tested(ledger, *at_one_rate(ledger))
