@@ -360,7 +360,11 @@ class ReportOptions(Census, Survey, Seats, Test, CoverageTables, Files, total=Fa
     seed: Annotated[str | int, _seed("orders the draws; make it at random (a hash of the ids)")]
     commitment: _Commitment
     out: Annotated[_Paths, _files("write .html, .xlsx, .json, or a folder of CSV files")]
-    title: Annotated[str, _title("the title of the page and the workbook")]
+    brief: Annotated[PathLike, Flag("path", "FILE.html", "write the finding on one A4 sheet")]
+    language: Annotated[
+        PathLike, Flag("path", "LANGUAGE", "of the brief: en, es, fr, pt or FILE.toml (en)")
+    ]
+    title: Annotated[str, _title("the title of the page, the brief and the workbook")]
     subtitle: Annotated[str, _title("a line below the title")]
     sensitivity: Annotated[
         bool, Flag("switch", "", "show the outcome at four caps, under both centres")
@@ -557,6 +561,9 @@ class Terminal(TypedDict, total=False):
 
     json: Annotated[bool, Flag("switch", "", "print one JSON object and nothing else")]
     district: Annotated[str, Flag("text", "NAME", "review this district in detail", True)]
+    details: Annotated[
+        bool, Flag("switch", "", "print the sample, the coverage and the assumptions too")
+    ]
     all_assertions: Annotated[bool, Flag("switch", "", "list every assertion")]
     fail_above: Annotated[float, Flag("float", "RISK", "exit 1 unless the risk is at most this")]
     out: Annotated[_Paths, _files("a file to write")]

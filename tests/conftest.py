@@ -1,5 +1,7 @@
 import gc
 import json
+import os
+import shutil
 from collections import Counter
 from dataclasses import dataclass
 
@@ -80,3 +82,18 @@ def files(census, pes, tmp_path):
     pes.write_parquet(tmp_path / "pes.parquet")
     flags = "--census census.parquet --pes pes.parquet --gmax 6 --seats 7 --method dhondt"
     return flags.split()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if not path:
+        pytest.skip("no chromium on the PATH; set CHROMIUM to a browser's executable")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )

@@ -55,7 +55,9 @@ from census_rla.census.synthetic.synthesize import Example
 from census_rla.formats.geojson import Boundaries
 from census_rla.formats.outputs import Outputs, writing
 from census_rla.results import Result
-from census_rla.views.files import check_targets, write
+from census_rla.views.brief.language import read_language
+from census_rla.views.brief.sheet import brief_page
+from census_rla.views.files import check_brief, check_targets, write
 
 _R = TypeVar("_R", bound=Result)
 
@@ -83,6 +85,9 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
     check_targets(Report, targets, protected)
     if draws_file is not None and Outputs(protected).check(draws_file).suffix.lower() != ".parquet":
         raise refusal("draws-format", file=draws_file)
+    brief, language = given.values.get("brief"), read_language(given.values.get("language", "en"))
+    if brief is not None:
+        check_brief(brief, targets, protected)
     evidence = given.values.get("evidence")
     if evidence is not None:
         if given.values.get("min_cell"):
@@ -104,6 +109,8 @@ def _report(given: Given, *, recheck: bool = False) -> Report:
         result = replace(as_example(result), _protected=())
     with writing(protected) as outputs:
         write(result, targets, outputs)
+        if brief is not None:
+            outputs.text(brief, brief_page(result, language, targets))
         if draws_file is not None:
             outputs.parquet(draws_file, [draw_table(tested.observed)], private=True)
         if evidence is not None:

@@ -16,7 +16,7 @@ _EPILOG = (
 )
 # The flags that choose a view or an exit code, and so are not keywords of the functions.
 _VIEW_FLAGS = {
-    "report": ("district", "all_assertions", "fail_above"),
+    "report": ("district", "details", "all_assertions", "fail_above"),
     "apportion": ("out",),
     "election results": ("all_assertions", "out"),
     "election simulate": ("all_assertions", "out"),

@@ -53,6 +53,8 @@ def run(command: str, options: dict[str, Any]) -> int:
         str(file).lower().endswith(".html") for file in as_list(options.get("out"))
     ):
         say(f"note: {Finding('map-needs-page')}")
+    if "language" in options and "brief" not in options:
+        say(f"note: {Finding('language-needs-brief')}")
     return _exit_code(result, fail_above)
 
 
@@ -60,9 +62,10 @@ def _blocks(result: Result, view: dict[str, Any]) -> list[Block]:
     everything = view.get("all_assertions", False)
     if not isinstance(result, Report):
         return tables.blocks_of(result, everything=everything)
+    details = view.get("details", False)
     if view.get("district"):
-        return review.reviews(result, as_list(view["district"]))
-    return report.overview(result, all_assertions=everything)
+        return review.reviews(result, as_list(view["district"]), details=details)
+    return report.overview(result, details=details, all_assertions=everything)
 
 
 def _exit_code(result: Result, fail_above: float | None) -> int:

@@ -34,13 +34,13 @@ def assertion_grid(report: Report, assertions: pl.DataFrame, *, with_p: bool = F
         claim_title(report.settings["tolerance"], report._context.in_pairs): assertions[
             "name"
         ].to_list(),
-        "Margin,\nin people": list(map(cells.whole, assertions["people"])),
+        "Margin": list(map(cells.whole, assertions["people"])),
         "Risk": list(map(cells.risk, assertions["risk"])),
-        "Cushion,\nin people": list(map(cells.whole, assertions["cushion"])),
+        "Cushion": list(map(cells.whole, assertions["cushion"])),
     }
     if with_p:
         values = assertions["estimate"].struct.field("approximate_p").clip(1e-9)
-        columns["Approximate p"] = list(map(cells.risk, values))
+        columns["Approximate\np"] = list(map(cells.risk, values))
     return grid(columns)
 
 
@@ -62,6 +62,13 @@ def claim_title(tolerance: int, in_pairs: bool) -> str:
     if not in_pairs:
         return "Assertion"
     return "This seat stays ahead of → that one" if tolerance else "No seat moves from → to"
+
+
+def terms_note(table: Grid) -> str:
+    """Explain the columns of a table of assertions, in a line or two."""
+    cushion = " Cushion: how many more could be, with it still confirmed."
+    margin = "Margin: the fewest miscounted people who could overturn the assertion."
+    return margin + cushion * any(title.startswith("Cushion") for title in table.header)
 
 
 def margin_note(report: Report) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from census_rla.base.findings import Finding
 from census_rla.base.wording import extent, risk_text, signed
 
 Row = dict[str, Any]
@@ -12,6 +13,7 @@ GROUPS = {
     "unproven": "Unproven",
     "fixed": "Fixed, not audited",
 }
+PARTS = ("correct", "erroneous", "imputed", "omissions")
 SIGNS = {"confirmed": "✓", "at_stake": "!", "unproven": "?", "fixed": "="}
 _WHY_UNPROVEN = {
     "thin_margin": "sample too small",
@@ -22,11 +24,15 @@ _WHY_UNPROVEN = {
 }
 
 
-def status(row: Row, tolerance: int, refuted: Collection[str], in_pairs: bool) -> str:
+def status(
+    row: Row, tolerance: int, refuted: Collection[str], in_pairs: bool, settling: Finding | None
+) -> str:
     """Label a district's result. ``refuted`` is the districts of the refuted pairs."""
     group = GROUPS[row["group"]]
     if row["group"] == "confirmed":
         return f"{group} {extent(tolerance)}"
+    if row["status"] == "thin_margin" and settling and not settling.values["feasible"]:
+        return f"{group}: {'a rival at stake' if settling.values['held_up'] else 'margin too thin'}"
     if row["group"] == "unproven":
         return f"{group}: {_WHY_UNPROVEN[row['status']]}"
     if row["district"] in refuted:
@@ -74,11 +80,6 @@ def points(value: float | None) -> str:
     return "" if value is None else f"{100 * value:.2f}%"
 
 
-def half_width(coverage: Row) -> str:
-    """Write how far an undercount's interval reaches to each side."""
-    return "" if coverage["low"] is None else f"{50 * (coverage['high'] - coverage['low']):.2f}%"
-
-
 def interval(coverage: Row) -> str:
     """Write an undercount's interval, or why there is none."""
     if coverage["low"] is not None:
@@ -90,9 +91,30 @@ def interval(coverage: Row) -> str:
     )
 
 
+def balance(coverage: Row) -> dict[str, int | None]:
+    """Return a coverage in whole people, rounded so that its parts still add up."""
+    found: dict[str, int | None] = dict.fromkeys(["census", "estimated", *PARTS])
+    if coverage["undercount"] is None:
+        return found
+    estimated = round(coverage["population"])
+    census = round(coverage["population"] * (1 - coverage["undercount"]))
+    found |= {"census": census, "estimated": estimated}
+    if coverage["omissions"] is not None:
+        erroneous = round(coverage["erroneous"])
+        imputed = None if coverage["imputed"] is None else round(coverage["imputed"])
+        correct = census - erroneous - (imputed or 0)
+        found |= dict(zip(PARTS, (correct, erroneous, imputed, estimated - correct)))
+    return found
+
+
 def components(coverage: Row) -> str:
-    """Write the two parts of a dual-system undercount."""
+    """Write how the parts of a dual-system undercount come to the net, if it has any."""
+    people = balance(coverage)
+    if people["omissions"] is None:
+        return ""
+    net = people["omissions"] - (people["erroneous"] or 0) - (people["imputed"] or 0)
+    imputed = f" and {whole(people['imputed'])} imputed" if people["imputed"] else ""
     return (
-        f"the census omits about {whole(coverage['omissions'])} people, and has about "
-        f"{whole(coverage['erroneous'])} erroneous records."
+        f"About {whole(people['omissions'])} omissions, less {whole(people['erroneous'])} "
+        f"erroneous{imputed} records, leave a net undercount of {net:,} people."
     )

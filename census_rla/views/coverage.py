@@ -12,51 +12,54 @@ ESTIMATE_NOTE = (
 )
 STATUS_TITLES = {
     "p_sample": "P sample",
-    "unresolved_matches": "Un-\nresolved",
+    "unresolved_matches": "Unresolved",
     "in_movers": "In-\nmovers",
     "out_movers": "Out-\nmovers",
     "out_of_scope": "Out of\nscope",
     "e_sample": "E sample",
-    "unresolved_records": "E un-\nresolved",
+    "unresolved_records": "E sample\nunresolved",
 }
 
 
 def estimates(report: Report) -> list[Block]:
+    """Return every table of the coverage."""
+    by_group = domains(report) or populations(report)
+    return [*by_group, *official(report), *components(report), *statuses(report)]
+
+
+def census_title(report: Report) -> str:
+    """Head the people that an estimate is compared with. Areas outside the frame are left out."""
+    return "Census in\nthe frame" if report._context.design.unit == "area" else "Population"
+
+
+def populations(report: Report) -> list[Block]:
     """Return the estimated populations, and the seats that they would give."""
-    names = [*report.districts["district"], "All"]
     found = [*report.districts["coverage"], report.coverage]
+    people = list(map(cells.balance, found))
     columns = {
-        "District": names,
+        "District": [*report.districts["district"], "All"],
+        census_title(report): [cells.whole(one["census"]) for one in people],
         "Estimated\npopulation": [cells.whole(one["population"]) for one in found],
         "Undercount": [signed(one["undercount"]) for one in found],
         "95% interval": list(map(cells.interval, found)),
-        "Seats on the\nestimate": [cells.whole(one.get("seats")) for one in found],
+        "Seats on this\nundercount": [cells.whole(one.get("seats")) for one in found],
     }
-    blocks: list[Block] = [
-        Heading("Coverage (approximate, no guarantee)"),
-        grid(columns, "95% interval"),
-    ]
-    blocks = domains(report) or [*blocks, Paragraph(ESTIMATE_NOTE, "note")]
-    return [*blocks, *official(report), *components(report), *statuses(report)]
+    title = Heading("Coverage (approximate, no guarantee)")
+    return [title, grid(columns, "95% interval"), Paragraph(ESTIMATE_NOTE, "note")]
 
 
 def components(report: Report) -> list[Block]:
     """Return the parts of a dual-system undercount."""
     found = [*report.districts["coverage"], report.coverage]
-    people = {
-        "Correct": "correct",
-        "Erroneous": "erroneous",
-        "Imputed": "imputed",
-        "Omissions": "omissions",
-    }
+    people = list(map(cells.balance, found))
     shares = {"Match\nrate": "match_rate", "Unresolved": "unresolved"}
     columns = {
         "District": [*report.districts["district"], "All"],
-        **{title: [cells.whole(one[key]) for one in found] for title, key in people.items()},
+        **{key.capitalize(): [cells.whole(one[key]) for one in people] for key in cells.PARTS},
         **{title: [cells.share(one[key]) for one in found] for title, key in shares.items()},
     }
     note = (
-        "Correct, erroneous and imputed enumerations add up to the census of the frame. Correct "
+        "Correct, erroneous and imputed enumerations add up to the census in the frame. Correct "
         "ones and omissions add up to the estimated population."
     )
     blocks: list[Block] = [Heading("Components of coverage (approximate)"), grid(columns)]
@@ -86,17 +89,19 @@ def domains(report: Report) -> list[Block]:
     named = {"all": "All", "district": "{value}"}
     columns = {
         "Group": [named.get(row["by"], "{by}: {value}").format(**row) for row in rows],
-        "Census": [cells.whole(row["census"]) for row in rows],
-        "Population": [cells.whole(row["population"]) for row in rows],
+        census_title(report): [cells.whole(row["census"]) for row in rows],
+        "Estimated\npopulation": [cells.whole(row["population"]) for row in rows],
         "Undercount": [signed(row["undercount"]) for row in rows],
         "SE": [cells.points(row["standard_error"]) for row in rows],
     }
     for gap, part in enumerate(("omissions", "erroneous"), 1):
-        columns[part.capitalize()] = [cells.whole(row[part]) for row in rows]
+        columns[part.capitalize()] = [cells.whole(cells.balance(row)[part]) for row in rows]
         columns[" " * gap + "SE"] = [cells.whole(row[f"{part}_standard_error"]) for row in rows]
+    if any(row["imputed"] for row in rows):
+        columns["Imputed"] = [cells.whole(row["imputed"]) for row in rows]
     note = (
-        f"The post-strata are {' × '.join(report.settings['post_strata'])}. Census is the people "
-        "of the frame. SE is the jackknife's standard error of the figure before it."
+        f"The post-strata are {' × '.join(report.settings['post_strata'])}. SE is the "
+        "jackknife's standard error of the figure before it."
     )
     if (least := report.settings["min_cell"]) > 1:
         note += f" Groups of under {least} people are left out, with enough others to hide them."

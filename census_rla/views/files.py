@@ -44,6 +44,15 @@ def check_targets(
             raise refusal("out-format", file=target, endings=known)
 
 
+def check_brief(brief: PathLike, targets: Iterable[PathLike], protected: Iterable[str]) -> None:
+    """Refuse a brief that is no page, or that would take the place of the full one."""
+    require_not_open(Outputs(protected).check(brief))
+    if _extension(brief) != ".html" or Path(brief).resolve() in (
+        Path(t).resolve() for t in targets
+    ):
+        raise refusal("brief-file", file=brief)
+
+
 def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None:
     """Write a result to targets that ``check_targets`` has passed."""
     for target in targets:

@@ -28,7 +28,8 @@ from census_rla.views.tables import blocks_of
 _OWN_ASSERTIONS = 4
 
 
-def _render(template: str, result: Result, **values: Any) -> str:
+def render(template: str, result: Result, **values: Any) -> str:
+    """Fill in a template. Users' text is escaped, and right-to-left names are kept apart."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     isolated = result._isolator()
@@ -47,19 +48,19 @@ def _render(template: str, result: Result, **values: Any) -> str:
         "published": published,
         "plural": plural,
     }
-    warnings = paragraphs(result.findings, "warning", tone="item")
     title, subtitle = titles_of(result)
-    page = environment.get_template(template)
-    values["accounts"] = list(map(account, result.reading))
-    return page.render(result=result, title=title, subtitle=subtitle, warnings=warnings, **values)
+    usual = {"title": title, "subtitle": subtitle}
+    return environment.get_template(template).render(usual | values, result=result)
 
 
 def simulation_page(result: Simulation | ElectionSimulation) -> str:
     """Return a simulation's plot and tables."""
     blocks, first = blocks_of(result, everything=True), len(result.summary)
-    return _render(
+    return render(
         "simulation.html",
         result,
+        warnings=paragraphs(result.findings, "warning", tone="item"),
+        accounts=list(map(account, result.reading)),
         opening=blocks[:first],
         body=blocks[first:],
         plot=base64.b64encode(plot(result, "svg")).decode(),
@@ -90,19 +91,19 @@ def report_page(report: Report) -> str:
             zip(report.districts.to_dicts(), text.labels(report)), 1
         )
     ]
-    whole = report.coverage
     audited = [row for row in districts if not row["fixed"]]
     by_risk = sorted(audited, key=lambda row: -(row["risk"] or 0))
-    return _render(
+    return render(
         "report.html",
         report,
+        warnings=paragraphs(report.findings, "warning", tone="item"),
+        accounts=list(map(account, report.reading)),
         text=text,
         coverage=coverage,
         districts=districts,
         extent=extent(tolerance),
         beyond=tolerance and seats_text(tolerance),
         scale=scale,
-        bars=charts.risks(by_risk, scale),
         seats=charts.seats(report, districts),
         maps=maps(report._context.shapes, districts),
         annex=annex(report),
@@ -111,7 +112,6 @@ def report_page(report: Report) -> str:
         estimates=charts.estimates(districts, report.domains.to_dicts()),
         margin_note=margin_note(report),
         p_note=p_note(report),
-        components=whole["omissions"] is not None and cells.components(whole),
-        overall=f"{signed(whole['undercount'])} ({cells.interval(whole)})",
+        components=cells.components(report.coverage),
         settings=public_settings(report.settings),
     )

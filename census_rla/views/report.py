@@ -1,10 +1,11 @@
-"""A census report as blocks: the verdict and the seats first, then the risks behind them."""
+"""A census report as blocks: the answer on two screens, and then the details."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
-from census_rla.base.findings import of_kind
+from census_rla.base.findings import Finding, of_kind
 from census_rla.base.phrases import plural
 from census_rla.base.wording import seats_text, signed
 from census_rla.census.audit.report import Report
@@ -17,40 +18,69 @@ from census_rla.views.assertions import (
     margin_note,
     p_note,
     side_grid,
+    terms_note,
     weakest_first,
 )
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, advised, grid, paragraphs
 from census_rla.views.coverage import estimates
 
 _MOST_LISTED = 60
-RISK_NOTE = (
-    "A high risk is a lack of evidence for the seats. It is not the chance that they are wrong."
+_FEW_WEAKEST = 5
+# Where over this share of the sampled units differ from the census, their number tells nothing.
+_NEARLY_ALL = 0.8
+# The notes that explain the outcome, and those that advise. Any other narrows the guarantee.
+READING = ("what-confirmed-means", "what-unconfirmed-means", "districts-confirmed")
+ADVICE = (
+    "next-round-refuting",
+    "next-round-projected",
+    "next-round-likely",
+    "assertions-out-of-reach",
+    "no-round-refutes",
+    "rounds-need-commitment",
+    "median-centre-suits",
+    "column-needs-flag",
 )
 
 
-def overview(report: Report, *, all_assertions: bool = False) -> list[Block]:
-    """Return the whole report."""
-    return [
-        *verdict(report),
+def overview(report: Report, *, details: bool = False, all_assertions: bool = False) -> list[Block]:
+    """Return the report for a terminal or a sheet."""
+    parts = opening(report)
+    most = None if all_assertions else WEAKEST if details else _FEW_WEAKEST
+    deciding = sides(report, most)
+    blocks = [
+        *parts.outcome,
+        *parts.groups,
+        *parts.scope,
         *seats(report),
-        *meaning(report),
-        *refuted_pairs(report),
-        *risks(report),
+        *parts.undercount[1:],
         *sensitivity(report),
-        *sides(report, everything=all_assertions),
-        *assertions(report, everything=all_assertions),
-        *estimates(report),
-        *footing(report),
+        *deciding,
+        *(assertions(report, most) if details or all_assertions or not deciding else []),
+        *next_steps(report, by_stratum=details),
     ]
+    if not details:
+        return [*blocks, advised("", "For more, add --details, or --district NAME.")]
+    rest = meaning, refuted_pairs, sample, estimates, footing
+    return blocks + [block for part in rest for block in part(report)]
 
 
-def opening(report: Report) -> tuple[list[Block], list[Block], list[Block], list[Block]]:
-    """Return the outcome, the three groups, the undercount, and what the guarantee is about."""
+class Opening(NamedTuple):
+    """The outcome, the three groups, the undercount, and what the guarantee is about."""
+
+    outcome: list[Block]
+    groups: list[Block]
+    undercount: list[Block]
+    scope: list[Block]
+
+
+def opening(report: Report) -> Opening:
+    """Return the parts that every view has."""
     first = [finding.kind for finding in report.findings].index("outline")
     *groups, undercount = of_kind(report.findings, "outline")
-    scope = paragraphs(report.findings[first:], "verdict")
+    later = [one for one in report.findings[first:] if one.code not in (*READING, *ADVICE)]
+    scope = paragraphs(later, "verdict", "note")
     title = "What the guarantee is about" if report.risk is not None else "What the figures rest on"
-    return (
+    return Opening(
         paragraphs(report.findings[:first], "good", "bad", "verdict"),
         [Heading("The districts"), *paragraphs(groups, "outline", tone="item")],
         [Heading("The national undercount"), Paragraph(undercount.text)],
@@ -58,47 +88,43 @@ def opening(report: Report) -> tuple[list[Block], list[Block], list[Block], list
     )
 
 
-def verdict(report: Report) -> list[Block]:
-    """Return the four parts of the opening, one after another."""
-    return [block for part in opening(report) for block in part]
+def _notes(title: str, findings: list[Finding]) -> list[Block]:
+    return [Heading(title), *paragraphs(findings, "note", tone="item")] if findings else []
 
 
 def meaning(report: Report) -> list[Block]:
-    """Return the rest of the summary."""
-    lines = paragraphs(report.findings, "note", tone="item")
-    return [Heading("What this shows"), *lines] if lines else []
+    """Return how to read the outcome."""
+    return _notes("What this shows", [one for one in report.findings if one.code in READING])
+
+
+def next_steps(report: Report, *, by_stratum: bool = True) -> list[Block]:
+    """Return the advice."""
+    found = [one for one in report.findings if one.code in ADVICE]
+    if not by_stratum:
+        found = [Finding(one.code, **one.values | {"where": []}) for one in found]
+    return _notes("What to do next", found)
 
 
 def seats(report: Report) -> list[Block]:
-    """Return the plain table of districts."""
-    shown = ["district", "population", "constant", "seats", "seats_low", "seats_high", "fixed"]
-    coverage = pl.struct(pl.col("coverage").struct.field("undercount", "low", "high"))
-    rows = report.districts.select(*shown, coverage=coverage).to_dicts()
-    constants = report.districts["constant"].abs().sum()
+    """Return the one table of districts."""
+    shown = ["district", "seats", "seats_low", "seats_high", "fixed", "risk"]
+    rows = report.districts.select(*shown, pl.col("coverage").struct.field("undercount")).to_dicts()
+    tolerance = report.settings["tolerance"]
     columns = {
         "District": [row["district"] for row in rows],
-        "Population": [cells.whole(row["population"]) for row in rows],
-        "With the\nconstant": [cells.ruled(row) if constants else "" for row in rows],
         "Seats": [cells.whole(row["seats"]) for row in rows],
         "Range": [cells.seat_range(row) for row in rows],
-        "Undercount": [signed(row["coverage"]["undercount"]) for row in rows],
-        "±": [cells.half_width(row["coverage"]) for row in rows],
+        "Risk": ["" if row["fixed"] else cells.risk(row["risk"]) for row in rows],
+        "Result": labels(report),
+        "Undercount": [signed(row["undercount"]) for row in rows],
     }
-    notes = ["Undercount: an estimate with its 95% interval; a negative one is an overcount."]
-    if report.risk is not None:
-        notes.insert(0, "Range: the seats that a full PES could give.")
-    if constants:
-        notes.append(
-            "Population: the residents of households. With the constant: the population that the "
-            "seat rule used."
-        )
-    return [Heading("Seats by district"), grid(columns), Paragraph(" ".join(notes), "note")]
-
-
-def risk_title(report: Report) -> str:
-    """Head the districts' risks."""
-    tolerance = report.settings["tolerance"]
-    return f"Risk by district{f', within {seats_text(tolerance)}' if tolerance else ''}"
+    note = (
+        "Range: the seats that a full PES could give, for each district on its own. A high risk is "
+        "a lack of evidence, and not the chance that the seats are wrong."
+    )
+    title = f"Seats by district{f', to within {seats_text(tolerance)}' if tolerance else ''}"
+    notes = [] if report.risk is None else [Paragraph(note, "note")]
+    return [Heading(title), grid(columns, "Result"), *notes]
 
 
 def labels(report: Report) -> list[str]:
@@ -106,8 +132,11 @@ def labels(report: Report) -> list[str]:
     claims = report.refutation["claims"] if report.refutation else []
     refuted = {claim[side] for claim in claims for side in ("donor", "recipient")}
     rows = report.districts["district", "group", "status"].to_dicts()
+    tolerance, context = report.settings["tolerance"], report._context
     return [
-        cells.status(row, report.settings["tolerance"], refuted, report._context.in_pairs)
+        cells.status(
+            row, tolerance, refuted, context.in_pairs, context.settling.get(row["district"])
+        )
         for row in rows
     ]
 
@@ -147,40 +176,45 @@ def sensitivity(report: Report) -> list[Block]:
     return [*blocks, Paragraph(note, "note")] if rows else []
 
 
-def risks(report: Report) -> list[Block]:
-    """Return each district's risk, if it can be calculated, beside its sample."""
-    rows, units = (
-        report.districts["district", "risk", "fixed"].to_dicts(),
-        f"{report._context.design.unit.capitalize()}s",
-    )
+def differences_tell(report: Report) -> bool:
+    """Whether it is worth saying how many sampled units differ from the census."""
     sampled = report.districts["areas" if report._context.design.unit == "area" else "surveyed"]
+    return int(report.districts["disagreements"].sum()) <= _NEARLY_ALL * int(sampled.sum())
+
+
+def sample(report: Report) -> list[Block]:
+    """Return each district's population and sample."""
+    table, unit = report.districts, report._context.design.unit
     columns = {
-        "District": [row["district"] for row in rows],
-        f"{units}\nsampled": list(map(cells.whole, sampled)),
-        f"{units}\nthat differ": list(map(cells.whole, report.districts["disagreements"])),
+        "District": table["district"].to_list(),
+        "Population": list(map(cells.whole, table["population"])),
     }
-    if report.risk is None:
-        return [Heading("The sample"), grid(columns)]
-    columns["Risk"] = ["" if row["fixed"] else cells.risk(row["risk"]) for row in rows]
-    columns["Result"] = labels(report)
-    words = f"{units} differ where PES and census give other counts. {RISK_NOTE}"
-    note = advised(words, "Use --district NAME to review a district.")
-    return [Heading(risk_title(report)), grid(columns, "Result"), note]
+    notes = ["Population: the census' residents of households, in the frame or outside it."]
+    if table["constant"].abs().sum():
+        ruled = map(cells.ruled, table["population", "constant"].to_dicts())
+        columns["With the\nconstant"] = list(ruled)
+        notes.append("With the constant: the population that the seat rule used.")
+    units, sampled = f"{unit.capitalize()}s", table["areas" if unit == "area" else "surveyed"]
+    columns[f"{units}\nsampled"] = list(map(cells.whole, sampled))
+    if differences_tell(report):
+        columns[f"{units}\nthat differ"] = list(map(cells.whole, table["disagreements"]))
+        notes.append(f"{units} differ where PES and census give other counts.")
+    return [Heading("Population and sample"), grid(columns), Paragraph(" ".join(notes), "note")]
 
 
-def weakest(report: Report) -> Grid:
+def weakest(report: Report, most: int = WEAKEST) -> Grid:
     """Return the weakest assertions: by risk, or where there is none by margin."""
     if report.risk is None:
-        shown = report.assertions.sort("people", maintain_order=True).head(WEAKEST)
+        shown = report.assertions.sort("people", maintain_order=True).head(most)
     else:
-        shown = weakest_first(report.assertions, WEAKEST)
+        shown = weakest_first(report.assertions, most)
     return assertion_grid(report, shown)
 
 
-def sides(report: Report, *, everything: bool = False) -> list[Block]:
-    """Return the weakest claims of the joint test, or all of them."""
+def sides(report: Report, most: int | None = WEAKEST) -> list[Block]:
+    """Return the ``most`` weakest claims of the joint test, or all of them."""
     table = side_grid(report.sides)
-    shown = replace(table, rows=table.rows[: None if everything else WEAKEST])
+    shown = replace(table, rows=table.rows[:most])
     note = (
         "These decide the audit. A cell is a population over a divisor, and the highest cells win. "
         "A seat moves only if enough of the rivals' cells cross the district's own."
@@ -201,21 +235,24 @@ def open_assertions(report: Report) -> list[Block]:
     return [Heading(f"Assertions that are not confirmed{more}"), assertion_grid(report, shown)]
 
 
-def assertions(report: Report, *, everything: bool) -> list[Block]:
-    """Return the weakest assertions, or all of them with their p-values."""
-    count, note = len(report.assertions), margin_note(report)
+def assertions(report: Report, most: int | None) -> list[Block]:
+    """Return the ``most`` weakest assertions, or all of them with their p-values."""
+    count = len(report.assertions)
     if not count:
         return []
-    if everything:
+    if most is None:
         table = assertion_grid(report, weakest_first(report.assertions), with_p=True)
-        footnote = Paragraph(f"{note} {p_note(report)}", "note")
+        note = Paragraph(f"{margin_note(report)} {p_note(report)}", "note")
+    elif most < WEAKEST:
+        table = weakest(report, most)
+        note = Paragraph(terms_note(table), "note")
     else:
-        table = weakest(report)
-        footnote = advised(note, "Use --all-assertions for the full list.")
+        table = weakest(report, most)
+        note = advised(margin_note(report), "Use --all-assertions for the full list.")
     title = "Assertions"
     if len(table.rows) < count:
         title = f"The {len(table.rows)} weakest of {count:,} assertions"
-    return [Heading(title), table, footnote]
+    return [Heading(title), table, note]
 
 
 def footing(report: Report) -> list[Block]:

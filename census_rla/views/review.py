@@ -4,97 +4,100 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from census_rla.base.findings import Finding
 from census_rla.base.names import find
 from census_rla.base.phrases import listing, plural
-from census_rla.base.wording import about, extent, ordinal, risk_text, seats_text, signed
+from census_rla.base.wording import extent, ordinal, risk_text, seats_text, signed
 from census_rla.census.audit.report import Report
 from census_rla.views import cells
 from census_rla.views.assertions import assertion_grid, margin_note, p_note, weakest_first
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph
 from census_rla.views.cells import Row
-from census_rla.views.report import footing, meaning, opening
+from census_rla.views.report import differences_tell, footing, labels, meaning, next_steps, opening
 
 _WIDEST_SIZES = 11
 
 
-def reviews(report: Report, names: Sequence[str]) -> list[Block]:
-    """Return the verdict, and the review of each named district."""
-    outcome, _, _, scope = opening(report)
-    known, blocks = report.districts["district"].to_list(), [*outcome, *scope[1:]]
+def reviews(report: Report, names: Sequence[str], *, details: bool = False) -> list[Block]:
+    """Return each named district's result and review, and then what holds for all districts."""
+    known, results = report.districts["district"].to_list(), labels(report)
+    blocks: list[Block] = []
     for number in dict.fromkeys(find(str(name), known, "--district") for name in names):
         row = report.districts.row(number, named=True)
-        blocks += [Heading(row["district"]), *review(report, row, report.assertions, most=None)]
-    note = Paragraph(f"{margin_note(report)} {p_note(report)}", "note")
-    return [*blocks, note, *meaning(report), *footing(report)]
+        result = results[number][0].lower() + results[number][1:]
+        answer = f"{row['district']} is {result}. {_seat_text(row, report.settings['tolerance'])}"
+        blocks += [
+            *[Paragraph("")] * bool(blocks),
+            Paragraph(answer, {"confirmed": "good", "fixed": "plain"}.get(row["group"], "bad")),
+            *review(report, row, report.assertions, None, _people_facts(report, row)),
+        ]
+    parts = opening(report)
+    blocks += [Paragraph(f"{margin_note(report)} {p_note(report)}", "note")]
+    blocks += [Heading("All districts"), *parts.outcome, *parts.scope]
+    return [*blocks, *next_steps(report), *meaning(report), *footing(report)] if details else blocks
 
 
-def review(report: Report, row: Row, assertions: pl.DataFrame, most: int | None) -> list[Block]:
-    """Return all that the report says of one district, with its ``most`` weakest assertions."""
+def review(
+    report: Report, row: Row, assertions: pl.DataFrame, most: int | None, more: Sequence[str] = ()
+) -> list[Block]:
+    """Return what no table says of a district, ``more`` facts, and its weakest assertions."""
     name, tolerance = row["district"], report.settings["tolerance"]
     named = (pl.col("donor") == name) | (pl.col("recipient") == name)
     own = weakest_first(assertions.filter(named | pl.col("name").eq_missing(row["weakest"])), most)
-    tone = {"confirmed": "good", "no_guarantee": "plain"}.get(row["status"], "bad")
+    size = report._context.settling.get(name)
     facts = [
-        *_seat_facts(row, tolerance),
-        *_settling_facts(row, report._context.design.unit),
+        *([f"The whole sample that would settle it: {size}."] if size else []),
+        *_margin_facts(row, tolerance),
         *_evidence_facts(row, report.settings["risk_limit"], report._context.in_pairs),
         *map(_rival_fact, report.sides.filter(district=name).to_dicts()),
-        *_sample_facts(report, row),
-        *_coverage_facts(row["coverage"]),
+        *more,
     ]
+    # The result says as much.
+    plain = Finding("district-confirmed", tolerance=tolerance).text, Finding("district-fixed").text
     return [
-        Paragraph(row["diagnosis"], "plain" if row["fixed"] else tone),
+        *[Paragraph(row["diagnosis"])] * (row["diagnosis"] not in plain),
         *(Paragraph(fact, "item") for fact in facts),
         *(_size_blocks(report, name) if row["areas"] is None else []),
         *([assertion_grid(report, own, with_p=True)] if len(own) else []),
     ]
 
 
-def _seat_facts(row: Row, tolerance: int) -> list[str]:
+def _seat_text(row: Row, tolerance: int) -> str:
     seats = seats_text(row["seats"]).capitalize()
-    constant = f" With its constant, the seat rule used {cells.ruled(row)}."
-    population = f"Population {row['population']:,}.{constant if row['constant'] else ''}"
+    if row["fixed"] or row["risk"] is None:
+        return f"{seats}."
+    claim = f'. For the claim "{extent(tolerance)}", the risk is' if tolerance else "; risk"
+    return f"{seats}; range {cells.seat_range(row)}{claim} {risk_text(row['risk'])}."
+
+
+def _margin_facts(row: Row, tolerance: int) -> list[str]:
     if row["fixed"]:
-        return [f"{seats}. {population}"]
-    if row["risk"] is not None:
-        claim = f'. For the claim "{extent(tolerance)}", the risk is' if tolerance else "; risk"
-        seats += f"; range {cells.seat_range(row)}{claim} {risk_text(row['risk'])}"
+        return []
     gain = "No change in its population alone would gain it a seat."
     if row["to_gain"]:
-        gain = f"With {plural(row['to_gain'], 'more person', 'more people')} it would gain " + (
-            f"a seat from {row['gain_from']}." if row["gain_from"] else "at least one seat."
-        )
+        more = plural(row["to_gain"], "more person", "more people")
+        gained = f"a seat from {row['gain_from']}" if row["gain_from"] else "at least one seat"
+        gain = f"With {more} in the census it would gain {gained}."
     loss = "It cannot lose a seat by its population alone."
     if row["to_lose"]:
         lost = f"one to {row['lose_to']}" if row["lose_to"] else "at least one"
         loss = f"With {row['to_lose']:,} fewer it would lose {lost}."
-    facts = [f"{seats}.", f"{population} {gain} {loss}"]
+    facts = [f"{gain} {loss}"]
     if row["cushion"]:
-        facts.insert(
-            1,
+        facts.append(
             f"Cushion: it stays confirmed {extent(tolerance)} with up to {row['cushion']:,} more "
-            "people miscounted.",
+            "people miscounted."
         )
     return facts
 
 
-def _settling_facts(row: Row, unit: str) -> list[str]:
-    if row["sample_to_settle"] is None:
-        return []
-    size = plural(about(row["sample_to_settle"]), unit)
-    return [f"With errors like those seen, a PES of about {size} in all would confirm it."]
-
-
 def _evidence_facts(row: Row, limit: float, in_pairs: bool) -> list[str]:
-    if row["refutation_risk"] is None or row["fixed"]:
+    risk = row["refutation_risk"]
+    if risk is None or row["fixed"] or (row["group"] == "confirmed" and risk > limit):
         return []
-
-    def judged(risk: float) -> str:
-        return f"risk {risk_text(risk)} ({'enough' if risk <= limit else 'not enough'})"
-
     return [
-        f"Evidence for its seats: {judged(row['risk'])}. Evidence that it"
-        f"{' or a rival' * in_pairs} has other seats: {judged(row['refutation_risk'])}."
+        f"Evidence that it{' or a rival' * in_pairs} has other seats: risk {risk_text(risk)} "
+        f"({'enough' if risk <= limit else 'not enough'})."
     ]
 
 
@@ -108,30 +111,33 @@ def _rival_fact(side: Row) -> str:
     return f"{change}{risk}. Closest: {listing(side['rivals'])}."
 
 
-def _sample_facts(report: Report, row: Row) -> list[str]:
-    differ, facts = f"{row['disagreements']:,}", []
+def _people_facts(report: Report, row: Row) -> list[str]:
+    """Return what the page has in its tables: the population, the sample and the undercount."""
+    constant = f" With its constant, the seat rule used {cells.ruled(row)}."
+    facts = [f"Population {row['population']:,}.{constant if row['constant'] else ''}"]
+    differ = f"; {row['disagreements']:,} with another count than the census"
+    differ *= differences_tell(report)
     if row["areas"] is not None:
-        facts.append(
-            f"Areas: {row['areas']:,} sampled; {differ} with another total than the census."
-        )
+        facts.append(f"Areas: {row['areas']:,} sampled{differ}.")
     if row["surveyed"] is not None:
         listed = "" if row["households"] is None else f", of {row['households']:,} in the census"
-        linked = f"; {differ} with another count than the census" if row["areas"] is None else ""
-        silent = (
-            f"; {row['nonresponse']:,} did not respond" if report._context.shows_nonresponse else ""
-        )
+        silent = f"; {row['nonresponse']:,} did not respond" * report._context.shows_nonresponse
+        linked = differ if row["areas"] is None else ""
         facts.append(f"Households: {row['surveyed']:,} surveyed{listed}{silent}{linked}.")
-    return facts
+    return facts + _coverage_facts(row["coverage"], row["population"])
 
 
-def _coverage_facts(coverage: Row) -> list[str]:
-    facts = [
+def _coverage_facts(coverage: Row, population: int) -> list[str]:
+    fact = (
         f"Approximate net undercount: {signed(coverage['undercount'])} "
         f"({'' if coverage['low'] is None else '95% interval '}{cells.interval(coverage)})."
-    ]
-    if coverage["omissions"] is not None:
-        facts.append(cells.components(coverage).capitalize())
-    return facts
+    )
+    people = cells.balance(coverage)
+    if people["census"] is not None:
+        fact += f" Estimated population {people['estimated']:,}"
+        against = f", against the census' {people['census']:,} in the frame."
+        fact += "." if people["census"] == population else against
+    return list(filter(None, [fact, cells.components(coverage)]))
 
 
 def _size_blocks(report: Report, name: str) -> list[Block]:

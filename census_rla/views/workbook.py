@@ -18,7 +18,7 @@ from census_rla.census.audit.report import Report
 from census_rla.results import Result
 from census_rla.views.blocks import Block, Grid, Heading, Paragraph, published
 from census_rla.views.columns import REPORT_COLUMNS, SHEETS, titles_of
-from census_rla.views.report import overview, verdict
+from census_rla.views.report import opening, overview
 from census_rla.views.sheets import sheets_of
 from census_rla.views.tables import blocks_of
 
@@ -65,8 +65,11 @@ def workbook(result: Result) -> bytes:
 
 
 def _blocks(result: Result) -> list[Block]:
-    blocks = overview(result) if isinstance(result, Report) else blocks_of(result, everything=True)
-    first = len(verdict(result) if isinstance(result, Report) else result.summary)
+    if isinstance(result, Report):
+        blocks, parts = overview(result, details=True), opening(result)
+        first = len(parts.outcome + parts.groups + parts.scope)
+    else:
+        blocks, first = blocks_of(result, everything=True), len(result.summary)
     warnings = of_kind(result.findings, "warning")
     blocks[first:first] = [Paragraph(f"Warning: {finding.statement}") for finding in warnings]
     return published(blocks)

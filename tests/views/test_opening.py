@@ -27,14 +27,15 @@ def test_the_four_parts_come_first(tmp_path, outcome):
     assert order == [f"seats-{outcome}", *OUTLINE, "about-households"]
     said = [one.text for one in report.findings if one.code in order]
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
-    views = [
+    # In the terminal and on the sheet, the undercount follows its column of the table.
+    for text in [
         " ".join(getattr(block, "text", "TABLE") for block in overview(report)),
         " ".join(str(row[0]) for row in book.active.values).replace("Seats by district", "TABLE"),
-        " ".join(row[1] for row in book.worksheets[0].values),
-    ]
-    for text in views:
-        places = [text.index(sentence) for sentence in said]
-        assert places == sorted(places) and "TABLE" not in text[: places[-1]]
+    ]:
+        places = [text.index(part) for part in (*said[:4], said[5], "TABLE", said[4])]
+        assert places == sorted(places)
+    summary = " ".join(row[1] for row in book.worksheets[0].values)
+    assert sorted(said, key=summary.index) == said
     assert ("risk" in " ".join(said[:5])) == (outcome != "undecided")
 
 
@@ -67,7 +68,7 @@ def test_the_sample_that_would_settle_a_district_does(options):
 def test_without_a_guarantee_nothing_is_confirmed():
     report = audited("refuted", PLAIN, selection="other")
     assert report.districts["group"].to_list() == ["at_stake", "at_stake", "unproven", "unproven"]
-    assert not values(report, "group-unproven")["sized"]
+    assert not values(report, "group-unproven")["sizes"]
     assert report.districts["sample_to_settle"].is_null().all()
 
 
@@ -85,7 +86,7 @@ def test_the_estimate_stands_between_a_loss_and_a_gain():
     report = audited("confirmed", PLAIN)
     rows = charts.seats(report, report.districts.to_dicts())["rows"]
     # A has 13,500 people. It loses a seat below B's 13,050, and gains one above 4 × 5,550.
-    assert (rows[0]["above"], rows[0]["below"]) == (451, 8701)
+    assert (rows[0]["to_lose"], rows[0]["to_gain"]) == (451, 8701)
     assert rows[0]["band"] == (33.33, 66.67)
     assert rows[0]["dot"] == pytest.approx(100 * (1 + 451 / 9152) / 3, abs=0.01)
 

@@ -1,8 +1,5 @@
 """The HTML report in a real browser."""
 
-import os
-import shutil
-
 import numpy as np
 import pytest
 from helpers import run, tables
@@ -13,30 +10,16 @@ SECTIONS = [
     *OPENING,
     "ranges",
     "seats",
+    "next",
     "meaning",
-    "risks",
     "assertions",
     "pairs",
     "estimates",
+    "sample",
     "districts",
     "annex",
     "settings",
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
-    if not path:
-        pytest.skip("no chromium on the PATH; set CHROMIUM to a browser's executable")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking"]
-        )
 
 
 @pytest.mark.parametrize(("count", "sampled"), [(5, 300), (50, 12_500)])
@@ -59,15 +42,20 @@ def test_the_page(browser, tmp_path, count, sampled):
         page.eval_on_selector_all("section:not(#warnings)", "all => all.map(s => s.id)") == SECTIONS
     )
     assert report.summary[0] in page.inner_text("#verdict")
+    # The rest is folded. It prints in full, and opens by its heading or by a link.
+    folds = page.locator(".fold").all()
+    assert [fold.is_visible() for fold in folds] == [False] * 5
+    page.emulate_media(media="print")
+    assert all(fold.is_visible() for fold in folds)
+    page.emulate_media(media="screen")
+    page.locator("#seats a").last.click()
+    assert page.locator("article").last.is_visible()
+    for heading in page.locator("summary").all():
+        heading.click()
+    assert all(fold.is_visible() for fold in folds)
     assert {
         name.strip("\u2068\u2069") for name in page.locator("article h3 bdi").all_inner_texts()
     } == set(names)
-    # Confirmed or not shows in a sign, and in where the bar ends, as well as in colour.
-    limit = page.locator("#risks .limit").first.bounding_box()["x"]
-    rows = page.locator("#risks .row:not(.axis)").all()
-    for row, risk in zip(rows, report.districts["risk"].sort(descending=True), strict=True):
-        bar = row.locator(".bar").bounding_box()
-        assert ("✓" not in row.inner_text()) == (bar["x"] + bar["width"] > limit) == (risk > 0.05)
     assert page.locator("#pairs td.open").count() == (report.assertions["risk"] > 0.05).sum()
     assert_fits(page)
 

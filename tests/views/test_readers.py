@@ -68,16 +68,15 @@ def test_every_view_says_within_the_tolerance(cli):
     assert 0 < sum(row["seats_low"] == row["seats_high"] for row in found) < 5
     terminal, page, sheet = views(cli, "--tolerance", 1)
     for text in (terminal, page, sheet):
-        assert "5 of 5 districts are confirmed within one seat" in text
-        assert "Risk by district, within one seat" in text
-    assert "Confirmed within one seat: all 5 districts" in page
+        assert "Confirmed within one seat: all 5 districts" in text
+        assert "Seats by district, to within one seat" in text
     assert page.count("✓ Confirmed within one seat") == 5
     assert "Confirmed exactly" not in terminal + page + sheet
 
 
 def test_areas_and_households_are_named(cli):
     flags = ["--design", "cluster", "--cap-areas"]
-    assert re.search(r"Areas Areas District sampled that differ", cli("report", *flags).text)
+    assert "Areas District Population sampled" in cli("report", *flags, "--details").text
     review = cli("report", *flags, "--district", "paphos").text
     assert re.search(r"Areas: \d+ sampled; .* Households: [\d,]+ surveyed", review)
 
@@ -88,7 +87,7 @@ def test_fixed_seats_are_not_called_confirmed(cli, files):
         assert "the 5 apportioned seats" in text
         assert "Fixed seats are not audited: 2 for West." in text
         assert "Fixed, not audited" in text
-        assert "of 2 districts" in text
+        assert "all 2 districts" in text
     found = cli("report", *files, "--districts", "d.csv", "--json").json["districts"]
     assert [row["fixed"] for row in found] == [False, False, True]
 
@@ -152,10 +151,10 @@ def test_charts_that_show_nothing_are_left_out(census, pes, tmp_path):
     run(census, pes, out=tmp_path / "some.html")
     run(census, pes.clear(), out=tmp_path / "flat.html")
     some, flat = ((tmp_path / f"{name}.html").read_text("utf-8") for name in ("some", "flat"))
-    for mark in ("<polyline", 'class="bar', 'id="pairs"', 'id="estimates"'):
+    for mark in ("<polyline", 'id="pairs"', 'id="estimates"'):
         assert mark in some
         assert mark not in flat
-    assert "Risk by district" in flat
+    assert "Seats by district" in flat
 
 
 def test_the_workbook_is_for_reading_and_for_scripts(cli):
@@ -172,8 +171,9 @@ def test_the_workbook_is_for_reading_and_for_scripts(cli):
         )
         assert rows == [pytest.approx(row) for row in table.rows()]
     row = next(row for row in book.active.iter_rows() if row[0].value == "Famagusta")
-    assert [cell.value for cell in row[:5]] == ["Famagusta", 51_500, 3, "2 to 3", -0.0218]
-    assert (row[1].number_format, row[4].number_format) == ("#,##0", "+#,##0.00%;-#,##0.00%")
+    assert [cell.value for cell in row[:4]] == ["Famagusta", 3, "2 to 3", 0.0762]
+    assert (book.active.title, row[5].value) == ("Report", -0.0218)
+    assert (row[1].number_format, row[5].number_format) == ("#,##0", "+#,##0.00%;-#,##0.00%")
     assert all(sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
 
 

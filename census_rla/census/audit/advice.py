@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -17,7 +16,6 @@ from census_rla.census.evidence.sequential import Draws
 from census_rla.census.sample.ledger import Ledger
 from census_rla.census.sizing import confirming, projection
 from census_rla.census.sizing.search import AFFORDABLE
-from census_rla.census.sizing.spread import least_sample
 from census_rla.core.arrays import Floats, Ints
 from census_rla.core.assertions import Assertions
 
@@ -70,15 +68,6 @@ def error_free_sizes(audited: Audited, own: list[Ints], size: Size) -> pl.Series
         chosen,
         lambda by, test, one: by.error_free_size(test, one, size.surveyed, size.frame),
     )
-
-
-def as_plan_would(audited: Audited) -> int | None:
-    """Return the units that ``plan`` asks for without errors, if their spread is a choice."""
-    against = audited.observed.against
-    if not (audited.design.has_strata and against):
-        return None
-    expected = cast(Rounds, against.leading).samples[0].sampling.expected
-    return least_sample(audited.census, audited.tested.claims, expected)
 
 
 def reach(ledger: Ledger) -> int:

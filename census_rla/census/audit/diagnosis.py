@@ -22,8 +22,7 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     """Return what the evidence for its seats comes to.
 
     Beside the district's columns, ``row`` has ``needed`` in the units of ``size``, ``tied``, and
-    ``contradicted`` if the estimate is clearly against one of its assertions. ``planned`` is the
-    units that ``plan`` asks for without errors.
+    ``contradicted`` if the estimate is clearly against one of its assertions.
     """
     settings = observed.ledger.census.settings
     estimated = row["estimate"]["seats"]
@@ -51,15 +50,4 @@ def _for_its_seats(row: dict[str, Any], observed: Observed, size: Size) -> tuple
     if not thin:
         unit = observed.ledger.unit
         return "disagreements", Finding("district-disagrees", unit=unit, weakest=row["weakest"])
-    planned = row["planned"]
-    return "thin_margin", Finding(
-        "district-thin",
-        needed=needed,
-        unit=size.unit,
-        areas=row["areas_needed"] if size.unit != "area" else None,
-        share=(needed or 0) / max(size.frame, 1),
-        outside=bool(observed.ledger.census.outside.any()),
-        leaning=leaning,
-        planned=planned if planned and planned < (row["areas_needed"] or needed or 0) else None,
-        drawn=observed.ledger.unit,
-    )
+    return "thin_margin", Finding("district-thin", hopeless=needed is None, leaning=leaning)

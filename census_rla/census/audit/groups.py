@@ -12,6 +12,8 @@ from census_rla.census.coverage.estimate import seat_column
 from census_rla.core.seats.rule import EVERYONE, NOBODY
 
 _MOST_NAMED = 60
+# Where it takes over this share of the frame, the margin is at fault and not the sample.
+_FEASIBLE = 0.5
 
 
 def grouped(districts: pl.DataFrame, audited: Audited) -> pl.DataFrame:
@@ -33,26 +35,39 @@ def grouped(districts: pl.DataFrame, audited: Audited) -> pl.DataFrame:
     return districts.with_columns(sample_to_settle=samples_to_settle(audited, open_))
 
 
-def outline(districts: pl.DataFrame, audited: Audited) -> list[Finding]:
-    """Name the districts of each group, and give the undercount of all together."""
-    census = audited.census
+def settling(districts: pl.DataFrame, audited: Audited) -> dict[str, Finding]:
+    """Say of each unproven district what sample would settle it. Every view quotes this."""
     ledger, evidence = audited.ledger, audited.observed.evidence
-    tolerance = census.settings.tolerance
+    if not evidence or evidence.broken:
+        return {}
     # A district is held up by any assertion that it shares with others, and the estimate denies.
     denied = audited.tested.claims[audited.estimate.margins <= 0]
     shared = (denied.subject == EVERYONE) | (np.minimum(denied.donor, denied.recipient) != NOBODY)
-    _, held_up = denied[shared].covered(tolerance)
+    _, held_up = denied[shared].covered(audited.census.settings.tolerance)
+    most, frame = reach(ledger), int(audited.census.frame_units.sum())
+    return {
+        row["district"]: Finding(
+            "sample-to-settle",
+            size=row["sample_to_settle"],
+            unit=ledger.unit,
+            tie=row["status"] == "tie",
+            held_up=s in held_up,
+            reach=most if most < frame else None,
+            feasible=(row["sample_to_settle"] or frame) <= _FEASIBLE * frame,
+        )
+        for s, row in enumerate(
+            districts["district", "group", "status", "sample_to_settle"].to_dicts()
+        )
+        if row["group"] == "unproven"
+    }
+
+
+def outline(districts: pl.DataFrame, audited: Audited, sizes: dict[str, Finding]) -> list[Finding]:
+    """Name the districts of each group, and give the undercount of all together."""
+    ledger, tolerance = audited.ledger, audited.census.settings.tolerance
     rows = districts.select(
-        "district",
-        "seats",
-        "group",
-        "status",
-        "sample_to_settle",
-        estimated=seat_column(audited.estimated, census.size),
-        held_up=pl.Series(np.isin(range(census.size), held_up)),
+        "district", "seats", "group", estimated=seat_column(audited.estimated, audited.census.size)
     )
-    most = reach(ledger)
-    sized = bool(evidence and not evidence.broken)
 
     def members(group: str) -> dict[str, Any]:
         own = rows.filter(group=group)
@@ -68,10 +83,9 @@ def outline(districts: pl.DataFrame, audited: Audited) -> list[Finding]:
         Finding(
             "group-unproven",
             **members("unproven"),
-            sized=sized,
+            sizes=sizes,
             unit=ledger.unit,
             surveyed=len(ledger.rows),
-            reach=most if most < census.frame_units.sum() else None,
         ),
         Finding("national-undercount", **audited.coverage.overall, pooled=len(audited.domains) > 0),
     ]

@@ -44,6 +44,8 @@ class Context:
         The seats that the estimate gives.
     by_areas
         The coverage that is not pooled within post-strata.
+    settling
+        For each unproven district, the sample that would settle it.
     in_pairs
         Whether every assertion is that one district's seat outranks another's.
     codes
@@ -60,6 +62,7 @@ class Context:
     codes: frozenset[str]
     against_formula: tuple[Finding, ...]
     by_areas: Coverage
+    settling: dict[str, Finding]
     shapes: Shapes | None = None
 
 
@@ -156,7 +159,8 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, Tested, dict[
     more = None if audited.confirmed else further_round(audited)
     by_cap = sensitivity(design, loaded, request.seed) if request.sensitivity else NO_CAPS
 
-    findings = _outcome(audited, districts, house, more)
+    settling = groups.settling(districts, audited)
+    findings = _outcome(audited, districts, settling, house, more)
     findings += _small_print(request, loaded, audited)
     findings += [Finding("no-cap-gives-a-risk")] * (request.sensitivity and by_cap.is_empty())
     summary = summaries(audited)
@@ -186,6 +190,7 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, Tested, dict[
             design,
             estimated=audited.estimated,
             by_areas=audited.by_areas,
+            settling=settling,
             in_pairs=census.allocation.rule.in_pairs,
             shows_nonresponse=not (design.unit == "area" and loaded.survey.persons),
             titles=(request.title, request.subtitle),
@@ -198,11 +203,15 @@ def audit(request: ReportRequest, loaded: Loaded) -> tuple[Report, Tested, dict[
 
 
 def _outcome(
-    audited: Audited, districts: pl.DataFrame, house: dict[str, Any] | None, more: Further | None
+    audited: Audited,
+    districts: pl.DataFrame,
+    settling: dict[str, Finding],
+    house: dict[str, Any] | None,
+    more: Further | None,
 ) -> list[Finding]:
     """Say what was found, what that means, and what a further round would take."""
     found = verdict.headline(audited) + verdict.reconciled(audited.tested)
-    found += groups.outline(districts, audited)
+    found += groups.outline(districts, audited, settling)
     found += verdict.scope(audited) + verdict.meaning(audited, districts)
     found += verdict.better_centre(audited) + verdict.rival_estimates(audited)
     if audited.risk is not None and house:

@@ -7,7 +7,7 @@ import polars as pl
 
 from census_rla.base.progress import announce
 from census_rla.base.settings import MAX_GMAX
-from census_rla.census.audit.advice import as_plan_would, error_free_sizes
+from census_rla.census.audit.advice import error_free_sizes
 from census_rla.census.audit.audited import Audited, Tested
 from census_rla.census.audit.claims import Checked, claim_table, own_claims
 from census_rla.census.audit.diagnosis import diagnose
@@ -112,8 +112,6 @@ def district_table(audited: Audited) -> pl.DataFrame:
         needed=needed[sizes[0].unit],
         refuted_with=pl.Series([rivals[name] for name in census.names], dtype=pl.List(pl.String)),
     )
-    thin = (needed[sizes[0].unit] > sizes[0].surveyed).any() and observed.ledger.rows.height
-    facts = facts.with_columns(planned=as_plan_would(audited) if thin else None)
     statuses, diagnoses = zip(*(diagnose(row, observed, sizes[0]) for row in facts.to_dicts()))
     words = pl.Series([diagnosis.text for diagnosis in diagnoses])
     return table.with_columns(status=pl.Series(statuses), diagnosis=words, **last)

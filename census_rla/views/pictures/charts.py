@@ -33,12 +33,6 @@ class RiskScale:
         return round(100 * max(1 + math.log10(max(risk, 1e-300)) / self._decades, 0), 2)
 
 
-def risks(by_risk: list[Row], scale: RiskScale) -> list[Row] | None:
-    """Return the districts to draw bars for."""
-    places = [scale(row["risk"]) for row in by_risk if row["risk"] is not None]
-    return by_risk if places and max(places) - min(places) >= _VISIBLE else None
-
-
 def seats(report: Report, districts: list[Row]) -> Chart:
     """Place each district's range and estimate on a scale with a box for each number of seats.
 
@@ -72,7 +66,7 @@ def seats(report: Report, districts: list[Row]) -> Chart:
 
 
 def _standings(report: Report) -> list[Row]:
-    """Return the seats on the estimate, and the people by whom each district is from a change."""
+    """Return the seats on the estimate, and where each district stands between two changes."""
     if report._context.estimated is None:
         return [{"estimated": None}] * len(report.districts)
     rule = report._context.estimated.rule
@@ -84,9 +78,7 @@ def _standings(report: Report) -> list[Row]:
         above, below = (one and one.people for one in both)
         # Where no number of people would move a seat, its whole population stands in.
         left, right = (distance or max(count, 1) for distance in (above, below))
-        found.append(
-            {"estimated": seats, "above": above, "below": below, "within": left / (left + right)}
-        )
+        found.append({"estimated": seats, "within": left / (left + right)})
     return found
 
 

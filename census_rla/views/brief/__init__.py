@@ -1,0 +1,1 @@
+"""The brief: one A4 sheet, in the reader's language."""
