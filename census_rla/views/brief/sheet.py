@@ -43,7 +43,7 @@ def brief_page(report: Report, say: Language, targets: Iterable[PathLike]) -> st
     chart = charts.seats(report, report.districts.to_dicts())
     if chart:
         chart["rows"] = [row for row in chart["rows"] if row["district"] in shown]
-        chart["ticks"] = [(at, "0" if at == 50 else label) for at, label in chart["ticks"]]
+        chart["ticks"] = [chart["ticks"][0], (50, "0"), chart["ticks"][-1]]
     return render(
         "brief.html",
         report,
