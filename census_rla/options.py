@@ -79,7 +79,12 @@ def _seed(help: str) -> Flag:
 
 
 def _title(help: str) -> Flag:
-    return Flag("text", "TEXT", help, check=lambda _, value: tidy(str(value)))
+    return Flag(
+        "text",
+        "TEXT",
+        help,
+        check=lambda _, value: tidy(str(value).encode(errors="replace").decode()),
+    )
 
 
 def _files(help: str) -> Flag:

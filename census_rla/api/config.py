@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.long_paths import usual
 from census_rla.base.settings import PathLike
 from census_rla.formats.failures import explained
+from census_rla.formats.journal import recover
 from census_rla.formats.text.encodings import detect_encoding
 from census_rla.options import COMMANDS, SPELLINGS, Flag, Terminal, flags_of
 
@@ -22,6 +24,7 @@ from census_rla.options import COMMANDS, SPELLINGS, Flag, Terminal, flags_of
 def read_config(path: PathLike, flags: Mapping[str, Flag]) -> dict[str, Any]:
     """Return the settings among ``flags`` that a file has. Other commands' keys are passed over."""
     file = Path(path)
+    recover(file.parent)
     if not file.is_file():
         raise refusal("config-not-found", file=path)
     with explained(str(path), (UnicodeError,)):
@@ -58,7 +61,8 @@ def _convert(file: Path, key: str, value: Any, flag: Flag) -> Any:
             or (len(paths) > 1 and not flag.repeat)
         ):
             raise refusal("config-path-needed", file=file, key=key)
-        if any(re.search(r"[\x00-\x1f]", path) for path in paths):
+        escaped = (path for path in paths if re.search(r"[\x00-\x1f]", path))
+        if not all(os.path.exists(file.parent / path) for path in escaped):  # noqa: PTH110
             raise refusal("config-path-has-escape", file=file, key=key)
         paths = [checks.paths(p.strip().replace("\\", "/")) for p in paths]
         paths = checks.paths([str(Path(usual(file)).parent / usual(p)) for p in paths])

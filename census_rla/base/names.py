@@ -12,6 +12,8 @@ _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _LOST_WITH_CASE = re.compile("(?<=[α-ω])\u0301|(?<=i)\u0307")
 # What R, databases, spreadsheets and statistical packages write for no value.
 NULL_WORDS = ("NA", "<NA>", "\\N", "NULL", "null", "NaN", "nan", "None", "#N/A", "##N/A##", ".")
+_DIGITS_OF_CODE, _LETTERS_OF_LABEL = 3, 32
+LONG_NUMBER = r"\d{5}"
 _TOTAL = re.compile(
     r"\W*(((grand|national|sub) ?)?(totals?|totale|totaal|totalt|summe|suma|gesamt|insgesamt"
     r"|razem|toplam|итого|всего|συνολο|סה\W?כ|合计|合計)([ _].*|\W*)"
@@ -38,6 +40,12 @@ def natural(name: str) -> tuple[list[str | int], str]:
     """Return a sort key that puts "Ward 2" before "Ward 10"."""
     parts = re.split(r"([0-9]{1,30})", fold(name))
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], fold(name)
+
+
+def may_be_private(value: str) -> bool:
+    """Whether a value that no table knows could be an id or a note, by its digits or its length."""
+    digits = sum(map(str.isdigit, value))
+    return digits > _DIGITS_OF_CODE or len(value) > _LETTERS_OF_LABEL
 
 
 def is_total(name: str) -> bool:

@@ -4,10 +4,12 @@ import gc
 import io
 import os
 import sys
+from contextlib import suppress
+from typing import TextIO
 
 from census_rla.base.findings import Finding, InputError
 from census_rla.cli import interrupt
-from census_rla.cli.messages import printing, say
+from census_rla.cli.messages import UnprintableError, printing, say
 from census_rla.cli.parser import parse
 
 _BROKEN_PIPE = 141
@@ -34,9 +36,20 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         return _run(arguments)
     except BrokenPipeError:  # the reader, such as `head` or `more`, has seen enough
-        for stream in (sys.stdout, sys.stderr):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        _silence(sys.stdout, sys.stderr)
         return _BROKEN_PIPE
+    except UnprintableError as error:
+        _silence(sys.stdout)
+        with suppress(OSError, UnprintableError):
+            say(f"error: {Finding('output-not-printed', reason=error)}")
+        _silence(sys.stderr)
+        return 2
+
+
+def _silence(*streams: TextIO) -> None:
+    """Have what is left in these streams go nowhere, or the exit would fail on it again."""
+    for stream in streams:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _run(arguments: list[str] | None) -> int:

@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from census_rla.base.bidi import Isolator, isolator
 
 
+class UnprintableError(Exception):
+    """A stream took no more, for the reason given."""
+
+
 @contextmanager
 def printing() -> Iterator[None]:
     """Raise BrokenPipeError if the reader has gone. Windows calls that an invalid argument."""
@@ -17,9 +21,9 @@ def printing() -> Iterator[None]:
         finally:
             sys.stdout.flush()
     except OSError as error:
-        if error.errno == errno.EINVAL:
+        if isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL:
             raise BrokenPipeError from None
-        raise
+        raise UnprintableError(error.strerror) from None
 
 
 def say(message: str, isolated: Isolator | None = None) -> None:

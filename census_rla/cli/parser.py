@@ -1,10 +1,12 @@
 """The argument parser, built from ``census_rla.options``."""
 
 import argparse
+import os
 import re
 import sys
 from typing import Any, NoReturn
 
+from census_rla.base.bidi import without_isolates
 from census_rla.base.findings import refusal
 from census_rla.base.phrases import flag
 from census_rla.base.version import __version__
@@ -89,10 +91,10 @@ def _build() -> argparse.ArgumentParser:
     return parser
 
 
-def _with_negative_lists(arguments: list[str] | None) -> list[str]:
+def _with_negative_lists(arguments: list[str]) -> list[str]:
     """Tie a value such as -9,-8 to its flag, or argparse would take it for another flag."""
     words: list[str] = []
-    for word in sys.argv[1:] if arguments is None else arguments:
+    for word in arguments:
         if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-[\d.]+,", word):
             words[-1] += f"={word}"
         else:
@@ -100,9 +102,20 @@ def _with_negative_lists(arguments: list[str] | None) -> list[str]:
     return words
 
 
+def _as_meant(words: list[str]) -> list[str]:
+    """Drop the invisible marks that come with a name copied from a report. A seed keeps them."""
+    return [
+        word
+        if before == "--seed" or word.startswith("--seed=") or os.path.exists(word)  # noqa: PTH110
+        else without_isolates(word)
+        for before, word in zip(["", *words], words)
+    ]
+
+
 def parse(arguments: list[str] | None) -> tuple[str, dict[str, Any]]:
     """Return the command, and the flags that were given."""
-    namespace, unknown = _build().parse_known_args(_with_negative_lists(arguments))
+    words = _as_meant(sys.argv[1:] if arguments is None else arguments)
+    namespace, unknown = _build().parse_known_args(_with_negative_lists(words))
     given = {name: value for name, value in vars(namespace).items() if value is not None}
     parser, command = given.pop("parser"), given.pop("command", None)
     if unknown:

@@ -9,7 +9,7 @@ from census_rla.base.settings import PathLike
 from census_rla.base.version import ELECTION_COMMITMENT_FORMAT, __version__
 from census_rla.core.sampling.draws import sha256
 from census_rla.elections.election import Election
-from census_rla.formats.outputs import writing
+from census_rla.formats.outputs import committing
 from census_rla.formats.stored import read_json
 
 _KEYS = ("tallies_sha256", "settings", "seed_sha256")
@@ -44,8 +44,12 @@ def commit(
         "version": __version__,
         **_terms(election, settings),
     }
-    with writing([other for other in protected if Path(other) != file.absolute()]) as outputs:
-        outputs.text(file, json.dumps(document, indent=2) + "\n")
+    with committing(file) as outputs:
+        outputs.protect(other for other in protected if Path(other) != file.absolute())
+        if file.exists():  # another run was quicker
+            require_committed(file, election, settings)
+        else:
+            outputs.text(file, json.dumps(document, indent=2) + "\n")
 
 
 def require_committed(path: PathLike, election: Election, settings: dict[str, Any]) -> None:

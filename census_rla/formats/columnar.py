@@ -3,10 +3,13 @@
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from contextlib import suppress
+from typing import Any, BinaryIO
 
 import duckdb
 import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from census_rla.base.findings import refusal
 from census_rla.formats.databases.named_tables import quoted
@@ -24,6 +27,14 @@ class Frames(Stream):
         self, header: list[str], read: Callable[[list[str]], Iterable[pl.DataFrame]]
     ) -> None:
         self._header, self._read = header, read
+
+    def first_rows(self, count: int) -> list[tuple[str, ...]]:
+        """Read all columns of the first rows again, as text. Empty where that cannot be done."""
+        with suppress(Exception, pl.exceptions.PanicException):
+            frame = next(one for one in self._read(list(dict.fromkeys(self._header))) if len(one))
+            text = frame.head(count).cast(pl.String).fill_null("")
+            return list(zip(*(text[name] for name in self._header)))
+        return []
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
         names = [self._header[i] for i in columns]
@@ -47,13 +58,28 @@ def open_lazy(frame: pl.LazyFrame) -> Opened:
 
 
 def _column(name: str, values: Any) -> pl.Series:
-    """Return an Arrow column, with a UUID as its usual text."""
-    if hasattr(values.type, "index_type"):  # each batch may have a dictionary of its own
-        values = values.cast(values.type.value_type)
-    if getattr(values.type, "extension_name", None) != "arrow.uuid":
+    """Return an Arrow column in a form that polars has, with a UUID as its usual text."""
+    kind = values.type
+    if pa.types.is_run_end_encoded(kind):
+        return _column(name, pc.run_end_decode(values))
+    if pa.types.is_dictionary(kind):  # each chunk may have a dictionary of its own
+        chunks = getattr(values, "chunks", [values])
+        parts = [_column(name, c.dictionary).gather(pl.Series(c.indices)) for c in chunks]
+        return pl.concat([_column(name, pa.nulls(0, kind.value_type)), *parts])
+    if pa.types.is_decimal256(kind):
+        return _wide(name, values)
+    if pa.types.is_union(kind):
+        return pl.Series(name, [None] * len(values), dtype=pl.List(pl.Null))
+    if getattr(kind, "extension_name", None) != "arrow.uuid":
         return pl.Series(name, values)
-    digits = pl.Series(name, values.cast(values.type.storage_type)).bin.encode("hex")
+    digits = pl.Series(name, values.cast(kind.storage_type)).bin.encode("hex")
     return digits.str.replace("(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-")
+
+
+def _wide(name: str, values: Any) -> pl.Series:
+    """Return decimals of up to 76 digits: whole ones as their digits, so that ids stay apart."""
+    text = pl.Series(name, values.cast("string"))
+    return text.cast(pl.Float64) if values.type.scale > 0 else text
 
 
 def _range_indexes(schema: Any) -> list[dict[str, Any]]:
@@ -71,7 +97,8 @@ def _open_arrow(
 
     def read(names: list[str]) -> Iterator[pl.DataFrame]:
         own, done = [name for name in names if name not in ranges], 0
-        for batch in itertools.chain([schema.empty_table()], batches(own)):
+        empty = pa.table({name: pa.nulls(0, schema.field(name).type) for name in own})
+        for batch in itertools.chain([empty], batches(own)):
             rows = pl.int_range(done, done := done + len(batch), eager=True)
             spaced = [
                 (index["start"] + rows * index["step"]).alias(name)
@@ -99,6 +126,22 @@ def open_parquet(parquet: Any, layout: Wanted) -> Opened:
     )
 
 
+def open_feather(stream: BinaryIO) -> Opened:
+    """Stream a Feather file. polars has its own 128-bit integers, and Arrow has all the others."""
+    try:
+        reader = pa.ipc.open_file(stream)
+    except pa.ArrowNotImplementedError:
+        stream.seek(0)
+        return open_lazy(pl.scan_ipc(stream))
+
+    def batches(names: list[str]) -> Iterator[Any]:
+        options = pa.ipc.IpcReadOptions(included_fields=list(map(reader.schema.names.index, names)))
+        own = pa.ipc.open_file(stream, options=options)
+        return map(own.get_batch, range(own.num_record_batches))
+
+    return _open_arrow(reader.schema, batches)
+
+
 def open_object(source: Any, table: str) -> Opened:
     """Stream a polars or pandas frame, a DuckDB relation, or whatever offers an Arrow stream."""
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
@@ -121,8 +164,6 @@ def open_relation(rows: duckdb.DuckDBPyRelation) -> Opened:
 
 def _open_stream(source: Any, table: str) -> Opened:
     """Ask for the stream only once, since it may not start again."""
-    import pyarrow as pa
-
     try:
         reader = pa.RecordBatchReader.from_stream(source)
     except (TypeError, pa.ArrowInvalid):  # no stream, or that of a single column
@@ -146,8 +187,6 @@ def _open_stream(source: Any, table: str) -> Opened:
 
 
 def _open_pandas(frame: Any) -> Opened:
-    import pyarrow as pa
-
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     header = [str(name) for name in frame.columns]

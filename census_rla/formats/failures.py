@@ -1,12 +1,29 @@
 """Library errors, which may quote a row, turned into a cause and a remedy."""
 
 import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import duckdb
 
 from census_rla.base.findings import InputError, refusal
+
+# Each library's way to say that the bytes break their format: by an error's name, or its words.
+_OF_DAMAGE = re.compile(
+    "EOFError|BadGzipFile|BadZipFile|LZMAError|JSONDecodeError|Unicode|ParseError|XMLSyntaxError"
+    "|XLRDError|CompDocError|ReadstatError|^(zlib|struct)[.]error"
+)
+_SIGNS_OF_DAMAGE = re.compile(
+    "corrupt|malformed|magic bytes|truncat|checksum|thrift|footer|not a database"
+    "|invalid data stream|end of (file|stream)|read enough bytes|out-of-spec|outofspec|no item named|file size is"
+    "|not a valid duckdb|utf-?8"
+)
+
+
+def _shows_damage(error: BaseException) -> bool:
+    kind = f"{type(error).__module__}.{type(error).__name__}"
+    return bool(_OF_DAMAGE.search(kind) or _SIGNS_OF_DAMAGE.search(str(error).lower()))
 
 
 @contextmanager
@@ -37,8 +54,10 @@ def explained(
         held = "used by another process" in text or "sharing violation" in text
         if (isinstance(error, PermissionError) or held) and file:
             raise refusal("permission-denied", file=file) from None
-        if file:
+        if file and _shows_damage(error):
             raise refusal("file-damaged", file=file) from None
+        if file:
+            raise refusal("file-not-understood", file=file, type=type(error).__name__) from None
         if isinstance(error, duckdb.Error):
             raise refusal("query-failed", type=type(error).__name__) from None
         raise

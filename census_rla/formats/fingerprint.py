@@ -5,6 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from threading import Event
 
+from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike
 from census_rla.core.sampling.draws import sha256
 from census_rla.formats.locate import File, portable, printable
@@ -20,6 +21,16 @@ def _digest(path: Path, stop: Event | None = None) -> str:
     return digest.hexdigest()
 
 
+def _state(path: Path) -> object:
+    """Return what any saving changes. A small file's bytes are quick to compare, and surer."""
+    try:
+        found = path.stat()
+        content = _digest(path) if found.st_size <= _BLOCK else None
+    except OSError:
+        return None
+    return found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino, content
+
+
 def fingerprint(files: list[File], stop: Event | None = None) -> str:
     """Return a file's SHA-256, or for several the SHA-256 of their ``sha256sum`` listing."""
     if len(files) == 1 and not files[0].folders:
@@ -33,6 +44,18 @@ class Fingerprinter:
 
     def __init__(self) -> None:
         self._pool, self._stop = ThreadPoolExecutor(1), Event()
+        self._states: dict[Path, object] = {}
+
+    def watch(self, files: list[File]) -> None:
+        """Note how files are, before they are read."""
+        for file in files:
+            self._states.setdefault(file.path, _state(file.path))
+
+    def require_unchanged(self) -> None:
+        """Refuse a file that was saved again: its figures and its fingerprint may not agree."""
+        for path, state in self._states.items():
+            if _state(path) != state:
+                raise refusal("file-changed", file=printable(str(path)))
 
     def submit(self, files: list[File]) -> Future[str]:
         """Begin on one table's files."""

@@ -21,6 +21,8 @@ from census_rla.formats.text.encodings import detect_encoding, open_bytes
 Polygon = list[Floats]
 # Mapping programs number the features, and those numbers may look like districts' codes.
 _ROW_NUMBERS = re.compile(r"(ogc_)?fid|objectid(_\d+)?|gid|index|cartodb_id")
+# What a feature's own id is called where its properties have one too.
+_OWN_ID = "feature.id"
 _LARGEST_COORDINATE = 1e12
 
 
@@ -53,6 +55,7 @@ class Boundaries:
             if not alike:
                 raise refusal("map-key-not-found", file=path, key=key, known=self._keys)
             self._keys = [key] if key in alike else alike
+            self._keys += [_OWN_ID] * (key == "id")
 
     def _document(self, path: Path, given: str | None) -> Any:
         if not path.is_file():
@@ -77,7 +80,8 @@ class Boundaries:
         features = []
         for number, one in enumerate(listed, 1):
             try:
-                values = {"id": one.get("id")} | (one.get("properties") or {})
+                values = {"id": one.get("id")} | (own := one.get("properties") or {})
+                values |= {_OWN_ID: one.get("id")} if "id" in own else {}
                 names = {tidy(key): name for key in values if (name := _name(values[key]))}
                 features.append(Feature(names, list(_polygons(one["geometry"]))))
             except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
@@ -99,7 +103,7 @@ class Boundaries:
             said = {"known": self._keys, "given": self._given, "districts": districts}
             raise refusal("map-names-no-district", file=self._file, **said)
         key, *others = (key for key in keys if matched[key] == max(matched.values()))
-        if rivals := [other for other in others if owners[other] != owners[key]]:
+        if rivals := [k for k in others if owners[k] != owners[key] and k != _OWN_ID]:
             raise refusal("map-key-ambiguous", file=self._file, keys=[key, *rivals])
         polygons: dict[str, list[Polygon]] = defaultdict(list)
         spare = []
@@ -113,25 +117,60 @@ class Boundaries:
             findings.append(Finding("districts-without-shape", districts=lacking))
         if spare:
             findings.append(Finding("shapes-without-district", key=key, names=spare))
+        if doubtful := self._with_namesakes(owners[key]):
+            findings.append(Finding("shapes-may-be-namesakes", districts=doubtful))
         return Shapes(key, dict(polygons)), findings
+
+    def _with_namesakes(self, owners: list[str | None]) -> list[str]:
+        """Return the districts with unlike features in two places, where most have just one."""
+        features = defaultdict(list)
+        for owner, feature in zip(owners, self._features):
+            features[owner].append(feature)
+        several = {name: own for name, own in features.items() if name and len(own) > 1}
+        if 2 * len(several) > len(features.keys() - {None}):
+            return []
+        return [
+            name
+            for name, own in several.items()
+            if len(set(map(_description, own))) > 1 and len(set(map(_place, own))) > 1
+        ]
+
+
+def _description(feature: Feature) -> frozenset[tuple[str, str]]:
+    numbering = ("id", _OWN_ID)
+    pairs = feature.properties.items()
+    return frozenset(
+        p for p in pairs if not (p[0] in numbering or _ROW_NUMBERS.fullmatch(fold(p[0])))
+    )
+
+
+def _place(feature: Feature) -> tuple[float, ...]:
+    points = np.concatenate([polygon[0] for polygon in feature.polygons])
+    return (*points.min(axis=0), *points.max(axis=0))
 
 
 def _name(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return tidy(str(value)) if type(value) in (str, int) else ""
 
 
 def _owners(names: list[str], districts: Sequence[str]) -> list[str | None]:
-    """Return each name's district. A code may lack its leading zeros, if that leaves no doubt."""
+    """Return each name's district. It may lack spaces or leading zeros where that is clear."""
+
+    def loose(name: str) -> str:
+        return name.lstrip("0") or "0" if name.isdigit() else re.sub(r"[\s_-]", "", fold(name))
+
     exact = {fold(name): name for name in districts}
-    codes = defaultdict(list)
-    for name in filter(str.isdigit, districts):
-        codes[name.lstrip("0")].append(name)
+    alike = defaultdict(list)
+    for name in districts:
+        alike[loose(name), name.isdigit()].append(name)
 
     def owner(name: str) -> str | None:
-        alike = codes[name.lstrip("0")] if name.isdigit() else []
-        return exact.get(fold(name), alike[0] if len(alike) == 1 else None)
+        near = alike[loose(name), name.isdigit()] if name else []
+        return exact.get(fold(name), near[0] if len(near) == 1 else None)
 
     return list(map(owner, names))
 

@@ -4,8 +4,9 @@ import fnmatch
 import itertools
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from census_rla.base import long_paths
 from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike, Source
 from census_rla.base.undo import undone_by
+from census_rla.formats import journal
 from census_rla.formats.held import patiently
 from census_rla.formats.locate import paths_of, split_sheet
 
@@ -26,6 +28,7 @@ class Outputs:
     """Files that are written under temporary names, and take their own only once all are whole."""
 
     def __init__(self, inputs: Iterable[Source]) -> None:
+        self.private: set[Path] = set()
         paths = (split_sheet(path)[0] for source in inputs for path in paths_of(source))
         self._inputs = [Path(long_paths.real(path)) for path in paths]
         self.pending: dict[Path, Path] = {}
@@ -52,18 +55,33 @@ class Outputs:
     def file(self, target: PathLike, *, private: bool = False) -> Path:
         """Return the temporary path to write ``target`` to."""
         path = self.check(target)
-        for folder in reversed([p for p in path.parents if not p.exists()]):
-            folder.mkdir()
-            self.folders.append(folder)
+        self.make(path.parent)
         if path not in self.pending:
-            self.pending[path] = _beside(path, "partial")
-            self.pending[path].touch(0o600 if private else 0o666)
+            self.pending[path] = self._partial(path)
+            self.pending[path].touch(0o600 if private or path.exists() else 0o666)
+        if private:
+            self.private.add(path)
         return self.pending[path]
+
+    def make(self, folder: Path) -> None:
+        """Make a folder, and those above it."""
+        for lacking in reversed([p for p in (folder, *folder.parents) if not p.exists()]):
+            with suppress(FileExistsError):  # another run was quicker
+                lacking.mkdir()
+                self.folders.append(lacking)
+
+    def _partial(self, path: Path) -> Path:
+        return _beside(path, "partial")
 
     def place(self) -> None:
         """Give every file its own name, and keep what it replaces."""
         for path in filter(Path.is_dir, self.pending):
             raise refusal("output-is-folder", file=path)
+        for path in filter(Path.exists, self.pending):
+            _copy_access(path, self.pending[path], private=path in self.private)
+        self._rename()
+
+    def _rename(self) -> None:
         for path, partial in self.pending.items():
             self.placed[path] = _move(path, _beside(path, "old")) if path.exists() else None
             _move(partial, path)
@@ -73,9 +91,7 @@ class Outputs:
         replaced = list(filter(None, self.placed.values()))
         self.placed.clear()
         self.folders.clear()
-        for old in replaced:
-            with suppress(OSError):
-                patiently(old.unlink)
+        _remove_all(replaced)
 
     def discard(self) -> None:
         """Put back what was there before, and remove the folders that were made."""
@@ -86,9 +102,7 @@ class Outputs:
                 else:
                     patiently(path.unlink)
         self.placed.clear()
-        for partial in list(self.pending.values()):
-            with suppress(OSError):
-                patiently(partial.unlink)
+        _remove_all(list(self.pending.values()))
         for folder in reversed(self.folders):
             with suppress(OSError):
                 folder.rmdir()
@@ -121,6 +135,82 @@ class Outputs:
                 frame = frame.rename(lambda name: f"'{name}" if name[:1] in "=+-@" else name)
                 first = number == 0
                 stream.write(frame.write_csv(include_header=first, include_bom=first).encode())
+
+
+class Committing(Outputs):
+    """The files of a commitment, which change together and by one run at a time."""
+
+    def __init__(self, commitment: Path, folders: Iterable[Path]) -> None:
+        super().__init__(())
+        self._commitment, self._locks = commitment, ExitStack()
+        self._guarded = list({folder.resolve(): folder for folder in folders}.values())
+        self._found: bytes | None = None
+
+    def lock(self) -> None:
+        """Take the folders, or refuse."""
+        for folder in self._guarded:
+            self.make(folder)
+            self._locks.enter_context(journal.alone_in(folder))
+        self._found = self._committed()
+
+    def protect(self, inputs: Iterable[Source]) -> None:
+        """Name the inputs, none of which may be written over."""
+        self._inputs = Outputs(inputs)._inputs
+
+    def _committed(self) -> bytes | None:
+        return self._commitment.read_bytes() if self._commitment.is_file() else None
+
+    def _partial(self, path: Path) -> Path:
+        return journal.hidden(path)
+
+    def _rename(self) -> None:
+        if self._committed() != self._found:
+            raise refusal("folder-in-use", folder=self._commitment.parent)
+        # Copies, so that the commitment is never away from its place.
+        old = {path: journal.hidden(path) for path in self.pending if path.exists()}
+        self._locks.callback(_remove_all, old.values())
+        for path, copy in old.items():
+            copy.touch(0o600)
+            shutil.copy2(path, copy)
+        journal.note(self.pending, self._guarded if self.pending else [])
+        for path, partial in self.pending.items():
+            self.placed[path] = old.get(path)
+            _move(partial, path)
+        journal.forget(self._guarded)
+
+    def discard(self) -> None:
+        """Put back what was there before, and let the next run in."""
+        made, self.folders = self.folders, []
+        with suppress(OSError):
+            if self.placed:
+                journal.note(self.placed, self._guarded)
+        wrote = bool(self.pending)
+        super().discard()
+        with suppress(OSError):
+            journal.forget(self._guarded if wrote else [])
+        self.pending.clear()
+        self._locks.close()
+        self.folders = made
+        super().discard()
+
+
+def _remove_all(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            patiently(path.unlink)
+
+
+def _copy_access(old: Path, new: Path, *, private: bool) -> None:
+    """Let nobody read a file who could not read the one that it replaces."""
+    if os.name != "nt":
+        before = old.stat()
+        mode = before.st_mode & (0o700 if private else 0o777)
+        try:
+            os.chown(new, -1, before.st_gid)
+        except OSError:
+            mode &= ~0o070
+        with suppress(OSError):  # some disks have no modes
+            new.chmod(mode)
 
 
 def _beside(path: Path, ending: str) -> Path:
@@ -172,10 +262,26 @@ def all_or_none() -> Iterator[list[Outputs]]:
 def writing(inputs: Iterable[Source] = ()) -> Iterator[Outputs]:
     """Write files in a block. If it fails or is interrupted, nothing is left or lost."""
     outputs = Outputs(inputs)
+    with _placing(outputs):
+        yield outputs
+
+
+@contextmanager
+def committing(commitment: PathLike, *others: PathLike) -> Iterator[Committing]:
+    """Like ``writing``, for a commitment and the ``others`` that go with it. Read it inside."""
+    folders = [Path(path).parent for path in (*others, commitment)]
+    outputs = Committing(Path(commitment), folders)
+    with _placing(outputs):
+        outputs.lock()
+        yield outputs
+
+
+@contextmanager
+def _placing(outputs: Outputs) -> Iterator[None]:
     with all_or_none() as written:
         written.append(outputs)
         try:
-            yield outputs
+            yield
             outputs.place()
         except OSError as error:
             failed = {str(error.filename), str(error.filename2)}

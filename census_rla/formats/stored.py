@@ -11,10 +11,12 @@ from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike
 from census_rla.base.version import COMMITMENT_FORMAT, FORMAT
 from census_rla.formats.failures import explained
+from census_rla.formats.journal import recover
 
 
 def read_json(path: PathLike, what: str, *keys: str) -> dict[str, Any]:
     """Read a stored report, plan or commitment, which must have the given keys."""
+    recover(Path(path).parent)
     if not Path(path).is_file():
         raise refusal("file-not-found", file=path, name=Path(path).name, nearby=[])
     with explained(str(path), (ValueError,)):
@@ -33,7 +35,8 @@ def toml_value(item: Any) -> str:
     if isinstance(item, Mapping):
         pairs = (f"{toml_value(key)} = {toml_value(value)}" for key, value in item.items())
         return "{ " + ", ".join(pairs) + " }"
-    return json.dumps(item, ensure_ascii=False)
+    # JSON and TOML escape alike, but for the control character DEL.
+    return json.dumps(item, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def config_text(heading: str, settings: Mapping[str, Any]) -> str:

@@ -8,13 +8,17 @@ from fractions import Fraction
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.base.names import NULL_WORDS, fold, natural, tidy
+from census_rla.base.names import LONG_NUMBER, NULL_WORDS, fold, may_be_private, natural, tidy
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.extract.columns import OFFICIAL, Wish
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table
 from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_of_names
+
+_MOST_UNKNOWN, _ROWS_OF_DISTRICT = 60, 20
+# A footnote begins with a mark, has a lead such as "Source:", or is a sentence.
+_NOTE = re.compile(r"^([*†‡¹²³⁴-⁹]|[(\[]?\w[)\]] )|^\w[\w ]{1,14}: |^(\S+ ){3,}\S+\.$|^(\S+ ){7}")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class DistrictIndex:
                 "district",
                 ["population"] if listed.has("population") else [],
             )
+            self._refuse_notes(listed, rows)
             refuse_respelled(extracts, listed, rows, "district")
             warn_of_names(extracts, listed, rows, "district")
 
@@ -64,6 +69,7 @@ class DistrictIndex:
         }
         for name in ("census", "frame", "areas"):
             if name in tables and not listed:
+                self._refuse_ids(tables[name])
                 usage = tables[name].summary.group_by("district").agg(pl.col("row_count").sum())
                 ranked = usage.drop_nulls().sort("row_count", "district", descending=[True, False])
                 for spelling in ranked["district"]:
@@ -149,15 +155,53 @@ class DistrictIndex:
 
     def _refuse_unknown(self, table: Table, listed: Table | None, known: list[str]) -> None:
         unknown = sorted(set(self._shown[table.name]) - set(self.numbers(table.name)))
-        if unknown and known:
-            # Many unknown names, or nothing but unknown codes, suggest a wrong column, whose
-            # values may be confidential.
-            codes = not self.numbers(table.name) and any(map(str.isdigit, "".join(unknown)))
-            names = list(map(tidy, unknown)) if len(unknown) <= 60 and not codes else []
-            said = {"listed": listed and listed.label, "names": names}
+        if not (unknown and known):
+            return
+        rows = dict(table.summary.group_by("district").agg(pl.sum("row_count")).rows())
+        codes, names = {name.lstrip("0") for name in known}, list(map(fold, known))
+        # Many unknown names, or no known one, suggest a wrong column.
+        rightly = len(unknown) <= len(known) and bool(self.numbers(table.name))
+
+        def is_name(value: str) -> bool:
+            """Whether it is a district's other spelling, or has more rows than a household."""
+            if any(map(str.isdigit, value)):
+                return value.lstrip("0") in codes
+            common = rightly and rows[value] >= _ROWS_OF_DISTRICT and not may_be_private(value)
+            return common or bool(get_close_matches(fold(value), names, 1, 0.75))
+
+        shown = list(map(tidy, filter(is_name, unknown[:_MOST_UNKNOWN])))
+        said = {
+            "listed": listed and listed.label,
+            "names": shown,
+            "hidden": len(shown) < len(unknown),
+        }
+        self._extracts.problems.add_rows(
+            table, "district", pl.Series(unknown), "district-not-known", **said
+        )
+
+    def _refuse_ids(self, table: Table) -> None:
+        """Refuse an id that would be a district of its own, and so stand in every report."""
+        rows = table.summary.group_by("district").agg(pl.sum("row_count")).drop_nulls()
+        long = rows.filter(pl.col("district").str.contains(LONG_NUMBER))
+        usual = rows.join(long, on="district", how="anti")["row_count"]
+        if len(usual) and (long["row_count"] == 1).all() and max(usual) >= _ROWS_OF_DISTRICT:
             self._extracts.problems.add_rows(
-                table, "district", pl.Series(unknown), "district-not-known", **said
+                table, "district", long, "value-like-id", column="district"
             )
+
+    def _refuse_notes(self, listed: Table, rows: pl.DataFrame) -> None:
+        """Refuse a sentence without figures at the table's end, which no other table has."""
+        elsewhere = {
+            fold(n) for t, own in self._shown.items() if t != "districts" for n in own.values()
+        }
+        bare = rows.select(pl.all_horizontal(pl.exclude("district", "position").is_null()))
+        notes = [
+            empty and bool(_NOTE.search(name)) and fold(name) not in elsewhere
+            for name, empty in zip(rows["district"], bare.to_series())
+        ]
+        at_end = pl.Series(notes, dtype=pl.Boolean) & bare.to_series().reverse().cum_min().reverse()
+        if not at_end.all():
+            self._extracts.problems.add_rows(listed, "position", rows.filter(at_end), "row-is-note")
 
     def _published(self, names: list[str], rows: pl.DataFrame, table: Table | None) -> Districts:
         numbers = self.numbers("districts")

@@ -3,7 +3,7 @@
 import polars as pl
 from duckdb.sqltypes import BIGINT, VARCHAR
 
-from census_rla.base.names import fold, tidy
+from census_rla.base.names import fold, may_be_private, tidy
 from census_rla.tables.districts import DistrictIndex
 from census_rla.tables.extract.extracts import Extracts
 from census_rla.tables.extract.table import Table, recast
@@ -61,5 +61,6 @@ class Linker:
     def _refuse_large(self, table: Table, gmax: int) -> None:
         sizes = table.summary["residents"]
         large = sizes.filter((sizes > gmax) & (sizes % 1 == 0))
-        said = {"gmax": gmax, "largest": int(max(large, default=0))}
+        largest = str(int(max(large, default=0)))
+        said = {"gmax": gmax, "largest": None if may_be_private(largest) else int(largest)}
         self.problems.add_rows(table, "residents", large, "household-above-gmax", **said)

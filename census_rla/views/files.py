@@ -59,7 +59,8 @@ def write(result: Result, targets: Iterable[PathLike], outputs: Outputs) -> None
         announce(f"Writing {target}")
         extension = _extension(target)
         if extension == ".json":
-            outputs.text(target, result.to_json() + "\n")
+            secret = isinstance(result, Report) and result.settings["seed_source"] == "commitment"
+            outputs.text(target, result.to_json() + "\n", private=secret)
         elif extension == ".xlsx":
             outputs.file(target).write_bytes(workbook(result))
         elif extension == _FOLDER:

@@ -27,6 +27,7 @@ _EXCEL_ROWS, _A4 = 1_048_575, 9
 _UPRIGHT, _PRINTED = 5, 12
 # Column widths in characters, and the height of a line in points.
 _FIRST, _OTHERS, _LINE = 30, 13, 15
+_HEADER_LETTERS = 170
 # The letters that fit in the width of a digit.
 _LETTERS = 1.1
 _FIGURE = re.compile(r"(?P<sign>[+-]?)(?P<digits>[\d,]+(?:\.(?P<decimals>\d+))?)(?P<percent>%?)")
@@ -75,6 +76,14 @@ def _blocks(result: Result) -> list[Block]:
     return published(blocks)
 
 
+def _print_header(title: str) -> str:
+    """Escape a title, and cut it to the 255 characters that Excel allows with its mark."""
+    while len(text := title.replace("&", "&&")) > _HEADER_LETTERS:
+        title = title[:-1]
+    # XlsxWriter takes &G for a picture even after an escape, so an unseen letter parts them.
+    return re.sub(r"&(?=G|\[)", "&\u200b", text)
+
+
 class _Writer:
     def __init__(self, book: Any, result: Result) -> None:
         self._book, self._result, self._isolated = book, result, result._isolator()
@@ -91,7 +100,7 @@ class _Writer:
         sheet.set_paper(_A4)
         sheet.fit_to_pages(1, 0)
         mark = " (synthetic data)" if self._result.synthetic else ""
-        sheet.set_header(f"&L{self._isolated(title[:100]).replace('&', '&&')}{mark}")
+        sheet.set_header(f"&L{_print_header(self._isolated(title[:100]))}{mark}")
         sheet.set_footer(f"&Lcensus_rla {self._result.version}&RPage &P of &N")
         return sheet
 

@@ -27,7 +27,7 @@ def load_committed(request: ReportRequest) -> Loaded:
     path = request.commitment or ""
     seed = request.seed or ""
     design = design_for(request.settings)
-    commitment = Commitment.open(path)
+    commitment, described = Commitment.open(path), describe_file(path)
     # Settings first: a changed one could cause some other, less telling refusal.
     commitment.require_settings(
         path, request.settings, request.inputs.reading, seed, request.stored_missing
@@ -71,7 +71,7 @@ def load_committed(request: ReportRequest) -> Loaded:
         )
     if commitment.seals and "replaces" in commitment.seals[0]:
         loaded.findings.append(Finding("districts-replaced"))
-    inputs = loaded.inputs | {"commitment": describe_file(path)}
+    inputs = loaded.inputs | {"commitment": described}
     return replace(loaded, inputs=inputs, commitment=commitment.by_round(), seals=seals)
 
 

@@ -35,7 +35,7 @@ from census_rla.census.sample.designs.design import Design
 from census_rla.census.sample.ledger import Ledger
 from census_rla.core.sampling.draws import sha256
 from census_rla.formats.locate import paths_of, portable
-from census_rla.formats.outputs import writing
+from census_rla.formats.outputs import Committing, committing
 from census_rla.formats.stored import config_text
 from census_rla.results import NOT_STORED, Result
 from census_rla.tables.extract.extracts import Extracts, open_extracts
@@ -68,8 +68,13 @@ class Sample(Result):
 
 def sample(request: SampleRequest) -> Sample:
     """Draw a sample, or add a round to one that was committed to or that an office drew."""
-    design = design_for(request.settings)
     paths = {name: Path(request.out) / file for name, file in FILES.items()}
+    with committing(paths["commitment"]) as outputs:
+        return _sample(request, paths, outputs)
+
+
+def _sample(request: SampleRequest, paths: dict[str, Path], outputs: Committing) -> Sample:
+    design = design_for(request.settings)
     path = request.commitment or paths["commitment"]
     earlier = Commitment.open(path) if request.commitment or Path(path).exists() else None
     _refuse_overwriting(request, paths, earlier)
@@ -91,13 +96,13 @@ def sample(request: SampleRequest) -> Sample:
 
     # A second round rewrites the folder's own list and commitment, and nothing else.
     ours = {path.absolute() for path in paths.values()} if earlier else set()
-    with writing([path for path in request.inputs.protected if Path(path) not in ours]) as outputs:
-        if listing is not None:
-            outputs.csv(paths["list"], [listing], private=True)
-        if not (earlier and paths["config"].exists()):
-            text = _config(request, seed, synthetic=extracts.synthetic)
-            outputs.text(paths["config"], text, private=True)
-        outputs.text(paths["commitment"], commitment.to_json())
+    outputs.protect(path for path in request.inputs.protected if Path(path) not in ours)
+    if listing is not None:
+        outputs.csv(paths["list"], [listing], private=True)
+    if not (earlier and paths["config"].exists()):
+        text = _config(request, seed, synthetic=extracts.synthetic)
+        outputs.text(paths["config"], text, private=True)
+    outputs.text(paths["commitment"], commitment.to_json())
     totals = dict.fromkeys(listed, 0) | in_all(respelled(commitment.rounds, listed))
     totals = {name: totals[name] for name in listed}
     thin = thin_strata(totals, listed) if design.unit == "area" and not more else []

@@ -17,7 +17,7 @@ from census_rla.census.record.field_list import FILES, earlier_list
 from census_rla.census.record.meaning import as_read, of_the_frame
 from census_rla.census.sample.designs import design_for
 from census_rla.formats.locate import paths_of, portable
-from census_rla.formats.outputs import writing
+from census_rla.formats.outputs import Committing, committing
 from census_rla.formats.stored import with_settings
 from census_rla.results import Result
 from census_rla.tables.extract.extracts import open_extracts
@@ -40,6 +40,11 @@ class Seal(Result):
 
 def seal(request: SealRequest) -> Seal:
     """Add the census to the commitment, and to audit.toml. No draw changes."""
+    with committing(request.commitment or "", request.config) as outputs:
+        return _seal(request, outputs)
+
+
+def _seal(request: SealRequest, outputs: Committing) -> Seal:
     path = request.commitment or ""
     earlier = Commitment.open(path)
     if not earlier.of_areas:
@@ -75,11 +80,11 @@ def seal(request: SealRequest) -> Seal:
     commitment = commitment.sealed(now, read) if new else earlier
     config = with_settings(request.config, _as_stored(request))
     own = [Path(path).absolute(), Path(request.config).absolute()]
-    with writing([file for file in inputs.protected if Path(file) not in own]) as outputs:
-        if config is not None:
-            outputs.text(request.config, config, private=True)
-        if new:
-            outputs.text(path, commitment.to_json())
+    outputs.protect(file for file in inputs.protected if Path(file) not in own)
+    if config is not None:
+        outputs.text(request.config, config, private=True)
+    if new:
+        outputs.text(path, commitment.to_json())
     outside = scope_of(design).outside_frame(population)
     return Seal(
         reading=extracts.reading,

@@ -1,5 +1,6 @@
 """A table or view of a DuckDB file, on a connection that can reach no other file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 import duckdb
 
 from census_rla.base.findings import refusal
+from census_rla.base.names import fold
 from census_rla.formats.columnar import open_relation
 from census_rla.formats.databases.named_tables import at_rest, choose_table, quoted
 from census_rla.formats.text.grid import Opened
@@ -59,6 +61,11 @@ def open_duckdb(
     connection = stack.enter_context(_connected(path, file, limits))
     tables = connection.sql(_TABLES).fetchall()
     names = [table if schema == "main" else f"{schema}.{table}" for schema, table in tables]
+    # DuckDB's own names may begin with the database's, and with the schema main.
+    ((database,),) = connection.sql("SELECT current_database()").fetchall()
+    if wanted and fold(wanted) not in map(fold, names):
+        own = f"{re.escape(database)}|{re.escape(path.stem)}"
+        wanted = re.sub(rf"(?i)^(({own})\.)?(main\.)?", "", wanted)
     name = choose_table(file, names, wanted)
     source = ".".join(map(quoted, tables[names.index(name)]))
     return replace(

@@ -81,7 +81,8 @@ def open_sqlite(path: Path, file: str, wanted: str | None, stack: ExitStack) -> 
         return connection.execute(f"SELECT {', '.join(columns)} FROM {source}")
 
     def read(names: list[str]) -> Iterator[pl.DataFrame]:
-        columns = [f"t.{quoted(name)}" for name in names]
+        # A column's own collation may be one that only its program has.
+        columns = [f"t.{quoted(name)} COLLATE BINARY" for name in names]
         kinds = select([_KINDS.format(column) for column in columns]).fetchone()
         schema = {name: _type(kind or 0) for name, kind in zip(names, kinds)}
         yield pl.DataFrame(schema=schema)

@@ -49,7 +49,7 @@ def open_excel(
         account.findings.append(Finding("sheet-hidden", file=file, sheet=name))
     top = tops.pop(name)
     index = find_header(layout, top)
-    check_header(file, layout, top[: index + 2], index, account.findings)
+    check_header(file, layout, top, index, account.findings)
     for other, rows in tops.items():
         figures = any(looks_like_data(row, top[index]) for row in rows)
         alike = layout.complete(headers[other]) or looks_like_data(headers[other], top[index])

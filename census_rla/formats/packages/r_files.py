@@ -31,7 +31,8 @@ def _unpacked(data: bytes) -> bytes:
     return lzma.decompress(data) if data.startswith(b"\xfd7zXZ") else data
 
 
-def _parse(data: bytes, file: str) -> Any:
+def _parse(data: bytes, file: str, *, whole: bool) -> Any:
+    """Parse a file, which its packing's checksum may have shown to be ``whole``."""
     from rdata.parser import parse_data
 
     if data.startswith((b"A\n", b"A\r\n", b"RDA")):  # as text, R rounds its numbers
@@ -43,12 +44,16 @@ def _parse(data: bytes, file: str) -> Any:
         return parse_data(data, expand_altrep=False, extension=ending)
     except (NotImplementedError, RecursionError):
         raise refusal("r-file-not-supported", file=file) from None
+    except (ValueError, LookupError, AssertionError) as error:
+        if whole or "RObjectType" in str(error):
+            raise refusal("r-file-not-supported", file=file) from None
+        raise EOFError from None
 
 
 def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opened:
     """Open the data frame of an .rds file, or one of those in a workspace."""
-    data = _unpacked(path.read_bytes())
-    parsed, table = _parse(data, file), None
+    data = _unpacked(stored := path.read_bytes())
+    parsed, table = _parse(data, file, whole=data is not stored), None
     frame, vectors = parsed.object, Vectors(parsed.extra.encoding, decoder)
 
     def is_frame(item: Any) -> bool:
@@ -63,12 +68,21 @@ def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opene
         raise refusal("r-file-without-frame", file=file)
     header = vectors.names(attributes(frame).get(b"names"))
 
+    def stata_labels(place: int) -> Any:
+        """foreign and readstata13 keep the labels with the frame, in sets that have names."""
+        sets = attributes(frame).get(b"label.table")
+        own = vectors.names(attributes(frame).get(b"val.labels"))
+        names = [] if sets is None else vectors.names(attributes(sets).get(b"names"))
+        if len(own) != len(header) or not own[place] or own[place] not in names:
+            return None
+        return unwrapped(sets).value[names.index(own[place])]
+
     def column(name: str) -> pl.Series | None:
         vector = unwrapped(frame).value[header.index(name)]
         values, shape = vectors.column(vector), vectors.names(attributes(vector).get(b"dim"))
         if values is None or set(shape[1:]) - {"1"}:
             return None
-        if labels := vectors.labels(vector):
+        if labels := vectors.labels(vector, stata_labels(header.index(name))):
             opened.labels[header.index(name)] = labels
         return values.alias(name)
 

@@ -110,9 +110,11 @@ class Vectors:
             values = values.set(values.is_between(*ends).fill_null(False), None)
         return _whole(values) if values.dtype == pl.String else values
 
-    def labels(self, vector: Any) -> dict[str, str]:
-        """Return the label of each code, as haven keeps them."""
-        if (labels := attributes(vector).get(b"labels")) is None:
+    def labels(self, vector: Any, otherwise: Any) -> dict[str, str]:
+        """Return the label of each code, as haven or foreign keeps them. A factor has no codes."""
+        own = attributes(vector)
+        older = None if b"levels" in own else own.get(b"value.labels", otherwise)
+        if (labels := own.get(b"labels", older)) is None:
             return {}
         named = zip(self.names(labels), self.names(attributes(labels).get(b"names")))
         return {code: label for code, label in named if code}

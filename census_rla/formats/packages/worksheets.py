@@ -18,6 +18,7 @@ from census_rla.formats.text.encodings import require_known_packing
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+)(\d+):\1(\d+)""")
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_STRIDE = 64
 # These stand for a formula whose value was never saved, and for one whose 0 may be its value.
 UNCALCULATED, DOUBTFUL_ZERO = "\x00formula", "\x00zero"
 
@@ -57,8 +58,17 @@ def _text(value: Any) -> str:
     )
 
 
+def _trimmed(row: Any, filler: Any = None) -> Any:
+    """Leave out the empty cells at a row's end. Formatting may reach to column 16,384."""
+    end = len(row)
+    while end and getattr(row[end - 1], "value", row[end - 1]) is None:
+        end -= _STRIDE if end > _STRIDE and row[end - _STRIDE : end] == (filler,) * _STRIDE else 1
+    return row[:end]
+
+
 def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
     from openpyxl import load_workbook
+    from openpyxl.cell.read_only import EMPTY_CELL
     from openpyxl.utils import column_index_from_string
 
     has_formulas = False
@@ -92,7 +102,8 @@ def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
     formulas: Any = load() if has_formulas else None
 
     def pairs(name: str) -> Iterator[Iterator[tuple[Any, Any]]]:
-        return map(zip, values[name].iter_rows(), formulas[name].iter_rows())
+        sources = (_trimmed(row, EMPTY_CELL) for row in formulas[name].iter_rows())
+        return map(zip, values[name].iter_rows(), sources)
 
     @cache
     def has_results(name: str) -> bool:
@@ -106,7 +117,9 @@ def _sheets(path: Path, file: str, stack: ExitStack) -> dict[str, Sheet]:
 
     def rows(name: str) -> Iterator[list[str]]:
         if formulas is None:
-            return (list(map(_text, row)) for row in values[name].iter_rows(values_only=True))
+            return (
+                list(map(_text, _trimmed(row))) for row in values[name].iter_rows(values_only=True)
+            )
         return ([saved(name, *pair) for pair in row] for row in pairs(name))
 
     return {

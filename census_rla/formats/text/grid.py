@@ -14,6 +14,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
 from census_rla.formats.account import Account
+from census_rla.formats.text.label_row import is_label_row
 
 HEADER_WITHIN = 60
 ROW = "\x00row"
@@ -140,8 +141,27 @@ def check_header(
             if layout.roles[name].required and layout.roles[name].kind == "text"
         ]
         if not needed or not all(i < len(below) and below[i].strip() for i in needed):
-            raise refusal("header-of-two-rows", file=file)
+            raise refusal("header-of-two-rows", file=file, row=None)
         findings.append(Finding("row-may-be-header", file=file, row=index + 2))
+    below_at = [i for i in range(index + 1, len(rows)) if not _is_no_data(rows[i], header)]
+    if below_at:
+        refuse_label_row(file, layout, header, [rows[i] for i in below_at], below_at[0] + 1)
+
+
+def _is_no_data(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row will be skipped: as blank, as a comment, or as the header again."""
+    comment = bool(row) and (re.match(r"#+\s", row[0]) or (row[0][:1] == "#" and len(row) == 1))
+    return bool(comment) or not any(map(str.strip, row)) or list(row) == list(header)
+
+
+def refuse_label_row(
+    file: str, layout: Wanted, header: Sequence[str], rows: Sequence[Sequence[str]], number: int
+) -> None:
+    """Refuse a first row, of this ``number``, that goes on with the header."""
+    found = layout.find(header)
+    names = [i for role, at in found.items() if layout.roles[role].kind == "text" for i in at]
+    if is_label_row(rows, names):
+        raise refusal("header-of-two-rows", file=file, row=number)
 
 
 def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -> None:
@@ -208,6 +228,7 @@ class CellStream(Stream):
         self._padded = padded
         self._width = max(i + 1 for i, name in enumerate(header) if name.strip())
         self._plain_rows = False  # whether some row does not begin with a hash
+        self._rows = self._long = 0  # of a text file: all rows, and those with too many fields
         self._noted: dict[str, list[int]] = defaultdict(list)
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
@@ -215,6 +236,7 @@ class CellStream(Stream):
             if isinstance(block, Block):
                 if (batch := block.regular(self._header, columns)) is not None:
                     self._plain_rows = True
+                    self._rows += len(batch)
                     yield batch
                     continue
                 block = block.cells()
@@ -224,6 +246,8 @@ class CellStream(Stream):
             yield block.select(ROW, **{str(i): _cell(i) for i in columns})
         for code, rows in self._noted.items():
             said = {"file": self._account.file, "count": len(rows), "rows": rows[:5]}
+            if rows and code == "rows-misshapen" and self._long == self._rows > 1:
+                raise refusal("rows-longer-than-header", file=self._account.file, width=self._width)
             if rows and code == "rows-misshapen":
                 raise refusal(code, **said, width=self._width)
             self._account.findings += [Finding(code, **said)] if rows else []
@@ -251,6 +275,8 @@ class CellStream(Stream):
             long = _has_text(_CELLS.list.slice(self._width)) | (count > len(self._header) + 1)
             misshapen = block.filter(long | (count < self._width))
             self._noted["rows-misshapen"] += misshapen[ROW].to_list()
+            self._rows += len(block)
+            self._long += len(block.filter(long))
 
     def _without_headers(self, block: pl.DataFrame, columns: list[int]) -> pl.DataFrame:
         read = [i for i in columns if i not in self._account.aside]

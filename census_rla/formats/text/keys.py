@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from census_rla.base.codes import STATUS_COLUMNS
 from census_rla.base.findings import Finding
 from census_rla.base.names import NULL_WORDS
 from census_rla.formats.text.grid import ROW, Stream, Wanted
@@ -14,6 +15,11 @@ _FULL_PRECISION = r"^[0-9]\.[0-9]{16}E[+-][0-9]+$"
 _IDS = ("household_id", "area", "batch")
 # NA is a code among names, and among codes such as N9.
 _LIKE_A_WORD = r"^(\D+|\d\p{L}|\p{L}\d)$"
+
+
+def may_have_fraction(role: str) -> bool:
+    """Whether 3.1 can be a value of this role. In an id, it shows that digits were lost."""
+    return role.startswith(("batch", "trait:")) or role in STATUS_COLUMNS.values()
 
 
 def key_text(values: pl.Series, role: str) -> pl.Series:
@@ -40,7 +46,7 @@ def key_text(values: pl.Series, role: str) -> pl.Series:
         text = (
             pl.when(~bare.str.contains(_SCIENTIFIC))
             .then(text)
-            .when(bare.str.contains(_FULL_PRECISION) & (number < 1e15) & (role == "batch"))
+            .when(bare.str.contains(_FULL_PRECISION) & (number < 1e15) & may_have_fraction(role))
             .then(number.cast(pl.String))
             .when(exact & numeric & (~has_fraction | (len(others) > 0)))
             .then(digits)

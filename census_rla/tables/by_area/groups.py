@@ -1,5 +1,6 @@
 """The people of census, P sample and E sample, counted by the groups of the coverage tables."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from duckdb.sqltypes import DOUBLE
 
 from census_rla.base.checks import as_number
 from census_rla.base.findings import refusal
-from census_rla.base.names import NULL_WORDS, fold, natural, tidy
+from census_rla.base.names import LONG_NUMBER, NULL_WORDS, fold, may_be_private, natural, tidy
 from census_rla.base.settings import MAX_POST_STRATA, Settings
 from census_rla.tables.by_area.matching import PROCEDURES, with_credit
 from census_rla.tables.by_area.statuses import meanings
@@ -189,10 +190,14 @@ def _grouped(
         if None in groups.values():
             raise refusal("breaks-need-numbers", file=file, column=name)
         named = {value: str(group) for value, group in groups.items()}
+        long = {group for group in named.values() if re.search(LONG_NUMBER, group)}
+        if 0 < len(long) < len(set(named.values())) / 2:
+            raise refusal("group-like-id", file=file, column=name)
         if not number:
             shown = {fold(group): group for group in reversed(named.values())}
         elif unknown := sorted({group for group in named.values() if fold(group) not in shown}):
             few = max(len(unknown), len(shown)) <= _MOST_SHOWN
+            few = few and not any(map(may_be_private, unknown))
             said = {"values": unknown * few, "known": sorted(shown.values(), key=natural)}
             raise refusal("group-not-in-census", file=file, column=name, **said)
         order = sorted(shown.values(), key=lambda group: (group == NOT_STATED, natural(group)))

@@ -20,6 +20,8 @@ _BEYOND_CHANCE, _UNLIKELY = 1e-5, 0.01
 def check_area_rows(linker: Linker) -> None:
     """Look for totals, subtotals and slips among the area totals and the list of areas."""
     for table in linker.tables.values():
+        if table.name in ("areas", "sampled") and table.has("subsample"):
+            _refuse_lone_share(linker, table)
         if not (table.layout.totals or table.name == "areas"):
             continue
         figure = "residents" if table.layout.totals else "measure"
@@ -73,6 +75,15 @@ def _refuse_sums(linker: Linker, table: Table, figure: str) -> bool:
         where = table.where(sorted(set(positions))[:6])
         linker.extracts.findings.append(Finding("area-may-be-total", file=table.label, where=where))
     return bool(positions)
+
+
+def _refuse_lone_share(linker: Linker, table: Table) -> None:
+    """Refuse a share that stands only on a table's first row, where it may be meant for all."""
+    given = table.rows.filter(ColumnExpression("subsample").isnotnull()).limit(2).pl()
+    if len(given) == 1 and given["subsample"][0] < 1 and table.row_count * _UNLIKELY > 1:
+        ((first,),) = table.rows.aggregate("min(position)").fetchall()
+        if given["position"][0] == first:
+            linker.problems.add_rows(table, "position", given, "subsample-on-first-row")
 
 
 def _refuse_shares_given_once(linker: Linker, table: Table, rows: pl.DataFrame) -> None:

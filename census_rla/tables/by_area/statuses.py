@@ -2,13 +2,14 @@
 
 import polars as pl
 
-from census_rla.base.codes import MEANINGS, STATUS_COLUMNS, by_value, code_key, in_english
+from census_rla.base.codes import BLANK, MEANINGS, STATUS_COLUMNS, by_value, code_key, in_english
 from census_rla.base.findings import Finding
+from census_rla.base.names import may_be_private
 from census_rla.tables.extract.table import Table
 from census_rla.tables.linker import Linker
 
-# More values than this suggest a wrong column, whose values may be confidential.
-_MOST_SHOWN = 25
+# More values than this suggest a wrong column.
+_MOST_SHOWN, _MOST_RARE = 25, 3
 
 
 def _labels(table: Table, group: str) -> dict[str, str]:
@@ -46,24 +47,44 @@ def _people_by_value(group: str, rows: pl.DataFrame) -> dict[str, int]:
     return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
 
 
+def _safe_to_show(table: Table, group: str, rows: pl.DataFrame) -> set[str]:
+    """Return the values that cannot be an id or a note: those recur in several areas."""
+    areas: dict[str, set[str]] = {}
+    for value, area in rows.select(STATUS_COLUMNS[group], "area").unique().rows():
+        areas.setdefault(code_key(value), set()).add(area)
+    if len(areas) > _MOST_SHOWN:
+        return set()
+    recurring = {value for value in areas if len(areas[value]) > 1 and not may_be_private(value)}
+    # A rare code of a letter or two is safe too, unless it is an area's, or there are many.
+    rare = {value for value in areas.keys() - recurring if len(value) <= 2}
+    listed = table.rows.project("area").distinct().pl()["area"]
+    rare -= set(map(code_key, listed.drop_nulls()))
+    known = {BLANK, *_labels(table, group)}
+    return recurring | (rare if len(rare) <= _MOST_RARE else set()) | (known & areas.keys())
+
+
 def refuse_meaningless(linker: Linker, table: Table, group: str, rows: pl.DataFrame) -> None:
     """Refuse these rows of the table's summary, whose status has no meaning."""
-    counts = _people_by_value(group, rows)
+    counts, column = _people_by_value(group, rows), STATUS_COLUMNS[group]
     if not counts:
         return
-    labels = _labels(table, group)
-    shown = [(value, labels.get(value), count) for value, count in counts.items()]
-    linker.problems.add(
-        table.name,
-        Finding(
-            "status-without-meaning",
-            file=table.label,
-            group=group,
-            column=STATUS_COLUMNS[group],
-            values=shown if len(shown) <= _MOST_SHOWN else [],
-            count=sum(counts.values()),
-            meanings=list(MEANINGS[group]),
-        ),
+    labels, safe = _labels(table, group), _safe_to_show(table, group, rows)
+    shown = [(value, labels.get(value), n) for value, n in counts.items() if value in safe]
+    if shown or len(counts) > _MOST_SHOWN:
+        count = sum(n for *_, n in shown) or sum(counts.values())
+        said = {"file": table.label, "group": group, "column": column, "count": count}
+        finding = Finding(
+            "status-without-meaning", **said, values=shown, meanings=list(MEANINGS[group])
+        )
+        linker.problems.add(table.name, finding)
+    others = [value for value in rows[column].drop_nulls().unique() if code_key(value) not in safe]
+    linker.problems.add_rows(
+        table,
+        column,
+        pl.Series(others, dtype=pl.String),
+        "status-not-shown",
+        column=column,
+        group=group,
     )
 
 

@@ -8,6 +8,7 @@ from difflib import SequenceMatcher
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from census_rla.base.bidi import without_isolates
 from census_rla.base.checks import as_list
 from census_rla.base.findings import Finding, InputError, refusal
 from census_rla.base.names import fold, tidy
@@ -74,12 +75,12 @@ def column_map(given: Mapping[str, Any]) -> dict[str, str]:
 @lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """Return a header without its case and spacing."""
-    return re.sub(r"[\s_-]+", "_", fold(name)).strip("_")
+    return re.sub(r"[\s_-]+", "_", fold(without_isolates(name))).strip("_")
 
 
 def is_nameless(name: str) -> bool:
-    """Whether a header is empty, or is what pandas calls a row index."""
-    return bool(re.fullmatch(r"\s*|Unnamed: 0(\.\d+)?|__index_level_\d+__", name))
+    """Whether a header is empty, or is what pandas or readr calls a row index."""
+    return bool(re.fullmatch(r"\s*|\.\.\.1|Unnamed: 0(\.\d+)?|__index_level_\d+__", name))
 
 
 def column_name(header: Sequence[str], position: int) -> str:

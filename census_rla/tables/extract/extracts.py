@@ -17,6 +17,7 @@ from census_rla.tables.extract.labelled_figures import with_labelled_figures
 from census_rla.tables.extract.labelled_keys import join_on_labels
 from census_rla.tables.extract.problems import Problems
 from census_rla.tables.extract.reading import doubts, reading_of
+from census_rla.tables.extract.separators import grouped_ids
 from census_rla.tables.extract.table import Table, open_table, read_files
 from census_rla.tables.extract.validate import validate
 
@@ -46,7 +47,9 @@ class Extracts:
             if name in self.inputs.sources:
                 layout = Layout(name, self.inputs.reading, wish, self.inputs.most_districts)
                 with self.collecting(name):
-                    files = read_files(self.db, self.inputs.sources[name], layout, self.findings)
+                    files = read_files(
+                        self.db, self.inputs.sources[name], layout, self.findings, self._hashing
+                    )
                     with_labelled_figures(self.db, files)
                     read.append(files)
         join_on_labels(self.db, read)
@@ -69,6 +72,8 @@ class Extracts:
                 self.tables[name] = table
         if not self.problems.found:
             self._check_mappings()
+            for name, finding in grouped_ids(self.tables.values()):
+                self.problems.add(name, finding)
         self.stop_on_problems()
 
     def _check_mappings(self) -> None:
@@ -129,6 +134,7 @@ class Extracts:
                 "rows": table.row_count,
                 "sha256": table.parts[0].digest or self._digests[name].result(),
             }
+        self._hashing.require_unchanged()
         return described
 
 
@@ -136,4 +142,9 @@ class Extracts:
 def open_extracts(inputs: Inputs, *, tolerant: bool = False) -> Iterator[Extracts]:
     """Give the tables a database for as long as the block runs."""
     with open_database(inputs.resources) as db, closing(Fingerprinter()) as hashing:
-        yield Extracts(db, inputs, hashing, tolerant=tolerant)
+        try:
+            yield Extracts(db, inputs, hashing, tolerant=tolerant)
+        except Exception:
+            hashing.require_unchanged()  # which would be the true cause
+            raise
+        hashing.require_unchanged()

@@ -16,7 +16,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.long_paths import is_long
 from census_rla.base.progress import announce
 from census_rla.formats.account import Account
-from census_rla.formats.columnar import Frames, open_lazy, open_object, open_parquet
+from census_rla.formats.columnar import Frames, open_feather, open_object, open_parquet
 from census_rla.formats.databases.duckdb_file import open_duckdb
 from census_rla.formats.databases.sqlite import open_sqlite
 from census_rla.formats.failures import explained
@@ -28,8 +28,9 @@ from census_rla.formats.packages.transport import one_member
 from census_rla.formats.text import numbers
 from census_rla.formats.text.delimited import open_delimited
 from census_rla.formats.text.encodings import Decoder
-from census_rla.formats.text.grid import ROW, Opened
+from census_rla.formats.text.grid import HEADER_WITHIN, ROW, Opened, refuse_label_row
 from census_rla.formats.text.keys import key_text
+from census_rla.formats.text.label_row import stands_apart
 from census_rla.tables.extract.columns import OFFICIAL, TRAIT, Layout, header_key
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.unread import note_unread, warn_of_nameless
@@ -89,6 +90,7 @@ def _kind(arrow_type: Any) -> str:
         "integer": types.is_integer,
         "double": types.is_float64,
         "float": types.is_floating,
+        "wide": types.is_decimal256,  # DuckDB would round it to a double
         "decimal": types.is_decimal,
         "boolean": types.is_boolean,
         "empty": types.is_null,
@@ -132,12 +134,24 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
                 ):
                     _set_aside(account, batch)
                 warn_of_nameless(account, header, layout)
+                if set(kinds) <= {"text", "empty"}:
+                    names = [p.column for own in pieces.values() for p in own if p.column]
+                    first = next(parquet.iter_batches(HEADER_WITHIN, columns=names), None)
+                    _check_first_row(name, opened, layout, pl.DataFrame(first))
                 types = tuple(f"{c.name} {c.type}" for c in parquet.schema_arrow)
                 return Part(
                     account, file.path, pieces, folders, False, types, header, None, synthetic
                 )
         part = _stage(db, account, opened, header, found, folders, layout, decoder)
         return replace(part, synthetic=synthetic)
+
+
+def _check_first_row(file: str, opened: Opened, layout: Layout, top: pl.DataFrame) -> None:
+    """Refuse a row of labels that a conversion has kept. ``top`` has the columns that are read."""
+    if isinstance(opened.batches, Frames) and not any(c.dtype.is_numeric() for c in top):
+        text = top.cast(pl.String, strict=False).fill_null("")
+        if stands_apart(text.rows()):
+            refuse_label_row(file, layout, opened.header, opened.batches.first_rows(len(top)), 1)
 
 
 def _open(
@@ -159,7 +173,7 @@ def _open(
     if file.format == "duckdb":
         return open_duckdb(file.path, name, file.sheet, _limits(db), stack)
     if file.format == "feather":
-        return open_lazy(pl.scan_ipc(stack.enter_context(file.path.open("rb"))))
+        return open_feather(stack.enter_context(file.path.open("rb")))
     return open_delimited(file.path, layout, account)
 
 
@@ -210,7 +224,7 @@ def _scannable(pieces: dict[str, tuple[Piece, ...]], layout: Layout) -> bool:
         piece.column is not None
         and (
             piece.kind in unfit.get(layout.role(role).kind, {"nested", "text", "boolean"})
-            or piece.kind in ("bytes", "index")
+            or piece.kind in ("bytes", "index", "wide")
             or bool({'"', "."} & set(piece.column))
         )
         for role, parts in pieces.items()
@@ -261,11 +275,12 @@ def _stage(
     roles = {i: role for role, positions in found.items() for i in positions}
     roles |= dict.fromkeys(found.get("district", ()), "district")  # even as a part of a key
     evidence = {role: numbers.Marks() for role in numeric.values()}
-    path, rows = db.scratch(".parquet"), 0
+    path, rows, top = db.scratch(".parquet"), 0, pl.DataFrame()
     with ExitStack() as stack:
         writer = None
         for batch in opened.batches.read([*wanted, *account.aside]):
             _set_aside(account, batch)
+            top = top if len(top) else batch.select(map(str, wanted)).head(HEADER_WITHIN)
             columns = [batch[ROW].alias("row_number")]
             unreadable = pl.repeat(None, len(batch), dtype=pl.String, eager=True)
             for i in wanted:
@@ -302,6 +317,7 @@ def _stage(
             announce(f"Reading {name}: {rows:,} rows")
     if isinstance(opened.batches, Frames):
         account.held = opened.batches.rows
+    _check_first_row(name, opened, layout, top.select(pl.exclude(pl.Binary)))
     warn_of_nameless(account, header, layout)
     mark = layout.reading.decimal or numbers.decimal_mark(account, evidence, opened.separator)
     names = {i: f"c{i}{mark if i in numeric else ''}" for i in wanted}

@@ -25,8 +25,10 @@ from census_rla.base.names import fold
 from census_rla.base.progress import announce
 from census_rla.base.settings import Source
 from census_rla.formats.failures import explained
+from census_rla.formats.fingerprint import Fingerprinter
 from census_rla.formats.locate import File, locate, paths_of, printable
 from census_rla.formats.text.grid import Role
+from census_rla.formats.text.keys import may_have_fraction
 from census_rla.tables.extract.columns import TRAIT, Layout, header_key
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.parts import Part, Piece, read_file, read_object
@@ -135,7 +137,9 @@ class Files:
     files: list[File]
 
 
-def read_files(db: Database, source: Source, layout: Layout, findings: list[Finding]) -> Files:
+def read_files(
+    db: Database, source: Source, layout: Layout, findings: list[Finding], hashing: Fingerprinter
+) -> Files:
     """Find a table's files, and make each a part."""
     announce(f"Reading the {layout.table} table")
     paths = paths_of(source)
@@ -144,6 +148,7 @@ def read_files(db: Database, source: Source, layout: Layout, findings: list[Find
     for path in paths:
         with explained(path):
             found = locate(path, findings)
+        hashing.watch(found)
         files += found
         for file in found:
             name = printable(str(file.path)) + (f"#{file.sheet}" if file.sheet else "")
@@ -255,7 +260,7 @@ class _Scan:
             return self._folder(piece.folder or "")
         value = ColumnExpression(piece.column)
         if piece.kind in _EXACT_BELOW:
-            macro = "number_text" if role.startswith(("batch", TRAIT)) else "whole_text"
+            macro = "number_text" if may_have_fraction(role) else "whole_text"
             return call(macro, value, ConstantExpression(_EXACT_BELOW[piece.kind]))
         text = value.cast(VARCHAR)
         return text if piece.kind == "integer" else call("clean_text", text)

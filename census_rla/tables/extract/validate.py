@@ -11,7 +11,7 @@ import polars as pl
 from duckdb import ColumnExpression, Expression, FunctionExpression
 
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.names import fold
+from census_rla.base.names import fold, is_total
 from census_rla.formats.failures import explained
 from census_rla.formats.text.numbers import kind_of
 from census_rla.tables.extract.columns import OFFICIAL
@@ -64,7 +64,8 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
         table.row_count = table.distinct = int(table.summary["row_count"].sum())
         require_balance(table)
         table.blanks = blanks_of(table)
-        _check_values(table, problems)
+        if not _refuse_total_district(table, problems):
+            _check_values(table, problems)
         if table.layout.statuses:
             refuse_repeated_people(db, table, problems)
         if table.layout.persons:
@@ -83,6 +84,16 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
             _summarise(db, table, ids)
             table.distinct = int(table.summary["row_count"].sum())
         _check_unique(table, ids, problems)
+
+
+def _refuse_total_district(table: Table, problems: Problems) -> bool:
+    """Refuse a total among the districts, before its sums are blamed on their columns."""
+    if table.name != "districts":
+        return False
+    names = table.summary["district"].drop_nulls()
+    totals = pl.Series([name for name in names if is_total(name)], dtype=pl.String)
+    problems.add_rows(table, "district", totals, "row-named-total")
+    return len(totals) > 0
 
 
 def _ids(db: Database, table: Table) -> dict[str, Ids]:

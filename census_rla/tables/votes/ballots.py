@@ -16,9 +16,9 @@ from census_rla.tables.extract.table import FILE_STRIDE, Table
 from census_rla.tables.extract.unread import figures_aside
 from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_of_names
 from census_rla.tables.votes.long_form import widened
+from census_rla.tables.votes.odd_columns import odd_figures
 from census_rla.tables.votes.party_columns import (
     is_like_votes,
-    odd_figures,
     refuse_suspects,
     suspects,
 )
@@ -158,11 +158,17 @@ def _check_parties(
     )
     found = suspects(list(sheet.columns), figures[:, :-1], figures[:, -1]) if len(figures) else {}
     found = {name: kind for name, kind in found.items() if fold(name) not in insisted}
-    refuse_suspects(
-        sheet.table.label, found, ignore, has_invalid=bool(sheet.rows["invalid"].count())
+    rest = {name: i for i, name in enumerate(sheet.columns) if name not in found}
+    lost = [
+        i for i, name in enumerate(sheet.columns) if found.get(name) in ("invalid", "undervotes")
+    ]
+    odd = odd_figures(
+        list(rest), figures[:, list(rest.values())], figures[:, [*lost, -1]].sum(axis=1)
     )
-    odd = odd_figures(list(sheet.columns), figures[:, :-1])
-    if names := [name for name in odd if fold(name) not in insisted]:
+    names = [name for name in odd if fold(name) not in insisted]
+    has_invalid = bool(sheet.rows["invalid"].count())
+    refuse_suspects(sheet.table.label, found, names, ignore, has_invalid=has_invalid)
+    if names:
         flag = ",".join([*ignore, *names])
         extracts.findings.append(Finding("party-looks-odd", names=names, ignore=flag))
         extracts.findings.append(

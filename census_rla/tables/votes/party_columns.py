@@ -6,18 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from census_rla.base.findings import refusal
+from census_rla.base.findings import Finding, refusal_of
 from census_rla.base.names import fold, is_total
 from census_rla.core.arrays import Floats
+from census_rla.tables.votes.odd_columns import odd_figures
 
 # The word for votes or ballots, which may stand before or after what kind they are.
 _VOTES = (
-    "(votes?|ballots?|ballot papers|stimmen|stimmzettel|votos|bulletins|suffrages|voti|schede"
+    "(votes?|ballots?|ballot papers|stimmen|stimmzettel|votos?|bulletins?|suffrages|voti|schede"
     "|stemmen|głosy|ψηφοδελτια|бюллетени|oy(lar)?|קולות)"
 )
 _KINDS = {
-    "invalid": r"invalid|spoil(ed|t)|rejected|void|informal|null[ei]?|ungültige?|(blancs et )?nuls"
-    r"|nulos|inválidos|anulados|ongeldige?|nieważne|neplatné|ogiltiga|ακυρα|недействительные"
+    "invalid": r"invalid|spoil(ed|t)|rejected|void|informal|null[ei]?|ungültige?|(blancs et )?nuls?"
+    r"|nulos?|inválidos?|anulados?|ongeldige?|nieważne|neplatné|ogiltiga|ακυρα|недействительные"
     r"|geçersiz|פסולים",
     "undervotes": r"(under|over) ?votes?|blanks?|blancs|abstentions?|(en )?blancos?|(em )?brancos?"
     r"|bianche|leere?|λευκα",
@@ -29,7 +30,7 @@ _NAMES["total"] += (
 )
 _NAMES["electorate"] = (
     r"(.* )?(registered|eligible|electorate|electors|registration)( .*)?"
-    r"|wahlberechtigte|inscrits|בזב"
+    r"|wahlberechtigte|inscrits|lista nominal|electores|eleitores|elettori|בזב"
 )
 _NAMES["code"] = (
     r"(.* )?(code|id|serial|number|nr|year)|serial .*|index|level 0"
@@ -37,8 +38,8 @@ _NAMES["code"] = (
     r"|constituency|wahlkreis|gemeinde)( no)?|סמל .*|מספר .*|ברזל|קלפי|ריכוז"
 )
 _PERCENT = re.compile(r"%|\b(pct|percent(age)?|per cent|share|prozent)\b")
-# Fewer rows than this show no pattern of codes. A sum may be off in this share of rows.
-_MANY_ROWS, _SLIPS = 30, 0.01
+# A sum may be off in this share of rows.
+_SLIPS = 0.01
 # Chance does not number so many rows in order, nor so many in any order.
 _NUMBERED_ROWS, _SHUFFLED_ROWS = 5, 15
 
@@ -61,45 +62,12 @@ def _percentages(names: Sequence[str]) -> list[int]:
     return [i for i, name in enumerate(names) if bare[i] != _words(name) and bare[i] in known]
 
 
-def _is_share(column: Floats, votes: Floats, counts: Floats) -> bool:
-    """Whether a column is about the percentage that ``votes`` are of their row."""
-    if column.max() > 100 or len(np.unique(column)) < 4 or (column == votes).all():
-        return False
-    rows = counts.sum(axis=1) - column
-    # Other columns of percentages add up to 100 at most.
-    others = (0, 100 - column)
-    shares = (100 * votes / np.maximum(rows - extra, 1) for extra in others)
-    return any((np.abs(share - column) <= 1).all() for share in shares)
-
-
 def _is_code(column: Floats) -> bool:
     """Whether the figures have fractions, or number the rows from 0 or from 1."""
     if (column % 1 != 0).sum() > max(2, _SLIPS * len(column)):
         return True
     numbers = np.sort(column) if len(column) >= _SHUFFLED_ROWS else column
     return len(column) >= _NUMBERED_ROWS and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
-
-
-def odd_figures(names: Sequence[str], counts: Floats) -> list[str]:
-    """Return the columns that are like serial numbers, the code of a place, or percentages."""
-    if len(counts) < _NUMBERED_ROWS:
-        return []
-    many = len(counts) >= _MANY_ROWS
-    stays = _stays(counts)
-    varied = np.ptp(counts, axis=0) > 0
-    return [
-        names[i]
-        for i, column in enumerate(counts.T)
-        if (many and len(np.unique(column)) == len(column) and np.ptp(column) < 1.1 * len(column))
-        or (many and stays[i] > 0.5 > 5 * np.median(stays))
-        or (not varied[i] and column[0] > 0 and varied.mean() > 0.5)
-        or (i and _is_share(column, counts[:, i - 1], counts))
-    ]
-
-
-def _stays(counts: Floats) -> Floats:
-    """Return each column's share of rows that repeat a large figure of the row before."""
-    return np.asarray(((counts[1:] == counts[:-1]) & (counts[1:] > 20)).sum(axis=0) / len(counts))
 
 
 def _sums(counts: Floats, invalid: Floats) -> list[tuple[int, range]]:
@@ -149,15 +117,19 @@ def suspects(names: Sequence[str], counts: Floats, invalid: Floats) -> dict[str,
 
 
 def refuse_suspects(
-    label: str, found: dict[str, str], ignored: Sequence[str], *, has_invalid: bool
+    label: str, found: dict[str, str], odd: list[str], ignored: Sequence[str], *, has_invalid: bool
 ) -> None:
-    """Refuse them, with the whole of the flags that mend it."""
+    """Refuse them, with the whole of the flags that mend it, and name the ``odd`` ones too."""
     if not found:
         return
     invalid = [name for name, kind in found.items() if kind == "invalid" and not has_invalid][:1]
     left_out = [*ignored, *(name for name in found if name not in invalid)]
     kinds = {kind: [name for name in found if found[name] == kind] for kind in found.values()}
-    raise refusal("columns-not-parties", file=label, kinds=kinds, ignore=left_out, invalid=invalid)
+    said = [
+        Finding("columns-not-parties", file=label, kinds=kinds, ignore=left_out, invalid=invalid)
+    ]
+    said += [Finding("party-looks-odd", names=odd, ignore=",".join([*left_out, *odd]))] * bool(odd)
+    raise refusal_of(said)
 
 
 def is_like_votes(column: Floats, counts: Floats, invalid: Floats, place: int) -> bool:
@@ -170,4 +142,7 @@ def is_like_votes(column: Floats, counts: Floats, invalid: Floats, place: int) -
     electorate = place in (0, counts.shape[1]) and (column >= 2 * valid + invalid).all()
     if sums or electorate or (column < 0).any() or not column.any():
         return False
-    return names[place] not in [*suspects(names, both, invalid), *odd_figures(names, both)]
+    return names[place] not in [
+        *suspects(names, both, invalid),
+        *odd_figures(names, both, invalid, by_size=False),
+    ]

@@ -38,17 +38,16 @@ def outlines(shapes: Shapes) -> tuple[dict[str, Outline], int, int]:
     scale = SIDE / max(east - west, north - south, 1e-12)
     placed = [[(ring - (west, north)) * (scale, -scale) for ring in one] for one in polygons]
     parts = np.array([shapely.Polygon(one[0], one[1:]) for one in placed])
+    merged = [_merged(parts[owners == name]) for name in shapes.polygons]
     tolerance = 1.0
-    while sum(map(len, paths := _paths(parts, tolerance))) > _BUDGET:
+    while sum(map(len, paths := [_path(one, tolerance) for one in merged])) > _BUDGET:
         tolerance *= 1.5
     found = {}
-    for name in shapes.polygons:
-        own = np.flatnonzero(owners == name)
-        largest = parts[own[shapely.area(parts[own]).argmax()]]
+    for name, own, path in zip(shapes.polygons, merged, paths):
+        largest = own[shapely.area(own).argmax()]
         inside = shapely.get_coordinates(largest.point_on_surface())
         x, y = (inside if len(inside) else shapely.get_coordinates(largest))[0].round()
-        path = "".join(paths[row] for row in own)
-        found[name] = Outline(path, int(x), int(y), tiny=largest.area < _TINY**2 or not path)
+        found[name] = Outline(path, int(x), int(y), tiny=largest.area < _TINY**2)
     return found, round((east - west) * scale), round((north - south) * scale)
 
 
@@ -82,15 +81,25 @@ def _unwrapped(ring: Floats) -> Floats:
     return np.column_stack([longitudes, ring[:, 1]]) if closes else ring
 
 
-def _paths(parts: np.ndarray, tolerance: float) -> list[str]:
-    """Return a path for each polygon. Rings that shrink to nothing are left out."""
-    rings, owner = shapely.get_rings(parts, return_index=True)
-    simple = shapely.simplify(rings, tolerance, preserve_topology=False)
+def _merged(parts: np.ndarray) -> np.ndarray:
+    """Return a district's shapes as polygons that neither touch nor overlap."""
+    valid = shapely.get_parts(shapely.get_parts(shapely.make_valid(parts)))
+    areas = valid[shapely.area(valid) > 0]
+    return np.asarray(shapely.get_parts(shapely.union_all(areas)) if len(areas) else parts)
+
+
+def _path(parts: np.ndarray, tolerance: float) -> str:
+    """Return a district's path. What would shrink to nothing is first grown, and so may fuse."""
+    lost = shapely.is_empty(shapely.simplify(parts, tolerance, preserve_topology=False))
+    if lost.any():
+        grown = shapely.buffer(parts[lost], 1.5 * tolerance, cap_style="square", join_style="mitre")
+        parts = _merged(np.concatenate([parts[~lost], grown]))
+    simple = shapely.simplify(shapely.get_rings(parts), tolerance, preserve_topology=False)
     points, ring = shapely.get_coordinates(simple, return_index=True)
-    starts = np.searchsorted(ring, np.arange(len(rings) + 1))
-    paths = [""] * len(parts)
+    starts = np.searchsorted(ring, np.arange(len(simple) + 1))
+    path = []
     for number in np.flatnonzero(np.diff(starts) > 3):
         corners = points[starts[number] : starts[number + 1] - 1].round().astype(int)
         steps = " ".join(map(str, np.diff(corners, axis=0).ravel().tolist())).replace(" -", "-")
-        paths[owner[number]] += f"M{corners[0, 0]} {corners[0, 1]}l{steps}z"
-    return paths
+        path.append(f"M{corners[0, 0]} {corners[0, 1]}l{steps}z")
+    return "".join(path)
