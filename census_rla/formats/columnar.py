@@ -31,9 +31,10 @@ class Frames(Stream):
     def first_rows(self, count: int) -> list[tuple[str, ...]]:
         """Read all columns of the first rows again, as text. Empty where that cannot be done."""
         with suppress(Exception, pl.exceptions.PanicException):
-            frame = next(one for one in self._read(list(dict.fromkeys(self._header))) if len(one))
-            text = frame.head(count).cast(pl.String).fill_null("")
-            return list(zip(*(text[name] for name in self._header)))
+            frames = self._read(list(dict.fromkeys(self._header)))
+            texts = (frame.head(count).cast(pl.String).fill_null("") for frame in frames)
+            rows = (row for text in texts for row in zip(*(text[name] for name in self._header)))
+            return list(itertools.islice(rows, count))
         return []
 
     def read(self, columns: list[int]) -> Iterator[pl.DataFrame]:
@@ -171,7 +172,7 @@ def _open_stream(source: Any, table: str) -> Opened:
 
     def batches(names: list[str]) -> Iterator[Any]:
         held, rows, empty = [], 0, True
-        for batch in reader:
+        for batch in source.to_batches() if isinstance(source, pa.Table) else reader:
             for start in range(0, len(batch), _BATCH):
                 held.append(batch.select(names).slice(start, _BATCH))
                 rows, empty = rows + len(held[-1]), False

@@ -15,9 +15,10 @@ _OF_DAMAGE = re.compile(
     "|XLRDError|CompDocError|ReadstatError|^(zlib|struct)[.]error"
 )
 _SIGNS_OF_DAMAGE = re.compile(
-    "corrupt|malformed|magic bytes|truncat|checksum|thrift|footer|not a database"
-    "|invalid data stream|end of (file|stream)|read enough bytes|out-of-spec|outofspec|no item named|file size is"
-    "|not a valid duckdb|utf-?8"
+    "corrupt|malformed|magic bytes|truncat|checksum|thrift|footer|not a database|utf-?8"
+    "|invalid data stream|end of (file|stream)|read enough bytes|not an arrow file|no item named"
+    "|file size is|not a valid duckdb|too small|tprotocol|exceeded total groups"
+    "|empty message|end-of-stream"
 )
 
 

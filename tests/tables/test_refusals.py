@@ -84,7 +84,9 @@ def test_ids(census, pes):
     cause("pes-district-differs", census, changed(pes, "district", "West"))
     cause("frame-district-differs", census, pes, frame=changed(census, "district", "West"))
     found = cause("district-not-known", census, changed(pes, "district", "Nowhere"))
-    assert found["names"] == ["Nowhere"]
+    assert (found["names"], found["hidden"]) == ([], True)
+    found = cause("district-not-known", census, changed(pes, "district", "Nroth"))
+    assert found["names"] == ["Nroth"]
 
 
 def test_ids_that_match_only_after_a_cast(census, pes, clean):

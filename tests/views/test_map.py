@@ -161,3 +161,56 @@ def test_a_large_file_gives_a_small_page(tmp_path, points):
     steps = re.search(r'<g id="shape-district-1"><path d="(.*?)"', page)[1]
     ring = np.reshape(re.findall(r"-?\d+", steps), (-1, 2)).astype(int).cumsum(0)
     assert shapely.Polygon(ring).area == pytest.approx(np.pi * 394**2, rel=0.03)
+
+
+def squares(count, side, gap=0.0):
+    """A grid of small shapes in metres, whose left half is one district and its right another."""
+    return [
+        feature([box(x, y, x + 1 - gap, y + 1 - gap)], name=PLAIN[2 * (x - 1000) // side])
+        for x, y in ((1000 + i % side, 1000 + i // side) for i in range(count))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("count", "side", "gap"),
+    [
+        (4000, 2000, 0),
+        (2000, 1000, 0.8),
+        pytest.param(50_000, 250, 0, marks=pytest.mark.slow),
+        pytest.param(35_000, 200, 0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_no_small_shape_is_lost(tmp_path, count, side, gap):
+    found = drawn(geojson(tmp_path / "m.geojson", squares(count, side, gap)), PLAIN[:2])
+    scale = 2000 / (max(side, count // side) - gap)
+    x, y = np.arange(count) % side, np.arange(count) // side
+    middles = shapely.points((x + 0.5 - gap / 2) * scale, (y.max() - y + 0.5 - gap / 2) * scale)
+    for number, name in enumerate(PLAIN[:2]):
+        own = middles[2 * x // side == number]
+        near, _ = shapely.STRtree(found[name]).query(own, "dwithin", distance=1)
+        assert len(set(near)) == len(own)
+
+
+def test_a_shape_that_is_listed_twice_is_shaded_and_a_namesake_is_doubted(tmp_path):
+    shapes = [feature([box(i, 0, i + 1, 1)], name=n, land="X") for i, n in enumerate(PLAIN)]
+    twice = geojson(
+        tmp_path / "a.json", [*shapes, feature([box(0, 0, 1, 1)], name="North", land="Y")]
+    )
+    assert (len(drawn(twice)["North"]), Boundaries(twice, None, None).of(PLAIN)[1]) == (1, [])
+    for land, doubts in (("Y", [["North"]]), ("X", [])):
+        far = geojson(
+            tmp_path / "b.json", [*shapes, feature([box(7, 7, 8, 8)], name="North", land=land)]
+        )
+        found = Boundaries(far, None, None).of(PLAIN)[1]
+        assert [one.values["districts"] for one in found] == doubts
+
+
+def test_names_without_spaces_lists_of_one_and_a_features_own_id(tmp_path):
+    names = ["Upper Vale", "01"]
+    for key, features in [
+        (None, [feature([box(i, 0, i + 1, 1)], n=n) for i, n in enumerate(["UpperVale", ["01"]])]),
+        (None, [feature([box(i, 0, i + 1, 1)], id=7 + i) | {"id": n} for i, n in enumerate(names)]),
+        ("id", [feature([box(i, 0, i + 1, 1)], id=7 + i) | {"id": n} for i, n in enumerate(names)]),
+    ]:
+        found = drawn(geojson(tmp_path / "m.json", features), names, key)
+        assert [round(found[name][0].centroid.x) for name in names] == [500, 1500]

@@ -55,10 +55,12 @@ def _safe_to_show(table: Table, group: str, rows: pl.DataFrame) -> set[str]:
     if len(areas) > _MOST_SHOWN:
         return set()
     recurring = {value for value in areas if len(areas[value]) > 1 and not may_be_private(value)}
-    # A rare code of a letter or two is safe too, unless it is an area's, or there are many.
+    # So is a code of a letter or two in one area, unless there are many, or it may be an area's.
     rare = {value for value in areas.keys() - recurring if len(value) <= 2}
     listed = table.rows.project("area").distinct().pl()["area"]
-    rare -= set(map(code_key, listed.drop_nulls()))
+    strays = {value for value, count in _people_by_value(group, rows).items() if count == 1}
+    rare -= set(map(code_key, listed.drop_nulls())) & strays
+    rare = {value for value in rare if value not in map(code_key, areas[value])}
     known = {BLANK, *_labels(table, group)}
     return recurring | (rare if len(rare) <= _MOST_RARE else set()) | (known & areas.keys())
 
@@ -84,7 +86,6 @@ def refuse_meaningless(linker: Linker, table: Table, group: str, rows: pl.DataFr
         pl.Series(others, dtype=pl.String),
         "status-not-shown",
         column=column,
-        group=group,
     )
 
 

@@ -280,7 +280,11 @@ def _stage(
         writer = None
         for batch in opened.batches.read([*wanted, *account.aside]):
             _set_aside(account, batch)
-            top = top if len(top) else batch.select(map(str, wanted)).head(HEADER_WITHIN)
+            if rows < HEADER_WITHIN and isinstance(opened.batches, Frames):
+                top = pl.concat(
+                    [top, batch.select(map(str, wanted)).head(HEADER_WITHIN - rows)],
+                    how="diagonal_relaxed",
+                )
             columns = [batch[ROW].alias("row_number")]
             unreadable = pl.repeat(None, len(batch), dtype=pl.String, eager=True)
             for i in wanted:

@@ -109,7 +109,11 @@ def _ids(db: Database, table: Table) -> dict[str, Ids]:
 
 
 def _summary(db: Database, table: Table, rows: Relation, columns: list[str]) -> pl.DataFrame:
-    db.bind(subject=rows.project(*(_summarised(table, name).alias(name) for name in columns)))
+    subject = rows.project(*(_summarised(table, name).alias(name) for name in columns))
+    if table.layout.has_votes:  # DuckDB would take gigabytes to group by hundreds of columns
+        votes: pl.DataFrame = subject.pl()
+        return votes.group_by(columns).agg(row_count=pl.len().cast(pl.Int64))
+    db.bind(subject=subject)
     return db.fetch("summary", most=_MOST_COMBINATIONS + 1)
 
 

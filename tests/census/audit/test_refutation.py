@@ -109,7 +109,7 @@ def test_a_refuted_report_in_every_view(cli):
     assert (ran.code, ran.text.split()[0]) == (0, "REFUTED:")
     assert "At stake: in a refuted pair" in ran.text
     assert cli("report", *flags, "--fail-above", 0.05).code == 1
-    assert "(not enough)" in (review := cli("report", *flags, "--district", "B").text)
+    assert (review := cli("report", *flags, "--district", "B").text).startswith("B is at stake")
     assert "(enough)" in review
     assert 'id="refuted"' in Path("r.html").read_text(encoding="utf-8")
     assert ("outcome", "refuted") in pl.read_csv("csv/settings.csv").rows()

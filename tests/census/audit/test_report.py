@@ -32,7 +32,7 @@ def test_the_bare_command(cli):
     assert ran.out.startswith("Synthetic Cyprus example. For your own files, give --census")
     assert max(map(len, ran.out.splitlines())) <= 80
     assert "\x1b" not in ran.out
-    assert "SHA-256 of the sorted ids" in ran.text
+    assert "SHA-256 of the sorted ids" in cli("report", "--details").text
     assert not list(Path().iterdir())
 
 
@@ -198,7 +198,9 @@ def test_audit_toml(cli, files, clean):
 
 
 def test_a_given_seed_is_used_and_named(cli, files, clean, census, pes):
-    assert "given in the settings: dice" in cli("report", *files, "--seed", "dice").text
+    assert (
+        "given in the settings: dice" in cli("report", *files, "--seed", "dice", "--details").text
+    )
     assert figures(run(census, pes, seed="dice")) != clean
 
 
@@ -248,10 +250,11 @@ def test_district_review(cli, files, clean):
     ran = cli("report", *files, "--district", "SOUTH", "--district", "west")
     south = clean["districts"][1]
     assert (
-        f"With {south['to_gain']} more people it would gain a seat from {south['gain_from']}"
+        f"With {south['to_gain']} more people in the census it would gain a seat from "
+        + south["gain_from"]
         in ran.text
     )
-    assert re.findall(r"^(North|South|West)$", ran.out, re.MULTILINE) == ["South", "West"]
+    assert re.findall(r"^(North|South|West) is ", ran.out, re.MULTILINE) == ["South", "West"]
     assert "PES size (across)" in ran.text
     found = cli_refusal(cli, "name-not-found", "report", *files, "--district", "Suoth")
     assert (found["name"], "South" in found["known"]) == ("Suoth", True)

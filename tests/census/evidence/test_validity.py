@@ -111,7 +111,9 @@ def survey(homes, census, size, rng):
     ]
     pes = pl.DataFrame(rows, schema=["unit", "district", "census", "pes", "round"], orient="row")
     counted = pes.with_columns(low="pes", high="pes", counted="pes")
-    return discrepancies(census, order_draws(census, counted.with_columns(state=0), own_seed(pes)))
+    return discrepancies(
+        census, order_draws(census, counted.with_columns(state=0, seen="pes"), own_seed(pes))
+    )
 
 
 def larger():

@@ -50,7 +50,9 @@ def test_the_list_is_the_lowest_tickets_and_blind(drawn, census):
 
 
 def test_the_seed_stays_secret(cli, drawn):
-    ran = report(cli, "--out", "r.html", "--out", "r.xlsx", "--out", "csv", "--out", "r.json")
+    ran = report(
+        cli, "--details", "--out", "r.html", "--out", "r.xlsx", "--out", "csv", "--out", "r.json"
+    )
     workbook = " ".join(
         str(cell.value)
         for sheet in openpyxl.load_workbook("r.xlsx")

@@ -57,3 +57,9 @@ system2("sqlite3", c("census.sqlite", shQuote(c(
   "PRAGMA page_size = 512", "PRAGMA encoding = 'UTF-16le'", "PRAGMA journal_mode = WAL",
   paste(".import --csv", csv, "census")
 ))))
+
+# Labels as foreign keeps them, and a workspace with a model.
+pes <- data.frame(household_id = 1:4, district = "A", residents = c(2, 2, 9, 2))
+old <- pes; attr(old$residents, "value.labels") <- c("Don't know" = 9); saveRDS(old, "value_labels.rds")
+dta <- structure(pes, val.labels = c("", "", "size"), label.table = list(size = c("Don't know" = 9L))); saveRDS(dta, "label_table.rds")
+model <- glm(residents ~ household_id, data = pes, family = poisson); save(pes, model, file = "with_model.RData", compress = "xz")
