@@ -4,10 +4,14 @@ Only the names in ``__all__``, here and in ``census_rla.elections``, are public.
 first use, because the libraries behind them take a second or two.
 """
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from census_rla.base.findings import InputError
 from census_rla.base.version import __version__
+
+# Arrow's allocator would reserve 1 GB at a time, which a limit on address space counts in full.
+os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "64MiB")
 
 if TYPE_CHECKING:
     from census_rla.api.census import (

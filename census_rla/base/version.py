@@ -1,6 +1,6 @@
 """The release number, and the format numbers of the files that users store."""
 
-__version__ = "0.5.0.dev0"
+__version__ = "0.5.0"
 
 # Reports and plans. Keys may be added within a format.
 FORMAT = 1

@@ -421,6 +421,16 @@ def test_files_of_format_4_still_open():
     assert commit(areas="stored/frame.csv", seed=seed)["area"].equals(stored["area"])
 
 
+def test_files_of_release_5_still_open():
+    shutil.copytree(ROOT / "tests" / "stored" / "release5", "stored")
+    for stored in ("field/report.json", "evidence"):
+        assert census_rla.verify(f"stored/{stored}").verified
+    seed = tomllib.loads(Path("stored/field/audit.toml").read_text())["seed"]
+    tables = {"census": "stored/census.csv", "areas": "stored/frame.csv"}
+    census_rla.sample(**tables, plan="stored/plan.json", seed=seed, out="again")
+    assert Path("again/sample.csv").read_bytes() == Path("stored/field/sample.csv").read_bytes()
+
+
 def test_shares_that_the_field_wrote_are_never_lost():
     """Half of each northern area is visited. Taken as whole, they would refute right seats."""
     drawn = commit(census="census.csv", sizes=SIZES.with_columns(size=20))
