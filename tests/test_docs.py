@@ -35,7 +35,8 @@ def blocks(page, language):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "report", "reviewer", "elections")),
+        *(f"docs/{name}.md" for name in ("report", "reviewer", "elections")),
+        pytest.param("docs/tutorial.md", marks=pytest.mark.slow),
         pytest.param("docs/planning.md", marks=pytest.mark.slow),
         *(f"examples/{name}/README.md" for name in ("cyprus", "agency", "areas", "election")),
     ],

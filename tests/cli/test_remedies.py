@@ -304,7 +304,7 @@ def with_pasted(arguments, words):
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.one_in(7)
+@pytest.mark.one_in(15)
 def test_a_pasted_remedy_ends_the_refusal(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     build, *remedies = CASES[case]

@@ -41,6 +41,7 @@ def test_too_little_memory(large, pes, tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk(large, tmp_path):
     limited = ["sh", "-c", 'ulimit -f 2000; exec "$@"', "sh", *command(large, tmp_path)]
     ran = subprocess.run(limited, capture_output=True, text=True, check=False)

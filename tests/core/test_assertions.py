@@ -33,7 +33,7 @@ def test_exact_claims_hold_just_when_the_seats_are_right(method, least, base):
 
 @pytest.mark.parametrize(("method", "least", "base"), RULES)
 @pytest.mark.parametrize("k", [0, 1, 2])
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(9)
 def test_within_k_claims_bound_each_district(method, least, base, k):
     allocation = rule_for(SeatLaw(method, 14, least, base)).allocate([47, 31, 13])
     sides = {

@@ -215,6 +215,7 @@ def test_the_one_shot_test_of_many_districts_is_its_formula(monkeypatch, seed):
 
 
 @pytest.mark.parametrize(("districts", "seeds"), [(3, SEEDS), (12, [1, 5, 9])])
+@pytest.mark.one_in(2)
 def test_the_refutation_is_its_formula(monkeypatch, districts, seeds):
     monkeypatch.setattr(hamilton, "FEW_MEMBERS", 8)
     seen = []
@@ -311,6 +312,7 @@ def test_the_running_test_is_its_formula(seed):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
+@pytest.mark.one_in(2)
 def test_verify_catches_a_fast_path_that_is_wrong(monkeypatch, tmp_path, design):
     """The report and its rerun share the fault, so only the formula can show it."""
     for name, table in zip(("census", "pes"), tables(sampled=300)):

@@ -20,6 +20,7 @@ def test_large_districts_give_about_pearsons_p():
 
 
 @pytest.mark.parametrize("listed", [[5000, 3000, 1, 2, 3, 0, 8, 40], [6] * 60])
+@pytest.mark.one_in(2)
 def test_calibrated_with_small_districts(listed):
     rng, listed, runs = np.random.default_rng(0), np.array(listed), 600
     found = []

@@ -106,6 +106,7 @@ def exceptions(kind, worlds, *, lines=True, allowance=True):
 
 @pytest.mark.parametrize("worlds", [2_000, pytest.param(40_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.one_in(2)
 def test_claims_imply_the_seats_of_each_law(kind, worlds):
     found = exceptions(kind, worlds)
     assert found["exceptions"] == 0

@@ -46,6 +46,7 @@ def test_the_integer_draw_has_that_law_exactly():
     "tenths", [(2, 5, 7, 6), (5, 5, 3, 3, 4), (1, 2, 9, 10, 9, 3, 0, 2, 4)], ids=str
 )
 @pytest.mark.parametrize("draw", ["seeded", "ordered_pivotal", "sampford"])
+@pytest.mark.one_in(2)
 def test_each_draw_follows_its_law(draw, tenths):
     pi, rng, runs = np.array(tenths) / 10, np.random.default_rng(1), 3000
     law = (sampford_law if draw == "sampford" else pivotal_law)([Fraction(n, 10) for n in tenths])

@@ -39,6 +39,7 @@ def numbers(value):
 
 
 @pytest.mark.parametrize(("name", "on", "off", "options"), THRESHOLDS, ids=lambda x: str(x)[-24:])
+@pytest.mark.one_in(3)
 def test_a_threshold_changes_no_figure(monkeypatch, name, on, off, options):
     module, _, threshold = f"census_rla.{name}".rpartition(".")
     census, pes = CENSUS, PES

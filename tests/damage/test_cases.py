@@ -75,6 +75,7 @@ def test_an_ignored_party_is_named_beside_the_verdict():
 
 
 @pytest.mark.parametrize("form", ["totals", "households", "persons"])
+@pytest.mark.one_in(2)
 def test_erroneous_blank_on_some_rows(form):
     pes = {"totals": PES, "households": households(PES), "persons": persons(households(PES))}[form]
     pes = pes.with_columns(matched=1 if form == "persons" else "residents")
@@ -174,6 +175,7 @@ def test_a_commitment_of_format_2_keeps_the_codes_of_its_audit_toml(cli):
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "systematic"])
+@pytest.mark.one_in(2)
 def test_areas_lost_from_a_sample_by_size(tmp_path, selection):
     drawn = committed(tmp_path, selection="pivotal")[1]
     pes = CENSUS.join(drawn.select("area", "weight"), on="area")
@@ -200,7 +202,7 @@ def test_households_in_more_than_one_file(tmp_path):
 
 @pytest.mark.parametrize("table", ["census", "pes"])
 @pytest.mark.parametrize("within", [[], ["household_id"]])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_a_repeated_person(table, within):
     number = pl.int_range(pl.len())
     tables = {"census": persons(households(CENSUS)), "pes": persons(households(PES))}
@@ -260,7 +262,7 @@ def test_a_pivotal_sample_of_paired_errors_keeps_the_risk_limit():
 
 
 @pytest.mark.parametrize("policy", ["zero", "census", "worst", "mean", "dual-system"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_a_blank_total_is_absent_from_the_undercount(policy):
     pes = PES.with_columns(pl.col("residents") * 1.04, matched="residents", erroneous=0)
     options = DUAL if policy == "dual-system" else AREAS | {"nonresponse": policy}

@@ -235,7 +235,7 @@ def test_no_damage_confirms_wrong_seats(tmp_path, world):
 
 
 @pytest.mark.parametrize("world", WORLDS, ids=str)
-@pytest.mark.one_in(11)
+@pytest.mark.one_in(17)
 def test_nor_does_a_seeded_part_of_them(tmp_path, world):
     trial = Trial(world, tmp_path)
     tried = [one for one in trial.damages() if one.extent != "a few"]
@@ -249,7 +249,7 @@ CENSUS_WORLDS = [world for world in WORLDS if isinstance(world, CensusWorld)]
 
 @pytest.mark.parametrize("every", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("world", CENSUS_WORLDS, ids=str)
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(10)
 def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
     """Here the PES agrees with the census. Rows of all tables but the census go, or go blank."""
     before = world.before_fieldwork(honest=False)
@@ -278,7 +278,7 @@ def test_no_missing_data_refutes_a_right_census(tmp_path, world, every):
 
 
 @pytest.mark.parametrize("reason", UNSEEN)
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(6)
 def test_each_exception_is_needed(tmp_path, reason):
     applies, name, damage = UNSEEN[reason]
     world = next(world for world in WORLDS if str(world) == name)

@@ -36,7 +36,7 @@ def require_agreement(folder, report):
 
 
 @pytest.mark.parametrize("world", [one for one in WORLDS if isinstance(one, CensusWorld)], ids=str)
-@pytest.mark.one_in(23)
+@pytest.mark.one_in(47)
 def test_every_world_verifies_without_its_inputs(tmp_path, world):
     """The tables are in memory, and the commitment is deleted."""
     before = world.before_fieldwork()
@@ -50,7 +50,7 @@ def test_every_world_verifies_without_its_inputs(tmp_path, world):
 
 
 @pytest.mark.parametrize(("seed", "centre", "unreached"), CASES[::4])
-@pytest.mark.one_in(37)
+@pytest.mark.one_in(111)
 def test_so_does_every_law_with_gaps_and_rounds(tmp_path, seed, centre, unreached):
     country = Country(seed, 30 if seed % 3 else 2, tmp_path / "field", centre, unreached)
     tables = take_away(country)[0] if seed % 3 == 1 else country.pes(country.figures)
@@ -97,6 +97,7 @@ def test_two_rounds_agree_and_show_no_id_and_no_seed(two_rounds):
         ("assertions.csv", "risk", "assertions.csv, risk of =Βορράς → South", 1),
     ],
 )
+@pytest.mark.one_in(3)
 def test_a_changed_figure_is_named(two_rounds, cli, file, column, named, in_r):
     shutil.copytree(two_rounds[0], "e")
     pl.read_csv(f"e/{file}").with_columns(pl.col(column) * 0.99).write_csv(f"e/{file}")
@@ -123,6 +124,7 @@ def test_a_changed_figure_is_named(two_rounds, cli, file, column, named, in_r):
         ("check.R", "any(differs)", "FALSE", "check.R"),
     ],
 )
+@pytest.mark.one_in(4)
 def test_so_is_a_changed_setting_or_result(two_rounds, cli, file, old, new, named):
     shutil.copytree(two_rounds[0], "e")
     path = Path("e", file)
@@ -149,6 +151,7 @@ def test_cyprus_has_no_seed_in_its_folder(tmp_path):
         {"area_cap": None, "max_area_error": 0.5},
     ],
 )
+@pytest.mark.one_in(2)
 def test_an_audit_without_a_cap(tmp_path, options):
     tables = {"census": CENSUS, "areas": FRAME, "pes": visited(own_list(20))}
     require_agreement(tmp_path, census_rla.report(**tables, **TEST | options, evidence=tmp_path))

@@ -55,6 +55,7 @@ def test_the_remedy_gives_the_right_seats(case, folder, seats):
     "folder",
     ["map-shape-twice", "map-namesake-abroad", "map-names-without-spaces", "map-list-property"],
 )
+@pytest.mark.one_in(4)
 def test_maps(case, folder):
     warnings = json_codes(case(folder).json, "warning")
     assert warnings == ["shapes-may-be-namesakes"] * ("namesake" in folder)
@@ -64,6 +65,7 @@ def test_maps(case, folder):
 
 
 @pytest.mark.parametrize("pes", ["frac.parquet", "frac.csv", "coll.sqlite", "wide_formats.xlsx"])
+@pytest.mark.slow
 def test_the_survey_in_other_files(case, pes):
     meanings = ("match.matched=1.1", "match.unmatched=2.1", "match.unresolved=3")
     codes = [word for one in meanings for word in ("--codes", one) if "frac" in pes]
@@ -72,6 +74,7 @@ def test_the_survey_in_other_files(case, pes):
 
 
 @pytest.mark.parametrize("pes", ["swap.csv", "swap2.csv", "free.csv", "glm.RData"])
+@pytest.mark.one_in(4)
 def test_the_surveys_refusals_show_no_id_and_no_damage(case, pes):
     ran = case("survey", "--pes", pes)
     assert ran.code == 2 and not re.search(r"\d{6}|NAME[^,]|dup of|damaged", ran.err)

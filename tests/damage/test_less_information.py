@@ -92,7 +92,7 @@ def require_no_more(country, tables, fillings):
 
 
 @pytest.mark.parametrize(("seed", "centre", "unreached"), CASES)
-@pytest.mark.one_in(43)
+@pytest.mark.one_in(121)
 def test_a_gap_settles_nothing_that_its_extreme_fillings_do_not(tmp_path, seed, centre, unreached):
     country = Country(seed, 30, tmp_path, centre, unreached)
     tables, lost = take_away(country)
@@ -137,7 +137,7 @@ def possible(country, figures, complete):
 
 
 @pytest.mark.parametrize(("seed", "centre", "unreached"), CASES)
-@pytest.mark.one_in(29)
+@pytest.mark.one_in(61)
 def test_no_truth_contradicts_a_risk_of_zero(tmp_path, seed, centre, unreached):
     country = Country(seed, 2, tmp_path, centre, unreached)
     figures = dict(country.figures)

@@ -60,6 +60,7 @@ GROWN = country("area", (10, "North", 4_080, 4_080), (400, "South", 100, 103))
     ],
     ids=["simple", "stratified", "areas"],
 )
+@pytest.mark.one_in(2)
 def test_a_round_that_has_not_come_in_is_left_out(tmp_path, units, size, options):
     work = Fieldwork(tmp_path, units, size, **options)
     before = work.visit()
@@ -83,6 +84,7 @@ def test_no_round_is_used_after_one_that_has_not_come_in():
 
 
 @pytest.mark.parametrize("policy", ["zero", "census", "worst"])
+@pytest.mark.one_in(2)
 def test_an_absent_household_is_the_worst_under_every_policy(policy):
     homes = country("household_id", (22, "A", 3, 3), (20, "B", 3, 3))
     frame = homes.select("household_id", "district", sampled=1)

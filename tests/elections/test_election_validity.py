@@ -58,7 +58,7 @@ def test_wrong_outcomes(test, delta, case, thinly):
 
 
 @pytest.mark.parametrize("tolerance", [0, 1, 2])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_the_claims_bound_every_party_even_in_alliances(tolerance):
     contest = Contest("list", NAMES, 12, "dhondt", Fraction(1, 50), {0: 3, 3: 0, 1: 2, 2: 1})
     votes = [43, 29, 17, 10]

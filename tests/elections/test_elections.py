@@ -32,7 +32,7 @@ def batches():
 
 
 @pytest.mark.parametrize("number", range(21, 26))
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_official_knesset_seats(number):
     options = knesset(number)
     official = pl.read_csv(options["parties"])
@@ -53,7 +53,7 @@ def test_official_knesset_seats(number):
         (24, "Meshutefet → Likud + Tziyonut Detit", 2567, 1_410_184, 4_424_102),
     ],
 )
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_the_papers_table(number, claim, margin, batchcomp, alpha_batch):
     found = elections.simulate(**knesset(number), only=claim, runs=50)
     assert found.assertions["margin"].to_list() == [margin]

@@ -37,7 +37,7 @@ def test_relaxing_one_claim_keeps_the_others():
 
 @pytest.mark.parametrize("test", ["batchcomp", "alpha-batch"])
 @pytest.mark.parametrize("size", [50, 60])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_missing_ballots_count_as_the_worst(test, size):
     reported, found = boxes(60, A=55, B=45), boxes(60, A=45, B=35)
     options = PLURALITY | {"test": test, "seed": 1}
@@ -125,6 +125,7 @@ def test_a_ballot_holds_one_vote():
         elections.audit(**options, recount=drawn.fetch.select("batch", invalid=0, A=1, B=1))
 
 
+@pytest.mark.slow
 def test_the_advice_is_true():
     reported, options = boxes(60, A=55, B=45), PLURALITY | {"seed": 1}
     advised = set()

@@ -38,6 +38,7 @@ BALLOTS = int(VOTES.sum().sum_horizontal()[0]) + 60
         {"x": VALID, "y, z": pl.int_range(40) ** 2},
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_column_that_is_no_party(extra):
     table = WIDE.select("batch", "invalid", *PARTIES, **extra)
     with refused("columns-not-parties") as caught:

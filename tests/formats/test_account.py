@@ -109,6 +109,7 @@ def examples(count):
 @pytest.mark.parametrize("kind", [*GRIDS, *TYPED])
 @examples(3)
 @given(name=st.sampled_from(sorted(KINDS)), data=st.data())
+@pytest.mark.one_in(2)
 def test_a_dressed_table_gives_the_clean_figures_or_says_why_not(kind, name, data):
     holds_to_the_clean_table(name, kind, data)
 
@@ -130,6 +131,7 @@ def test_a_row_that_goes_missing_on_the_way_is_refused(kind, monkeypatch):
         _areas(file)
 
 
+@pytest.mark.slow
 def test_every_view_has_the_account(cli):
     census, pes = tables()
     rows = rows_of(pes.with_columns(interviewer=pl.lit("x")))

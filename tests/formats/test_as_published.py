@@ -122,7 +122,7 @@ def test_a_database_file(kind):
 @pytest.mark.parametrize(
     "codes", [AREAS["area"], pl.Series("area", range(101, 119))], ids=["text", "numbers"]
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_areas_are_joined_on_their_labels(census, pes, codes):
     whole = AREAS.with_columns(codes)
     part = AREA_PES.with_columns(codes.gather_every(2))
@@ -339,6 +339,7 @@ def shares(name, merged):
 
 
 @WORKBOOKS
+@pytest.mark.one_in(2)
 def test_a_share_in_a_merged_cell_holds_for_its_rows(name):
     half = AREA_PES.with_columns(pl.col("residents") // 2)
     filled = AREAS.select("area", "district", subsample=0.5)

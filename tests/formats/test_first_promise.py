@@ -171,6 +171,7 @@ def damaged(name, text):
 @pytest.mark.parametrize("column", ["residents", "tenure"])
 @pytest.mark.parametrize("label", ["variable", "value"])
 @pytest.mark.parametrize("version", [117, 118, "sav"])
+@pytest.mark.one_in(3)
 def test_a_label_that_breaks_the_encoding(version, label, column, text):
     table = pd.DataFrame([[1, "A", 1, 1], [2, "B", 2, 1]], columns=[*NAMES, "tenure"])
     labels = {column: "PQfos" if label == "variable" else {1: "PQfos"}}

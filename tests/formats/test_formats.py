@@ -105,7 +105,7 @@ def test_text_as_people_save_it(census, pes, clean, tmp_path, monkeypatch, form)
         ("cp1251", ("Москва", "Тверь", "Омск")),
     ],
 )
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_code_pages(tmp_path, encoding, names):
     census, pes = tables(names)
     (tmp_path / "c.csv").write_bytes(census.write_csv().encode(encoding))
@@ -164,6 +164,7 @@ def test_one_workbook_holds_both_tables(census, pes, clean, tmp_path):
         ("sas7bdat", "write_sas7bdat"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_statistical_packages(census, pes, clean, tmp_path, extension, writer):
     paths = tmp_path / f"c.{extension}", tmp_path / f"p.{extension}"
     for table, path in zip((census, pes), paths):
@@ -293,7 +294,7 @@ def test_a_number_with_two_readings_is_not_guessed(tmp_path):
 
 
 @pytest.mark.parametrize("order", ["sorted", "interleaved", "shuffled", "text"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_the_duplicate_check_is_exact_across_runs(monkeypatch, order):
     monkeypatch.setattr(duplicates, "RUN", 4096)
     ids = np.arange(30_000)

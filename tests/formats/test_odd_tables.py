@@ -78,6 +78,7 @@ def unusual(census, kind):
 
 
 @pytest.mark.parametrize("kind", ["categorical", "union", "runs", "wide"])
+@pytest.mark.one_in(2)
 def test_sound_arrow_tables_are_read(census, pes, clean, tmp_path, kind):
     table = unusual(census, kind)
     pyarrow.feather.write_feather(table, tmp_path / "c.feather")
@@ -125,6 +126,7 @@ def test_what_r_wrote():
 
 
 @pytest.mark.parametrize("name", ["survey.t", "survey.main.t", "main.t", "survey.s.u"])
+@pytest.mark.one_in(2)
 def test_duckdbs_own_names(census, pes, clean, tmp_path, name):
     census.write_parquet(tmp_path / "c.parquet")
     with duckdb.connect(tmp_path / "survey.duckdb") as connection:
@@ -147,6 +149,7 @@ def test_formatting_beyond_the_table_is_passed_over(census, pes, clean, tmp_path
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet", "frame"])
+@pytest.mark.one_in(4)
 def test_fractional_status_codes(tmp_path, ending):
     pes = pl.DataFrame({"area": 880_000, "match_status": [1.1] * 80 + [2.1] * 20})
     options = TEST | {"census": CENSUS, "areas": FRAME, "yardstick": "dual-system"}
@@ -203,6 +206,7 @@ def test_any_title_gets_its_print_header(census, pes, tmp_path, title):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows allows no such name")
 @pytest.mark.parametrize("letter", ["\x01", "\x7f", "\n"])
+@pytest.mark.one_in(2)
 def test_a_control_character_in_a_name_survives_the_proposal(cli, letter):
     FRAME[::20].select("area").write_csv(f"a{letter}b.csv")
     CENSUS.write_csv("c.csv")

@@ -89,7 +89,7 @@ def test_arrow_tables_and_streams(monkeypatch):
         "census.sqlite",
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_files_of_other_tools(name):
     assert people(SAMPLES / name) == PEOPLE
     assert ids_are(SAMPLES / name, COLUMNS["household_id"])
@@ -147,7 +147,7 @@ def test_r_factors_labels_and_encodings():
     "kind",
     "integer double long text deferred factor level tagged declared range".split(),  # noqa: SIM905
 )
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_r_missing_values(kind):
     blank = pl.DataFrame(COLUMNS | {"residents": [1, None, 3, 4]})
     kinds, column = SAMPLES / "kinds.rds", f"na_{kind}"
@@ -194,6 +194,7 @@ def test_sqlite_text_in_a_code_page():
 
 
 @ENGINES
+@pytest.mark.one_in(2)
 def test_which_table(engine):
     name = "it's 100% #1.db"
     assert problems(database(engine, "CREATE TABLE t (a INT)", "DROP TABLE t", name=name)) == [

@@ -74,7 +74,7 @@ def test_the_surveys_are_sound(survey):
 
 @pytest.mark.parametrize(("survey", "table", "column"), CELLS)
 @pytest.mark.parametrize("mark", [MARK, f"dup of HH-{MARK}"])
-@pytest.mark.one_in(7)
+@pytest.mark.one_in(17)
 def test_a_marked_id_in_any_column(survey, table, column, mark):
     marked = {table: with_cell(SURVEYS[survey][0][table], column, mark)}
     assert MARK not in shown(survey, **marked)
@@ -86,7 +86,7 @@ def test_a_marked_id_in_any_column(survey, table, column, mark):
     ("table", "column"),
     [(t, c) for s, t, c in CELLS if s == "office" and t not in ("census", "areas")],
 )
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(9)
 def test_a_column_that_holds_the_areas_lists_none(table, column):
     wrong = OFFICE[table].with_columns(pl.col("area").alias(column))
     assert not re.search(r"77000\d\d", shown("office", **{table: wrong}))

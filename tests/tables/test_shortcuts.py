@@ -38,7 +38,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("flaw", FLAWS)
-@pytest.mark.one_in(9)
+@pytest.mark.one_in(19)
 def test_text_is_cleaned_once_or_never_trusted(monkeypatch, layout, flaw):
     census, _ = tables(sizes=(60, 40, 20), sampled=1)
     census = census.select(

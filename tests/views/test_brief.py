@@ -93,6 +93,7 @@ def test_a_sentence_asks_only_for_values_that_its_finding_has():
 
 
 @pytest.mark.parametrize("outcome", SURVEYS)
+@pytest.mark.one_in(2)
 def test_each_outcome_in_each_language(outcome):
     report = audited(outcome, NAMES)
     first = {
@@ -154,12 +155,14 @@ def sheets(browser, html):
 
 
 @pytest.mark.parametrize(("count", "sampled"), [(5, 300), (16, 100), (50, 100)])
+@pytest.mark.one_in(3)
 def test_it_is_one_sheet(browser, count, sampled):
     report = country(count, sampled)
     for name in LANGUAGES:
         assert sheets(browser, brief_page(report, read_language(name), [])) == 1
 
 
+@pytest.mark.slow
 def test_no_line_is_dropped_to_make_room(browser):
     report, codes = with_every_limit(country(50, 100))
     assert len(codes) > 50

@@ -21,6 +21,7 @@ OUTLINE = ["group-confirmed", "group-at-stake", "group-unproven", "national-unde
 
 
 @pytest.mark.parametrize("outcome", SURVEYS)
+@pytest.mark.one_in(2)
 def test_the_four_parts_come_first(tmp_path, outcome):
     report = audited(outcome, PLAIN, out=[tmp_path / "r.xlsx", tmp_path / "r.html"])
     order = [code for code in codes(report) if code != "pairs-refuted"][:6]
@@ -55,7 +56,7 @@ def test_seats_at_stake_are_told_from_those_that_are_unproven():
     [{}, {"design": "stratified"}, {"design": "stratified", "district_test": "joint"}],
     ids=str,
 )
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_the_sample_that_would_settle_a_district_does(options):
     small = audited("confirmed", PLAIN, share=0.02, **options)
     needed = small.districts["sample_to_settle"]

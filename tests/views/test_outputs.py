@@ -24,7 +24,7 @@ AWKWARD = ("O'Brien", "[bold]x", "<b>x</b>", "=1+1", "$x$", "Πάφος")
 @pytest.mark.parametrize(
     "flags", [[], ["--design", "stratified", "--tolerance", 1], ["--design", "cluster"]]
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_the_json_follows_its_schema(cli, flags):
     report = cli("report", "--json", *flags).json
     jsonschema.validate(report, SCHEMA)

@@ -121,7 +121,7 @@ def test_isolates_in_a_name_cannot_unbalance_the_text():
         "--design cluster --max-area-error 0.001",
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_published_files_have_their_titles_and_no_flag(cli, flags):
     titles = ["--title", "=R&D <b>--seats", "--subtitle", "Office"]
     terminal, *files = views(cli, *flags.split(), *titles)

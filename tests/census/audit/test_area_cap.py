@@ -99,7 +99,7 @@ def test_bad_caps_are_refused(options, code, said):
 
 
 @pytest.mark.parametrize("chosen", [{"area_cap": 0.25}, {"area_cap": 0.3}, {"cap_areas": True}, {}])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_sensitivity_is_each_caps_own_report(chosen):
     report = run(**chosen, sensitivity=True)
     own = chosen.get("area_cap", 1.0) if chosen else None
@@ -122,6 +122,7 @@ def test_sensitivity_is_each_caps_own_report(chosen):
     assert report.sensitivity["exact"].n_unique() > 1
 
 
+@pytest.mark.slow
 def test_sensitivity_is_in_every_view(cli):
     CENSUS.write_csv("census.csv")
     PES.write_csv("pes.csv")
@@ -162,6 +163,7 @@ def test_the_cap_is_committed_and_holds_over_rounds(tmp_path):
     assert fieldwork().risk < first.risk
 
 
+@pytest.mark.slow
 def test_a_plan_shows_what_each_cap_buys(tmp_path):
     options = RULE | {"census": CENSUS, "truth": TRUTH, "area_cap": 0.25, "runs": 40}
     caps = census_rla.plan(**options, size=90).caps

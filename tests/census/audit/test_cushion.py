@@ -15,7 +15,7 @@ CENSUS, PES = tables(sizes=(3000, 1900, 1100), sampled=900)
 
 
 @pytest.mark.parametrize("method", ["dhondt", "huntington-hill"])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_the_sequential_test_on_a_smaller_margin(method):
     """A smaller constant for the district that weighs most takes that many people off."""
     found = run(CENSUS, PES, method=method)

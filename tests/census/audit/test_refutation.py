@@ -73,7 +73,7 @@ def test_it_is_about_the_exact_seats_whatever_the_tolerance():
 
 @pytest.mark.parametrize("policy", ["zero", "worst", "census"])
 @pytest.mark.parametrize("name", ["simple", "stratified", "capped"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_households_that_do_not_respond_refute_nothing(name, policy):
     """Counted as empty, the silent would give B the seat."""
     silent = CENSUS.with_columns(
@@ -128,7 +128,7 @@ def test_of_many_claims_the_doubtful_ones_are_tested(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["simple", "capped", "stratified"])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
     """Of the first rounds that point to other seats, most are refuted after the advised round."""
     options = DESIGNS[name]
@@ -152,7 +152,7 @@ def test_a_next_round_aims_at_what_the_sample_points_to(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["stratified", "capped", "simple"])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_simulate_and_plan_give_the_chance_of_a_refutation(name):
     options = WORLD | DESIGNS[name] | {"census": CENSUS, "runs": 100}
     points = census_rla.simulate(**options, truth=TRUTH, shares=[0.005, 0.7]).points

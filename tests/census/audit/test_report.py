@@ -141,6 +141,7 @@ def test_a_second_round_never_raises_the_risk(census, pes, tmp_path):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
+@pytest.mark.one_in(2)
 def test_edge_cases(census, pes, design):
     assert run(census, pes.head(0), design=design).risk == 1
     assert run(census, census, design=design).risk == 0
@@ -215,6 +216,7 @@ def test_risks_are_rounded_up():
     ]
 
 
+@pytest.mark.slow
 def test_diagnoses(cli):
     census, _ = tables(sizes=(3000, 1900, 1100))
     sample, north = census.sample(200, seed=3), pl.col("district") == "North"

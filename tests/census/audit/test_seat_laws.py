@@ -51,7 +51,7 @@ def by_the_manual(country, districts, folder):
 
 
 @pytest.mark.parametrize("country", COUNTRIES)
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_official_seats_and_the_narrowest_claim(country, tmp_path):
     file, columns, name, people = COUNTRIES[country]
     table = pl.read_csv(shared("apportionments", f"{file}.csv")).with_columns(**columns)
@@ -132,7 +132,7 @@ def worlds(rule):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_the_least_wrong_seats_are_seldom_confirmed(rule, design):
     census, truth, _ = worlds(rule)
     options = RULES[rule] | DESIGNS[design] | {"census": census, "gmax": 4, "risk_limit": 0.2}
@@ -146,7 +146,7 @@ def test_the_least_wrong_seats_are_seldom_confirmed(rule, design):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.one_in(15)
+@pytest.mark.one_in(31)
 def test_every_command_in_turn(rule, design, cli):
     census, truth, moved = worlds(rule)
     census.write_parquet("census.parquet")

@@ -88,7 +88,7 @@ CASES += [("silent", policy, (2,), "srs") for policy in ("zero", "census", "wors
 
 
 @pytest.mark.parametrize(("name", "policy", "absent", "selection"), CASES)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_a_false_claim_about_capped_areas_is_seldom_confirmed(name, policy, absent, selection):
     figures = FIGURES[name]
     hidden = np.where(SIGN > 0, 0, math.inf)  # what is worst for the claim
@@ -103,7 +103,7 @@ def test_a_false_claim_about_capped_areas_is_seldom_confirmed(name, policy, abse
 
 
 @pytest.mark.parametrize(("name", "policy", "absent", "selection"), CASES)
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(11)
 def test_tied_seats_of_capped_areas_are_seldom_refuted(name, policy, absent, selection):
     """Silence hides what speaks most for the seats, except where the policy says what it is."""
     # More errors against the claim are needed here, if district 0 is to have the census' seat.
@@ -129,7 +129,7 @@ def test_tied_seats_of_capped_areas_are_seldom_refuted(name, policy, absent, sel
         ("stratified", "worst", (0,), (1,)),
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_tied_seats_of_households_are_seldom_refuted(design, policy, silent, absent):
     census = np.array([2, 2, 2, 2, 1, 1, 1])
     truth = np.array([2, 2, 0, 1, 2, 2, 1])

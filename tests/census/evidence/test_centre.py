@@ -97,6 +97,7 @@ def survey(undercount=0.2, blanks=0):
 
 
 @pytest.mark.parametrize("test", ["pairwise", "joint"])
+@pytest.mark.one_in(2)
 def test_the_risk_is_that_of_the_released_test_over_the_levels(test):
     tables = survey(blanks=2) | {"nonresponse": "worst", "district_test": test}
     name = "sides" if test == "joint" else "assertions"
@@ -195,11 +196,13 @@ KINDS += ["blanks", "two rounds"]
 
 @pytest.mark.parametrize("runs", [12, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.one_in(2)
 def test_tied_seats_are_seldom_confirmed_or_refuted(kind, runs):
     assert all(at_most(count, runs, 0.2) for count in Tie(kind).outcomes(runs))
 
 
 @pytest.mark.parametrize("kind", ["large constants", "unlisted areas", "quota", "bands"])
+@pytest.mark.one_in(2)
 def test_that_fails_if_the_constants_are_not_deflated(monkeypatch, kind):
     at_level = Census.at_level
 

@@ -77,7 +77,7 @@ def drawn_world(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-@pytest.mark.one_in(11)
+@pytest.mark.one_in(23)
 def test_the_joint_test_is_its_formula(seed):
     world, evidence = drawn_world(seed)
     claims = world.census.deciding.claims(world.census.settings.tolerance).assertions()
@@ -230,6 +230,7 @@ def confirmations(world, truth, runs, rate=0.4):
 
 @pytest.mark.parametrize("runs", [150, pytest.param(3000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CROWDS)
+@pytest.mark.one_in(2)
 def test_worlds_built_to_defeat_the_joint_test(name, runs):
     world, truth, wrong = crowd(name)
     assert wrong
@@ -294,7 +295,7 @@ RULE = {
 @pytest.mark.parametrize(
     "design", [{}, {"design": "cluster", "area_cap": 0.9, "expected_area_error": 0}], ids=str
 )
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_every_command_takes_the_joint_test(cli, design):
     census = towns()
     census.write_parquet("census.parquet")

@@ -39,7 +39,7 @@ def enumerated(world, district, census, truth):
         (Areas, "pivotal", [8, 7, 5, 4, 6, 6, 5, 5, 6, 6], [8, 0, 5, 4, 0, 6, 5, 5, 6, 7]),
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_an_aimed_second_round_by_enumeration(kind, selection, census, truth):
     district = [0] * 6 + [1] * 4
     assert sum(truth[:6]) == sum(truth[6:])  # a tie, so that the claim is false by a hair

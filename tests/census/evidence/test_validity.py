@@ -110,10 +110,9 @@ def survey(homes, census, size, rng):
         for i in rng.choice(frame, size, replace=False)
     ]
     pes = pl.DataFrame(rows, schema=["unit", "district", "census", "pes", "round"], orient="row")
-    counted = pes.with_columns(low="pes", high="pes", counted="pes")
-    return discrepancies(
-        census, order_draws(census, counted.with_columns(state=0, seen="pes"), own_seed(pes))
-    )
+    figures = dict.fromkeys(["seen", "low", "high", "refuting_low", "refuting_high"], "pes")
+    ledger = pes.with_columns(state=0, **figures)
+    return discrepancies(census, order_draws(census, ledger, own_seed(pes)))
 
 
 def larger():

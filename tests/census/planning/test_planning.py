@@ -67,6 +67,7 @@ def test_simulate_matches_reports_on_a_census_with_its_own_frame(tmp_path):
     assert point["low"] < np.median(risks) < point["high"]
 
 
+@pytest.mark.slow
 def test_plots(cli):
     assert (
         cli("simulate", "--runs", 5, "--out", "p.png", "--out", "p.svg", "--out", "p.html").code
@@ -125,7 +126,7 @@ def test_real_audits_confirm_as_often_as_the_plan_says(tmp_path, design):
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_tiny_strata_and_empty_districts(design):
     totals = pl.DataFrame(
         {

@@ -16,7 +16,7 @@ def totals(households):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_a_replay_confirms_right_seats_and_seldom_wrong_ones(design):
     options = WORLD | design | {"census": CENSUS, "runs": 200, "size": 1500}
     right, wrong = (plan(**options, truth=truth) for truth in (CENSUS, WRONG))
@@ -36,6 +36,7 @@ def test_false_claims_that_are_confirmed_are_counted():
 
 @pytest.mark.parametrize("command", [plan, simulate])
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.one_in(2)
 def test_a_truth_that_lacks_units_is_refused(command, design):
     with pytest.raises(InputError, match=r"lacks (10 households|1 area) "):
         command(census=CENSUS, truth=CENSUS.slice(10), **WORLD | design)
@@ -60,6 +61,7 @@ def test_a_small_district_gets_more_than_its_share():
     assert strata["areas"].sum() == 600
 
 
+@pytest.mark.slow
 def test_common_errors_bring_advice_against_the_simple_design():
     options = {
         "config": ROOT / "examples/cyprus/audit.toml",

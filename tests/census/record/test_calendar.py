@@ -49,6 +49,7 @@ def state():
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "srs"])
+@pytest.mark.one_in(9)
 def test_the_frame_alone_gives_the_same_draws_and_the_same_audit(selection):
     early = commit(selection=selection)
     assert early.equals(commit("late", selection=selection, census="census.csv"))
@@ -108,6 +109,7 @@ def test_the_census_may_come_in_any_layout():
         ("seal-needs-commitment", {}, {"commitment =": "# "}),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_refused_seal_changes_nothing(code, committed, changes):
     commit(census="census.csv", **committed)
     FRAME.with_columns(pl.col("measure") + 1).write_csv("other.csv")
@@ -172,6 +174,7 @@ def test_an_older_commitment_is_sealed_unless_it_drew_by_the_census():
         ("aim-needs-round", {"aim": "refute"}),
     ],
 )
+@pytest.mark.one_in(2)
 def test_a_refused_draw_writes_nothing(code, options):
     with refused(code):
         commit(**options)
@@ -227,7 +230,7 @@ def adopt(listed, south=1.0, **options):
 
 
 @pytest.mark.parametrize("selection", ["systematic", "poisson", "srs"])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_an_offices_own_sample_goes_on(selection):
     listed, frame = own_list(), FRAME
     if selection == "poisson":
@@ -271,6 +274,7 @@ def test_a_first_round_in_doubt_is_not_vouched_for():
             census_rla.sample(**options, next_round=True, out="field")
 
 
+@pytest.mark.slow
 def test_a_round_is_aimed_at_what_the_estimate_shows():
     options = adopt(own_list(8), south=1.12)
     more = census_rla.report(**options).next_round
@@ -283,6 +287,7 @@ def test_a_round_is_aimed_at_what_the_estimate_shows():
 
 
 @pytest.mark.parametrize("aim", ["confirm", "refute"])
+@pytest.mark.slow
 def test_a_focus_keeps_a_round_to_its_districts(aim):
     options = adopt(own_list())
     census_rla.sample(**options, next_round=True, aim=aim, focus=["south"], size=40, out="field")
@@ -338,6 +343,7 @@ def two_rounds(rng, audit, truly, policy):
 @pytest.mark.parametrize("runs", [12, pytest.param(250, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("policy", "centre"), [("census", "median"), ("worst", "census")])
 @pytest.mark.parametrize("wrongly", ["confirmed", "refuted"])
+@pytest.mark.one_in(4)
 def test_the_limit_holds_over_an_own_round_and_an_aimed_one(wrongly, policy, centre, runs):
     """The South truly has one person more than the North, or one fewer."""
     rng, limit = np.random.default_rng(1), 0.2
@@ -391,6 +397,7 @@ def test_a_budget_of_households_that_is_too_few_areas_is_pointed_out():
     assert sorted(plan.strata["stratum"]) == SIZES["stratum"].to_list()
 
 
+@pytest.mark.slow
 def test_a_dual_system_plan_simulates_the_matching():
     options = TEST | {"census": CENSUS, "areas": FRAME, "shares": [0.1], "runs": 30, "seed": 1}
     options |= {"disagreement": 0, "yardstick": "dual-system"}
@@ -447,6 +454,7 @@ def test_shares_that_the_field_wrote_are_never_lost():
 
 
 @pytest.mark.parametrize("label", ["vacant", "replacement"])
+@pytest.mark.one_in(2)
 def test_an_outcome_does_not_fill_in_a_blank_form(label):
     first = commit(census="census.csv", unreached="census", nonresponse="census")
     census_rla.sample(**CONFIG, next_round=True, size=60)

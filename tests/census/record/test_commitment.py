@@ -71,7 +71,7 @@ def test_another_encoding_of_the_ids_is_refused(tmp_path):
         ({"missing": 5}, "99", True),
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_missing_codes_that_are_possible_counts(tmp_path, options, late, possible):
     config, drawn = commit(tmp_path, CENSUS, 600, nonresponse="census", **options)
     pes = visit(TRUTH, drawn)

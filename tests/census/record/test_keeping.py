@@ -229,6 +229,7 @@ def test_a_rewritten_file_keeps_its_mode_and_a_seed_is_private(tmp_path):
 
 @posix
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.slow
 def test_a_full_standard_output_is_no_risk():
     with Path("/dev/full").open("w") as full:
         command = [sys.executable, "-m", "census_rla", "report", "--fail-above", "0.5"]

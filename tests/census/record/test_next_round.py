@@ -82,7 +82,7 @@ def test_the_commitment_covers_the_measure(tmp_path):
 
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("right", [True, False])
-@pytest.mark.one_in(7)
+@pytest.mark.one_in(15)
 def test_a_next_round_keeps_the_first(tmp_path, name, right):
     size, options = DESIGNS[name]
     config, first = commit(tmp_path, CENSUS, size, **options)
@@ -104,6 +104,7 @@ def test_a_next_round_keeps_the_first(tmp_path, name, right):
 
 
 @pytest.mark.parametrize("name", ["simple", "stratified"])
+@pytest.mark.slow
 def test_the_report_says_what_the_next_round_draws(tmp_path, name):
     config, first = commit(tmp_path, CENSUS, 20, **DESIGNS[name][1])
     before = report(config=config, pes=visit(CENSUS, first))

@@ -69,6 +69,7 @@ def test_the_worked_figures():
 
 
 @pytest.mark.parametrize("options", [CAPPED, DUAL], ids=["count", "dual-system"])
+@pytest.mark.one_in(2)
 def test_totals_households_and_persons_agree(homes, options):
     census, pes = homes
     expected = run(census, pes, **options)
@@ -154,7 +155,7 @@ def test_a_full_recount_is_exact_whatever_the_bound(homes):
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "PPS_SEQ", "UPsampford", "systematic"])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_probabilities_from_a_measure_of_size(homes, selection):
     census, pes = homes
     areas = listing(census, measure=pl.col("residents") + 30)

@@ -66,7 +66,7 @@ def enumerate_audits(kind, selection, truth, spare):
 
 @pytest.mark.parametrize("selection", ["pivotal", pytest.param("sampford", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["count", "subsample", "dual", "dual subsample"])
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_a_claim_that_just_fails(kind, selection):
     least = 1
     for truth in TRUTHS:

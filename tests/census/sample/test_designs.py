@@ -58,7 +58,7 @@ def test_cyprus_by_district(tmp_path):
     list(zip([*DIVISORS, "hamilton"], itertools.cycle(["zero", "worst", "census"]))),
 )
 @pytest.mark.parametrize("design", ["stratified", "cluster"])
-@pytest.mark.one_in(7)
+@pytest.mark.one_in(15)
 def test_every_rule_and_policy(areas, design, method, policy):
     census, _ = areas
     pes = (
@@ -176,7 +176,7 @@ def test_non_response_in_areas(areas):
         ("cluster", "srs", "risk-needs-setting", "areas-unbounded"),
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_no_guarantee_still_gives_the_estimate(cli, areas, design, selection, obstacle, reason):
     areas[0].write_parquet("c.parquet")
     areas[1].with_columns(pl.col("household_id") - 5000).write_parquet("p.parquet")

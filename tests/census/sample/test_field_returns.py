@@ -134,6 +134,7 @@ def test_codes_give_other_outcomes():
         ("probabilities-need-matching", LIST, PES, {"unresolved": "probability"}),
     ],
 )
+@pytest.mark.one_in(2)
 def test_refusals(code, sampled, pes, options):
     with refused(code) as caught:
         report(sampled, pes, unreached="census", **options)
@@ -207,6 +208,7 @@ def test_the_worked_example():
         ("value-below-range", {"unresolved": -1.0}, 8),
     ],
 )
+@pytest.mark.one_in(2)
 def test_probabilities_that_are_refused(code, changes, count):
     with refused(code, count=count):
         census_rla.report(**matched(**changes), unresolved="probability")

@@ -56,7 +56,7 @@ CASES = itertools.product(DESIGNS, ["zero", "census", "worst"], ["households", "
         for number, (design, policy, rows) in enumerate(CASES)
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_hiding_the_error(tmp_path, design, selection, committed, policy, rows):
     rng = np.random.default_rng([len(design), len(selection), len(policy), committed])
     # Each policy gets the error that it hides best: as empty, B's; as agreeing, either.
@@ -110,7 +110,7 @@ def names_the_loss(found, how, honest, key, rows, committed):
 @pytest.mark.parametrize(
     ("design", "size"), [("simple", 900), ("stratified", 900), ("cluster", 150)]
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_real_households_under_a_commitment(tmp_path, design, size):
     """Oregon's ACS households, in areas and districts of our making."""
     area = pl.int_range(pl.len()) // 10

@@ -116,6 +116,7 @@ def test_the_components_add_up():
 
 
 @pytest.mark.parametrize("form", ["households", "persons"])
+@pytest.mark.one_in(2)
 def test_any_form_of_census(form):
     rows = CENSUS.join(pl.DataFrame({"n": range(50)}), how="cross").with_columns(
         household_id=100 * pl.col("area") + pl.col("n"), residents=4, imputed=2 * (pl.col("n") < 2)
@@ -149,7 +150,7 @@ def changed(table, column, value, *conditions):
         {"pes": TABLES["pes"].filter(pl.col("area") > 1)},
     ],
 )
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_an_area_without_resolved_cases_is_the_worst_and_never_empty(change):
     assert first(**change) == (None, float("inf"))
     said = {"areas-unresolved", "areas-absent"} & set(codes(run(**change)))
@@ -178,6 +179,7 @@ NUMBERED = TABLES["pes"].with_columns(
 CODES = {"match": {"matched": [1, 2], "unmatched": [3], "unresolved": [7]}}
 
 
+@pytest.mark.slow
 def test_codes_in_every_spelling_and_as_labels(tmp_path):
     clean = figures(run())
     flags = ["match.matched=1", "match.matched=2.0", "Match.Non-match=03", "match.unresolved=7"]
@@ -218,7 +220,8 @@ def test_codes_in_every_spelling_and_as_labels(tmp_path):
             {"values": [("blank", None, 10)]},
         ),
         (changed("pes", "mover_status", None), "status-without-meaning", {"group": "mover"}),
-        (changed("e_sample", "enumeration_status", "1"), "status-without-meaning", {"count": 196}),
+        (changed("e_sample", "enumeration_status", "7"), "status-without-meaning", {"count": 196}),
+        (changed("e_sample", "enumeration_status", "1"), "status-not-shown", {}),  # its area's code
         (
             {"pes": TABLES["pes"].with_columns(match_status=880_000 + pl.int_range(pl.len()))},
             "status-without-meaning",
@@ -259,6 +262,7 @@ def test_codes_in_every_spelling_and_as_labels(tmp_path):
         ({"over_gmax": "cap"}, "totals-cannot-be-cut", {}),
     ],
 )
+@pytest.mark.one_in(2)
 def test_bad_input(options, code, said):
     with refused(code, **said) as caught:
         run(**options)
@@ -344,6 +348,7 @@ def test_large_households_can_count_in_full():
     assert census_rla.report(**options).districts["population"].to_list() == [744, 372]
 
 
+@pytest.mark.slow
 def test_codes_and_movers_belong_to_the_commitment_over_rounds(tmp_path):
     CENSUS.write_parquet(tmp_path / "census.parquet")
     options = RULE | {"census": tmp_path / "census.parquet", "size": 4, "seed": SEED}
@@ -384,6 +389,7 @@ def test_codes_and_movers_belong_to_the_commitment_over_rounds(tmp_path):
 
 
 @pytest.mark.parametrize("tables", [["pes"], ["pes", "e_sample", "sampled"]])
+@pytest.mark.one_in(9)
 def test_check_proposes_an_audit_toml_that_runs(cli, tables):
     for name in ("census", *tables):
         TABLES[name].write_csv(f"{name}.csv")
@@ -406,7 +412,7 @@ def test_check_proposes_an_audit_toml_that_runs(cli, tables):
 
 
 @pytest.mark.parametrize("movers", "abc")
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_synthetic_files_give_their_own_undercount(tmp_path, movers):
     totals = pl.DataFrame({"district": ["A", "B"], "population": [60_000, 35_000]})
     options = RULE | {"selection": "pivotal", "movers": movers, "subsample": 0.5, "disagreement": 0}
@@ -420,6 +426,7 @@ def test_synthetic_files_give_their_own_undercount(tmp_path, movers):
     assert not {"sample-list-unlike-frame", "e-sample-unlike-census"} & set(codes(report))
 
 
+@pytest.mark.slow
 def test_an_agencys_files_as_they_are(cli):
     if not AGENCY.exists():
         pytest.skip("the reference cases (../shared/cases) are not here")

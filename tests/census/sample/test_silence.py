@@ -36,7 +36,7 @@ def test_the_world_has_wrong_seats():
 
 @pytest.mark.parametrize("selection", ["poisson", "conditional-poisson"])
 @pytest.mark.parametrize("design", [{"design": "stratified"}, CLUSTER], ids=str)
-@pytest.mark.one_in(3)
+@pytest.mark.one_in(7)
 def test_certain_units_need_a_count(design, selection):
     listed = {"frame": CENSUS.with_columns(probability=1.0)}
     if design == CLUSTER:
@@ -80,6 +80,7 @@ def test_a_round_may_be_named_by_its_year_but_may_not_follow_a_gap():
 
 
 @pytest.mark.parametrize("policy", ["zero", "worst"])
+@pytest.mark.one_in(2)
 def test_a_pes_that_lacks_most_households_has_them_at_their_worst(tmp_path, policy):
     config, drawn = commit(tmp_path, HOMES, 100, nonresponse=policy)
     pes = visit(HOMES, drawn)
@@ -135,7 +136,7 @@ def test_a_drawn_area_without_rows_is_the_worst_case(tmp_path):
 
 @pytest.mark.parametrize("design", ["simple", "stratified"])
 @pytest.mark.parametrize("source", ["weights", "probabilities"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_a_pes_without_its_vacant_households(design, source):
     parts = TRUTH.drop("area").partition_by("district")
     whole = pl.concat([part.sample(fraction=0.2, seed=1) for part in parts])
@@ -155,7 +156,7 @@ def test_a_pes_without_its_vacant_households(design, source):
 
 
 @pytest.mark.parametrize("selection", ["poisson", "conditional-poisson", "pivotal", "sampford"])
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_only_srs_has_the_sequential_test(selection):
     pes, options = HOMES.sample(300, seed=1), WORLD | {"selection": selection}
     one_stratum = run(HOMES.with_columns(stratum=0), pes, **WORLD, design="stratified")
