@@ -202,7 +202,7 @@ def _grouped(
             raise refusal("group-not-in-census", file=file, column=name, **said)
         order = sorted(shown.values(), key=lambda group: (group == NOT_STATED, natural(group)))
         new = {value: shown[fold(group)] for value, group in named.items()}
-        yield values.replace_strict(new, return_dtype=pl.Enum(order))
+        yield values.replace(new).cast(pl.Enum(order))
 
 
 def _spelled(value: str) -> str:

@@ -205,7 +205,10 @@ def _check_values(table: Table, problems: Problems) -> None:
     except SchemaErrors as errors:
         failures = errors.failure_cases
     for role, column in table.columns.items():
-        failed = failures.filter(pl.col("column") == column).partition_by("check", as_dict=True)
+        own = failures.filter(pl.col("column") == column)
+        if column in unfit:  # the 1 that stood in for such a value is no second fault
+            own = own.filter(~unfit[column].gather(own["index"]).fill_null(False))
+        failed = own.partition_by("check", as_dict=True)
         faults = {
             str(check): summary[column].gather(rows["index"]) for (check,), rows in failed.items()
         }

@@ -230,6 +230,8 @@ def test_a_blank_is_a_group_of_its_own():
         ("breaks-need-numbers", {"pes": PES.with_columns(pl.col("age") - 9)}),
         ("breaks-without-column", {"breaks": "years=5"}),
         ("post-strata-empty", {"e_sample": E_SAMPLE.filter(sex="F")}),
+        ("post-strata-empty", {"e_sample": E_SAMPLE[:0]}),
+        ("post-strata-empty", {"pes": PES[:0]}),
         ("post-strata-need-samples", {"e_sample": None}),
         ("settings-missing", {"post_strata": None, "breaks": None}),
     ],
@@ -432,6 +434,13 @@ def test_a_published_pes_that_is_refused(code, column, value):
     assert census_rla.apportion(districts=table, seats=3, method="dhondt").share_all_stand is None
     with refused(code):
         census_rla.apportion(districts=table, **US)
+
+
+def test_text_for_an_undercount_is_one_fault():
+    table = OFFICIAL.with_columns(undercount=pl.Series(["(0.01)", "0.02"]), population=100)
+    with refused("value-not-number") as caught:
+        census_rla.apportion(districts=table, **US)
+    assert [one.code for one in caught.value.findings] == ["value-not-number"]
 
 
 def test_a_report_shows_it_beside_its_own(plain_report, tmp_path):
