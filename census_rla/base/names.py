@@ -13,7 +13,6 @@ _LOST_WITH_CASE = re.compile("(?<=[α-ω])\u0301|(?<=i)\u0307")
 # What R, databases, spreadsheets and statistical packages write for no value.
 NULL_WORDS = ("NA", "<NA>", "\\N", "NULL", "null", "NaN", "nan", "None", "#N/A", "##N/A##", ".")
 _DIGITS_OF_CODE, _LETTERS_OF_LABEL = 3, 32
-LONG_NUMBER = r"\d{5}"
 _TOTAL = re.compile(
     r"\W*(((grand|national|sub) ?)?(totals?|totale|totaal|totalt|summe|suma|gesamt|insgesamt"
     r"|razem|toplam|итого|всего|συνολο|סה\W?כ|合计|合計)([ _].*|\W*)"

@@ -4,6 +4,7 @@ The new files are first written whole under hidden names. A journal then lists t
 due. Whoever finds a journal finishes them, so nothing that a user may have seen is taken back.
 """
 
+import hashlib
 import json
 import os
 import re
@@ -35,12 +36,19 @@ def _flush(path: Path) -> None:
         os.fsync(stream.fileno())
 
 
+def _content(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
 def note(moves: Moves, folders: Sequence[Path]) -> None:
-    """Write the journal of these moves into each folder."""
+    """Write the journal of these moves into each folder, with what each one will replace."""
     for source in filter(None, moves.values()):
         _flush(source)
     for folder in folders:
-        listed = {portable(path, folder): source and source.name for path, source in moves.items()}
+        listed = {
+            portable(path, folder): [source and source.name, _content(path)]
+            for path, source in moves.items()
+        }
         draft = hidden(folder / _JOURNAL)
         draft.write_text(json.dumps(listed), encoding="utf-8")
         _flush(draft)
@@ -61,17 +69,39 @@ def _remove(path: Path) -> None:
     patiently(lambda: path.unlink(missing_ok=True))
 
 
+def make(moves: Moves) -> None:
+    """Make the moves that have not been made."""
+    for path, source in moves.items():
+        if source is None:
+            _remove(path)
+        elif source.exists():
+            _rename(source, path)
+
+
+def _left_undone(folder: Path) -> Moves:
+    """Return the moves of a journal that are still due."""
+    try:
+        stored = json.loads((folder / _JOURNAL).read_bytes())
+        listed = [(name, source, before) for name, (source, before) in dict(stored).items()]
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
+    due: dict[Path, Path | None] = {}
+    for name, source, before in listed:
+        path = folder / name
+        # A folder may come from anyone, so its journal can touch nothing else.
+        ours = re.fullmatch(rf"{re.escape(_PREFIX)}[0-9a-f]{{8}}", str(source))
+        if (ours and path.with_name(source).exists()) or (source is None and path.name == name):
+            if _content(path) not in (before, None):
+                raise refusal("file-changed-after-kill", file=path)
+            due[path] = source and path.with_name(source)
+    # A commitment whose list and seed have been cleared away is of no use.
+    cleared = len(due) == 1 < len(listed) and not any((folder / one[0]).exists() for one in listed)
+    return {} if cleared else due
+
+
 def _finish(folder: Path) -> None:
     """Make the moves that a killed run left undone, and remove its hidden files."""
-    with suppress(FileNotFoundError, ValueError):
-        for name, source in dict(json.loads((folder / _JOURNAL).read_bytes())).items():
-            path = folder / name
-            # A folder may come from anyone, so its journal can touch nothing else.
-            if source is None and path.name == name:
-                _remove(path)
-            elif re.fullmatch(rf"{re.escape(_PREFIX)}[0-9a-f]{{8}}", str(source)):
-                with suppress(FileNotFoundError):
-                    _rename(path.with_name(source), path)
+    make(_left_undone(folder))
     forget([folder])
     for path in folder.glob(f"{_PREFIX}*"):
         if path.name != _LOCK:
@@ -100,7 +130,11 @@ def alone_in(folder: Path) -> Iterator[None]:
 
 def recover(folder: Path) -> None:
     """Finish what a killed run began in a folder, unless a live run is at work there."""
-    with suppress(OSError, InputError):
-        if any(folder.glob(f"{_PREFIX}*")):
-            with alone_in(folder):
-                pass
+    try:
+        with suppress(OSError):
+            if any(folder.glob(f"{_PREFIX}*")):
+                with alone_in(folder):
+                    pass
+    except InputError as error:
+        if error.code != "folder-in-use":
+            raise

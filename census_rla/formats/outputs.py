@@ -145,6 +145,7 @@ class Committing(Outputs):
         self._commitment, self._locks = commitment, ExitStack()
         self._guarded = list({folder.resolve(): folder for folder in folders}.values())
         self._found: bytes | None = None
+        self._copies: dict[Path, Path] = {}
 
     def lock(self) -> None:
         """Take the folders, or refuse."""
@@ -167,30 +168,29 @@ class Committing(Outputs):
         if self._committed() != self._found:
             raise refusal("folder-in-use", folder=self._commitment.parent)
         # Copies, so that the commitment is never away from its place.
-        old = {path: journal.hidden(path) for path in self.pending if path.exists()}
-        self._locks.callback(_remove_all, old.values())
-        for path, copy in old.items():
+        self._copies = {path: journal.hidden(path) for path in self.pending if path.exists()}
+        for path, copy in self._copies.items():
             copy.touch(0o600)
             shutil.copy2(path, copy)
         journal.note(self.pending, self._guarded if self.pending else [])
         for path, partial in self.pending.items():
-            self.placed[path] = old.get(path)
+            self.placed[path] = self._copies.get(path)
             _move(partial, path)
         journal.forget(self._guarded)
 
     def discard(self) -> None:
         """Put back what was there before, and let the next run in."""
-        made, self.folders = self.folders, []
+        # If this fails too, a journal and its files stay, and the next run finishes them.
         with suppress(OSError):
             if self.placed:
                 journal.note(self.placed, self._guarded)
-        wrote = bool(self.pending)
-        super().discard()
-        with suppress(OSError):
-            journal.forget(self._guarded if wrote else [])
+                journal.make(self.placed)
+            journal.forget(self._guarded if self.pending else [])
+            _remove_all([*self.pending.values(), *self._copies.values()])
+        self.placed.clear()
         self.pending.clear()
+        self._copies.clear()
         self._locks.close()
-        self.folders = made
         super().discard()
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 import polars as pl
 
 from census_rla.base.findings import Finding
-from census_rla.base.names import LONG_NUMBER, NULL_WORDS, fold, may_be_private, natural, tidy
+from census_rla.base.names import NULL_WORDS, fold, may_be_private, natural, tidy
 from census_rla.base.settings import MAX_DISTRICTS
 from census_rla.tables.blanks import fill_blanks
 from census_rla.tables.extract.columns import OFFICIAL, Wish
@@ -18,7 +18,10 @@ from census_rla.tables.named_rows import refuse_respelled, refuse_totals, warn_o
 
 _MOST_UNKNOWN, _ROWS_OF_DISTRICT = 60, 20
 # A footnote begins with a mark, has a lead such as "Source:", or is a sentence.
-_NOTE = re.compile(r"^([*†‡¹²³⁴-⁹]|[(\[]?\w[)\]] )|^\w[\w ]{1,14}: |^(\S+ ){3,}\S+\.$|^(\S+ ){7}")
+_NOTE = re.compile(
+    r"^([*†‡©¹²³⁴-⁹]|[(\[]?\w[)\]] |\d/ )|^\w[\w ]{1,14}(:( |$)|\uff1a)|^(\S+ ){3,}\S+\.$"
+    r"|(?i:^(sources?|notes?|notas?|fuente|fonte|quelle|provisional|preliminary)\b)"
+)
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ class DistrictIndex:
         )
         unit = "resident" if census.layout.totals else "household"
         sizes = {self.districts.names[s]: n for s, n in counts.drop_nulls().sort("district").rows()}
+        lone = [name for name, size in sizes.items() if size == 1 and not census.layout.totals]
         # Among thousands of municipalities, a village is often named like a town.
         for name, size in sizes.items() if len(sizes) <= MAX_DISTRICTS else ():
             larger = [other for other, n in sizes.items() if n > 100 * size and not other.isdigit()]
@@ -119,6 +123,13 @@ class DistrictIndex:
                 said = {"name": name, "count": int(size), "unit": unit, "near": near[0]}
                 slip = Finding("district-may-be-misspelled", file=census.label, **said)
                 self._extracts.findings.append(slip)
+                lone = [other for other in lone if other != name]
+        if lone and len(lone) + sum(n >= _ROWS_OF_DISTRICT for n in sizes.values()) == len(
+            sizes
+        ) > len(lone):
+            self._extracts.findings.append(
+                Finding("district-of-one-row", file=census.label, names=lone)
+            )
 
     def _spellings(self, table: Table) -> dict[str, str]:
         """Return the name for each spelling, which for a labelled code may be its label."""
@@ -180,14 +191,22 @@ class DistrictIndex:
         )
 
     def _refuse_ids(self, table: Table) -> None:
-        """Refuse an id that would be a district of its own, and so stand in every report."""
+        """Refuse an id or a note that would be a district of its own, and so in every report."""
         rows = table.summary.group_by("district").agg(pl.sum("row_count")).drop_nulls()
-        long = rows.filter(pl.col("district").str.contains(LONG_NUMBER))
-        usual = rows.join(long, on="district", how="anti")["row_count"]
-        if len(usual) and (long["row_count"] == 1).all() and max(usual) >= _ROWS_OF_DISTRICT:
-            self._extracts.problems.add_rows(
-                table, "district", long, "value-like-id", column="district"
-            )
+        name = pl.col("district")
+        rows = rows.with_columns(
+            digits=name.str.count_matches(r"\d"), words=name.str.count_matches(r"\S+")
+        )
+        usual = rows.filter(pl.col("row_count") >= _ROWS_OF_DISTRICT)
+        if usual.is_empty():
+            return
+        # Only a name that is far from all the usual ones is evidence. One area may be a district.
+        digits, words = usual.select(pl.max("digits", "words")).row(0)
+        unlike = pl.col("digits") >= max(digits + 3, 5)
+        if table.name != "areas" and not table.layout.totals:
+            unlike |= pl.col("words") >= words + 4
+        odd = rows.filter(pl.col("row_count") == 1, unlike)
+        self._extracts.problems.add_rows(table, "district", odd, "value-like-id", column="district")
 
     def _refuse_notes(self, listed: Table, rows: pl.DataFrame) -> None:
         """Refuse a sentence without figures at the table's end, which no other table has."""

@@ -97,3 +97,10 @@ def test_800_parties_in_3_gb(tmp_path, command):
     flags = ["--batches", tmp_path / "b.csv", "--seats", "120"]
     ran = subprocess.run([*limited, "election", *command, *flags], capture_output=True, check=False)
     assert ran.returncode == 0, ran.stderr[-500:]
+
+
+def test_an_electorate_beside_the_turnout_or_with_a_postal_batch():
+    table = VOTES.select("P", X=ROLL + 100, Y=ALL).hstack(VOTES.drop("P", "invalid"))
+    assert doubted(table) == ["X", "Y"]
+    assert doubted(VOTES.with_columns(X=ROLL * (pl.int_range(40) != 7))) == ["X"]
+    assert doubted(VOTES.with_columns((7 * pl.int_range(40)).alias("...2"))) == ["...2"]

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
-from helpers import FLAGS, ROOT, figures, refused, run
+from helpers import FLAGS, ROOT, codes, figures, refused, run, values
 from offices import CENSUS, FRAME, TEST
 
 import census_rla
@@ -119,7 +119,9 @@ def test_what_r_wrote():
     with refused("r-file-not-supported"):
         run(SAMPLES / "with_model.RData", SAMPLES / "value_labels.rds")
     census = pl.DataFrame({"household_id": range(1, 7), "district": "A", "residents": 2})
-    for name in ("value_labels.rds", "label_table.rds"):
+    stale = run(census, SAMPLES / "label_table.rds", gmax=15)
+    assert values(stale, "r-labels-not-used")["names"] == ["size"]
+    for name in ("value_labels.rds", "label_table_named.rds"):
         with refused("label-is-no-count", values=[("9", "Don't know", 1)]):
             run(census, SAMPLES / name, gmax=15)
         assert run(census, SAMPLES / name, missing="9").households["nonresponse"] == 1
@@ -183,6 +185,10 @@ def test_codes_with_thousands_separators():
         ("* Provisional figures,,", "row-is-note"),
         ("Source: the office,,", "row-is-note"),
         ("The seats are those of the last election.,,", "row-is-note"),
+        ("Notes:,,", "row-is-note"),
+        ("Fuente:INEGI,,", "row-is-note"),
+        ("1/ Includes people overseas,,", "row-is-note"),
+        ("Territory of Heard Island and McDonald Islands (uninhabited),,", None),
         ("Total,0,3", "row-named-total"),
         ("Isle of St. Mary,,", None),
     ],
@@ -215,3 +221,59 @@ def test_a_control_character_in_a_name_survives_the_proposal(cli, letter):
     CENSUS[::20].write_parquet("pes.parquet")
     Path("audit.toml").write_text(text["proposal"], encoding="utf-8")
     assert cli("report", *FLAGS).code == 0
+
+
+PEOPLE = "".join(f"{h},{'North' if h < 40 else 'South'},{h}\n" for h in range(10, 70))
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Household number,Province,Age in years\n#hh+id,#adm1+name,#age\n",
+        "Household number,Province,Age in years\n9,North,<1\n",
+        "Household number,Province,\n",
+        "Q1,Q2,Q3\n",
+        "(1),(2),(3)\n",
+        "1,2,3\n",
+    ],
+)
+def test_other_second_headers(tmp_path, top):
+    (tmp_path / "c.csv").write_text(f"household_id,district,age\n{top}{PEOPLE}")
+    found = census_rla.check(census=tmp_path / "c.csv", rows="persons")
+    assert found.problems["code"].to_list() == ["header-of-two-rows"]
+
+
+def test_a_first_row_that_may_be_data_is_read(tmp_path):
+    (tmp_path / "c.csv").write_text(
+        "household_id,district,age\n1,2,3\n" + PEOPLE.replace("North", "1").replace("South", "3")
+    )
+    found = census_rla.check(census=tmp_path / "c.csv", rows="persons")
+    assert (found.ok, values(found, "district-of-one-row")["names"]) == (True, ["2"])
+    (tmp_path / "d.csv").write_text("district,constant,seats_2010\nA,,new\n1,0,3\n2,0,4\n3,0,3\n")
+    found = census_rla.check(
+        census=tmp_path / "c.csv", districts=tmp_path / "d.csv", rows="persons"
+    )
+    assert (found.ok, values(found, "row-may-be-header")["row"]) == (True, 2)
+
+
+def test_a_district_of_one_area_may_have_a_longer_code():
+    census = pl.DataFrame({"area": range(61), "district": [8001] * 30 + [9001] * 30 + [10001]})
+    assert census_rla.check(
+        census=census.with_columns(residents=100 + pl.col("area") % 7), **TEST
+    ).ok
+
+
+@pytest.mark.parametrize("group", [None, "district", "stratum"])
+def test_a_share_that_the_sample_list_gives_once(group):
+    listed = FRAME[::8]
+    first = pl.col(group).is_first_distinct() if group else pl.int_range(50) == 0
+    listed = listed.select("area", subsample=pl.when(first).then(0.8))
+    with refused("subsample-given-once" if group else "subsample-on-first-row"):
+        census_rla.report(census=CENSUS, areas=FRAME, sampled=listed, pes=CENSUS[::8], **TEST)
+
+
+def test_in_a_small_frame_it_brings_a_warning():
+    areas = FRAME[::8].sample(fraction=1, shuffle=True, seed=1)
+    areas = areas.with_columns(subsample=pl.when(pl.int_range(50) == 0).then(0.5))
+    found = census_rla.check(census=CENSUS[::8], areas=areas, **TEST)
+    assert (found.ok, "subsample-may-be-for-all" in codes(found)) == (True, True)

@@ -107,3 +107,12 @@ def test_a_name_or_a_note_is_not_shown_but_a_code_is(tmp_path):
     found = census_rla.check(**OFFICE | SETTINGS | {"pes": pes}, problems=tmp_path / "p.csv")
     assert MARK not in found.to_json()
     assert pl.read_csv(tmp_path / "p.csv", infer_schema=False)["match_status"].to_list() == [MARK]
+
+
+@pytest.mark.parametrize("cell", ["HH-4471-093", "Mrs Dube, lives with her aunt"])
+def test_an_id_or_a_note_becomes_no_district(census, cell):
+    found = census_rla.check(
+        census=census.with_columns(census["district"].clone().scatter(0, cell))
+    )
+    assert found.problems["code"].to_list() == ["value-like-id"]
+    assert cell not in str(found.problems.rows())

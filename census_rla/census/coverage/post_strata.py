@@ -18,7 +18,7 @@ from census_rla.census.coverage.estimate import LEVEL
 from census_rla.census.sample.intervals import State
 from census_rla.census.sample.ledger import Observed
 from census_rla.core.arrays import Bools, Floats, totals
-from census_rla.tables.by_area.groups import Groups
+from census_rla.tables.by_area.groups import FEW_PEOPLE, Groups
 
 # A post-stratum's weighted sums. A rate is the credit of its cases over those cases.
 SUMS = (
@@ -86,8 +86,17 @@ def domains(groups: Groups, observed: Observed, findings: list[Finding]) -> pl.D
     whole = _added(cells, len(strata))
     rates = Rates.of(whole)
 
+    # A value that few people have could be a name in the wrong cell.
+    common = {
+        value
+        for column in groups.post_strata
+        for value, people in census.group_by(column).agg(pl.sum("people")).rows()
+        if people >= FEW_PEOPLE
+    }
+
     def named(chosen: Bools) -> list[str]:
-        return [", ".join(row) for row in strata.filter(chosen).drop("post").rows()]
+        rows = strata.filter(chosen).drop("post").rows()
+        return [", ".join(v if v in common else "(a rare value)" for v in row) for row in rows]
 
     if rates.empty.any():
         raise refusal("post-strata-empty", names=named(rates.empty))

@@ -84,14 +84,18 @@ def _sample(request: SampleRequest, paths: dict[str, Path], outputs: Committing)
         earlier.require_settings(path, design.settings, reading, seed, request.stored_missing)
         request = replace(request, commitment=path)
     more, own = None, None
+    audited: dict[str, str] = {}
     if request.next_round:
         if not earlier and design.unit != "area":
             raise refusal("round-needs-commitment")
         if earlier and earlier.awaits_seal:
             raise refusal("round-needs-seal", file=path)
-        more, ledger = next_sizes(request)
+        more, ledger, audited = next_sizes(request)
         own = None if earlier else ledger
     commitment, rows, listed, extracts, outside = _draw(request, seed, earlier, more, own)
+    for name, digest in fingerprints(extracts.described).items():  # they have been read twice
+        if audited.get(name, digest) != digest:
+            raise refusal("file-changed", file=extracts.tables[name].label)
     listing, paths["list"] = _list_to_write(request, rows, paths["list"], own)
 
     # A second round rewrites the folder's own list and commitment, and nothing else.

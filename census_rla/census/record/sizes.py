@@ -13,6 +13,7 @@ from census_rla.base.settings import PathLike, Settings
 from census_rla.census.audit.audited import Audited
 from census_rla.census.audit.further import further_round
 from census_rla.census.audit.loading import ReportRequest, load
+from census_rla.census.record.commitment import fingerprints
 from census_rla.census.record.committed import load_committed
 from census_rla.census.record.drawing import Sizes, drawing_of, in_all
 from census_rla.census.sample.designs import design_for
@@ -78,8 +79,8 @@ class RoundRequest(ReportRequest):
     focus: Sequence[str] = ()
 
 
-def next_sizes(request: RoundRequest) -> tuple[dict[str, int], Ledger]:
-    """Audit the PES so far. Returns the next round's sizes, and what has been drawn."""
+def next_sizes(request: RoundRequest) -> tuple[dict[str, int], Ledger, dict[str, str]]:
+    """Audit the PES so far. Returns the next round's sizes, what was drawn, and fingerprints."""
     design = design_for(request.settings)
     loaded = load_committed(request) if request.commitment else load(request)
     census = design.census(loaded.population)
@@ -96,7 +97,7 @@ def next_sizes(request: RoundRequest) -> tuple[dict[str, int], Ledger]:
     audited = Audited(design, observed)
     found = further_round(audited, size, request.aim, focus)
     if found and found.sizes:
-        return found.sizes, ledger
+        return found.sizes, ledger, fingerprints(loaded.inputs)
     refuted = audited.against is not None and audited.against <= audited.limit
     raise refusal("no-round-needed", confirmed=audited.confirmed, refuted=refuted, aim=request.aim)
 

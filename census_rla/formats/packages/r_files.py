@@ -3,13 +3,15 @@
 import bz2
 import gzip
 import lzma
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from census_rla.base.findings import refusal
+from census_rla.base.findings import Finding, refusal
+from census_rla.formats.account import Account
 from census_rla.formats.columnar import Frames
 from census_rla.formats.databases.named_tables import choose_table
 from census_rla.formats.packages.r_vectors import Vectors, attributes, pairs, unwrapped
@@ -50,8 +52,34 @@ def _parse(data: bytes, file: str, *, whole: bool) -> Any:
         raise EOFError from None
 
 
-def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opened:
+def _stata_labels(
+    frame: Any, header: list[str], vectors: Vectors
+) -> tuple[dict[str, Any], list[str]]:
+    """Return by column the sets of labels that foreign keeps with a frame, and the other sets.
+
+    A set belongs to the column that it is named after. R's own list of places goes stale as soon
+    as a column is added or dropped.
+    """
+    table = attributes(frame).get(b"label.table")
+    if table is None:
+        return {}, []
+    factors = [attributes(one).get(b"levels") for one in unwrapped(frame).value]
+    levels = [set(vectors.names(one)) for one in factors if one is not None]
+    own, spare = {}, []
+    for name, labels in zip(vectors.names(attributes(table).get(b"names")), unwrapped(table).value):
+        stem = re.sub("_?(lbl|lab|labels?)$", "", name.lower())
+        named = [column for column in header if column.lower() in (stem, name.lower())]
+        words = set(vectors.names(attributes(labels).get(b"names")))
+        if len(named) == 1:
+            own[named[0]] = labels
+        elif words and words not in levels:
+            spare.append(name)
+    return own, spare
+
+
+def open_r(path: Path, account: Account, wanted: str | None, decoder: Decoder) -> Opened:
     """Open the data frame of an .rds file, or one of those in a workspace."""
+    file = account.file
     data = _unpacked(stored := path.read_bytes())
     parsed, table = _parse(data, file, whole=data is not stored), None
     frame, vectors = parsed.object, Vectors(parsed.extra.encoding, decoder)
@@ -67,22 +95,15 @@ def open_r(path: Path, file: str, wanted: str | None, decoder: Decoder) -> Opene
     elif not is_frame(frame):
         raise refusal("r-file-without-frame", file=file)
     header = vectors.names(attributes(frame).get(b"names"))
-
-    def stata_labels(place: int) -> Any:
-        """foreign and readstata13 keep the labels with the frame, in sets that have names."""
-        sets = attributes(frame).get(b"label.table")
-        own = vectors.names(attributes(frame).get(b"val.labels"))
-        names = [] if sets is None else vectors.names(attributes(sets).get(b"names"))
-        if len(own) != len(header) or not own[place] or own[place] not in names:
-            return None
-        return unwrapped(sets).value[names.index(own[place])]
+    sets, spare = _stata_labels(frame, header, vectors)
+    account.findings.extend([Finding("r-labels-not-used", file=file, names=spare)] * bool(spare))
 
     def column(name: str) -> pl.Series | None:
         vector = unwrapped(frame).value[header.index(name)]
         values, shape = vectors.column(vector), vectors.names(attributes(vector).get(b"dim"))
         if values is None or set(shape[1:]) - {"1"}:
             return None
-        if labels := vectors.labels(vector, stata_labels(header.index(name))):
+        if labels := vectors.labels(vector, sets.get(name)):
             opened.labels[header.index(name)] = labels
         return values.alias(name)
 

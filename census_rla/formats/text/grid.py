@@ -14,7 +14,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
 from census_rla.formats.account import Account
-from census_rla.formats.text.label_row import is_label_row
+from census_rla.formats.text.label_row import is_tag_row, words_above_figures
 
 HEADER_WITHIN = 60
 ROW = "\x00row"
@@ -145,7 +145,8 @@ def check_header(
         findings.append(Finding("row-may-be-header", file=file, row=index + 2))
     below_at = [i for i in range(index + 1, len(rows)) if not _is_no_data(rows[i], header)]
     if below_at:
-        refuse_label_row(file, layout, header, [rows[i] for i in below_at], below_at[0] + 1)
+        top = [rows[i] for i in below_at]
+        findings += check_label_row(file, layout, header, top, below_at[0] + 1)
 
 
 def _is_no_data(row: Sequence[str], header: Sequence[str]) -> bool:
@@ -154,14 +155,19 @@ def _is_no_data(row: Sequence[str], header: Sequence[str]) -> bool:
     return bool(comment) or not any(map(str.strip, row)) or list(row) == list(header)
 
 
-def refuse_label_row(
+def check_label_row(
     file: str, layout: Wanted, header: Sequence[str], rows: Sequence[Sequence[str]], number: int
-) -> None:
-    """Refuse a first row, of this ``number``, that goes on with the header."""
+) -> list[Finding]:
+    """Refuse a first row, of this ``number``, that goes on with the header, or warn that it may."""
+    rows = [row for row in rows if any(map(str.strip, row))] or [[]]
     found = layout.find(header)
     names = [i for role, at in found.items() if layout.roles[role].kind == "text" for i in at]
-    if is_label_row(rows, names):
+    words = words_above_figures(rows, found.get("household_id", ()), names)
+    # No name recurs in a list of names, so a word in a column that is not read shows less there.
+    unread = words.isdisjoint(i for at in found.values() for i in at)
+    if is_tag_row(rows) or (words and not (unread and layout.table in ("districts", "parties"))):
         raise refusal("header-of-two-rows", file=file, row=number)
+    return [Finding("row-may-be-header", file=file, row=number)] * bool(words)
 
 
 def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -> None:

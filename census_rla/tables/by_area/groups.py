@@ -1,6 +1,5 @@
 """The people of census, P sample and E sample, counted by the groups of the coverage tables."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from duckdb.sqltypes import DOUBLE
 
 from census_rla.base.checks import as_number
 from census_rla.base.findings import refusal
-from census_rla.base.names import LONG_NUMBER, NULL_WORDS, fold, may_be_private, natural, tidy
+from census_rla.base.names import NULL_WORDS, fold, may_be_private, natural, tidy
 from census_rla.base.settings import MAX_POST_STRATA, Settings
 from census_rla.tables.by_area.matching import PROCEDURES, with_credit
 from census_rla.tables.by_area.statuses import meanings
@@ -24,6 +23,8 @@ NOT_STATED = "not stated"
 _MOST_ROWS = 5_000_000
 # More values than this suggest a wrong column, whose values may be confidential.
 _MOST_SHOWN = 12
+# A value that fewer people have could be one household's id, or a note on it.
+FEW_PEOPLE = 10
 _OF_SAMPLES = (
     "match_status",
     "mover_status",
@@ -85,7 +86,9 @@ def count_groups(linker: Linker, population: Population, settings: Settings) -> 
     for key, column in columns.items():
         having = [name for name in counts if column in counts[name].columns]
         sources = [tables[name] if key in personal else tables.get("areas") for name in having]
-        grouped = _grouped(linker, names[key], sources, [counts[name][column] for name in having])
+        people = {"census": "people", "pes": "row_count", "e_sample": "row_count"}
+        parts = [counts[name].select(column, people[name]) for name in having]
+        grouped = _grouped(linker, names[key], sources, parts)
         for name, values in zip(having, grouped):
             counts[name] = counts[name].with_columns(values)
     census = counts["census"].group_by(columns.values()).agg(pl.sum("people", "imputed"))
@@ -164,16 +167,19 @@ def _sample(
 
 
 def _grouped(
-    linker: Linker, name: str, tables: list[Table | None], columns: list[pl.Series]
+    linker: Linker, name: str, tables: list[Table | None], counts: list[pl.DataFrame]
 ) -> Iterator[pl.Series]:
-    """Put one column of each table, the census' first, into the census' groups."""
+    """Put one column of each table, the census' first, into the census' groups.
+
+    Each of the ``counts`` has that column, and the number of people.
+    """
     reading = linker.extracts.inputs.reading
     breaks = {header_key(key): value for key, value in reading.breaks.items()}.get(header_key(name))
     labels = [table.labels(TRAIT + header_key(name)) if table else {} for table in tables]
     # Plain codes in one table mean what another table's labels say.
     known = {code: label for own in reversed(labels) for code, label in own.items()}
     shown: dict[str, str] = {}
-    for number, (table, values, own) in enumerate(zip(tables, columns, labels)):
+    for number, (table, (values, people), own) in enumerate(zip(tables, counts, labels)):
         file = table.label if table else ""
         values = values.fill_null("")
         distinct = values.unique().sort()
@@ -190,14 +196,18 @@ def _grouped(
         if None in groups.values():
             raise refusal("breaks-need-numbers", file=file, column=name)
         named = {value: str(group) for value, group in groups.items()}
-        long = {group for group in named.values() if re.search(LONG_NUMBER, group)}
-        if 0 < len(long) < len(set(named.values())) / 2:
-            raise refusal("group-like-id", file=file, column=name)
+        sizes = pl.DataFrame({"group": values.replace(named), "people": people})
+        sizes = sizes.group_by("group").sum()
+        rare = set(sizes.filter(pl.col("people") < FEW_PEOPLE)["group"]) - {NOT_STATED}
         if not number:
+            if not (breaks or own) and any(may_be_private(g) or len(g.split()) > 4 for g in rare):
+                raise refusal("group-like-id", file=file, column=name)
             shown = {fold(group): group for group in reversed(named.values())}
         elif unknown := sorted({group for group in named.values() if fold(group) not in shown}):
             few = max(len(unknown), len(shown)) <= _MOST_SHOWN
-            few = few and not any(map(may_be_private, unknown))
+            few = few and not any(
+                may_be_private(group) or (group in rare and len(group) > 2) for group in unknown
+            )
             said = {"values": unknown * few, "known": sorted(shown.values(), key=natural)}
             raise refusal("group-not-in-census", file=file, column=name, **said)
         order = sorted(shown.values(), key=lambda group: (group == NOT_STATED, natural(group)))

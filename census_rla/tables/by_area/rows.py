@@ -22,6 +22,8 @@ def check_area_rows(linker: Linker) -> None:
     for table in linker.tables.values():
         if table.name in ("areas", "sampled") and table.has("subsample"):
             _refuse_lone_share(linker, table)
+        if table.name == "sampled" and table.has("subsample"):
+            _refuse_shares_given_once(linker, table, _placed(linker, table))
         if not (table.layout.totals or table.name == "areas"):
             continue
         figure = "residents" if table.layout.totals else "measure"
@@ -80,16 +82,35 @@ def _refuse_sums(linker: Linker, table: Table, figure: str) -> bool:
 def _refuse_lone_share(linker: Linker, table: Table) -> None:
     """Refuse a share that stands only on a table's first row, where it may be meant for all."""
     given = table.rows.filter(ColumnExpression("subsample").isnotnull()).limit(2).pl()
-    if len(given) == 1 and given["subsample"][0] < 1 and table.row_count * _UNLIKELY > 1:
-        ((first,),) = table.rows.aggregate("min(position)").fetchall()
-        if given["position"][0] == first:
-            linker.problems.add_rows(table, "position", given, "subsample-on-first-row")
+    if len(given) != 1 or given["subsample"][0] >= 1 or table.row_count == 1:
+        return
+    if given["position"][0] != table.rows.aggregate("min(position)").fetchall()[0][0]:
+        return
+    # In a small frame, the one area that was split may well come first.
+    if table.name == "areas" and table.row_count * _UNLIKELY <= 1:
+        linker.extracts.findings.append(Finding("subsample-may-be-for-all", file=table.label))
+    else:
+        linker.problems.add_rows(table, "position", given, "subsample-on-first-row")
+
+
+def _placed(linker: Linker, listed: Table) -> pl.DataFrame:
+    """Return the sample list in its own order, with the frame's districts and strata."""
+    rows: pl.DataFrame = listed.rows.project("area", "position", "subsample").order("position").pl()
+    rows = rows.cast({"area": pl.String})
+    frame = linker.tables.get("areas") or linker.tables.get("census")
+    if not (frame and frame.has("area") and rows["subsample"].has_nulls()):
+        return rows
+    places = frame.rows.project("area", *filter(frame.has, ("district", "stratum"))).distinct()
+    own = places.pl().cast({"area": pl.String}).unique("area")
+    return rows.join(own, on="area", how="left", maintain_order="left")
 
 
 def _refuse_shares_given_once(linker: Linker, table: Table, rows: pl.DataFrame) -> None:
     """Refuse shares that stand only on the first row of each group, as merged cells leave them."""
     given = pl.col("subsample").is_not_null()
-    for group in filter(table.has, ("district", "stratum")):
+    for group in ("district", "stratum"):
+        if group not in rows.columns or not rows[group].count():
+            continue
         run = pl.struct(group, file=pl.col("position") // FILE_STRIDE).rle_id()
         runs = rows.with_columns(run=run).filter(given.any().over("run"))
         sizes = runs.group_by("run").agg(pl.len(), first=given.first() & (given.sum() == 1))

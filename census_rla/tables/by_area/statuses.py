@@ -1,5 +1,8 @@
 """What the values of a status column mean. A numeric code is never guessed."""
 
+import re
+from typing import Any
+
 import polars as pl
 
 from census_rla.base.codes import BLANK, MEANINGS, STATUS_COLUMNS, by_value, code_key, in_english
@@ -25,6 +28,13 @@ def meanings(linker: Linker, table: Table, group: str, rows: pl.DataFrame) -> pl
         part.account.labels.add(STATUS_COLUMNS[group])
     values = rows[STATUS_COLUMNS[group]].cast(pl.String).fill_null("")
     found = {}
+    # As numbers, 1.1 and 1.10 are one code.
+    fractions = [
+        v for v in values.str.strip_chars().unique() if re.fullmatch(r"[1-9]\d?\.\d*[1-9]0*", v)
+    ]
+    if len(set(map(code_key, fractions))) < len(fractions):
+        said: dict[str, Any] = {"file": table.label, "column": STATUS_COLUMNS[group]}
+        linker.problems.add(table.name, Finding("codes-are-one-number", **said))
     for value in values.unique():
         key = code_key(value)
         label = labels.get(key, value)

@@ -28,7 +28,7 @@ from census_rla.formats.packages.transport import one_member
 from census_rla.formats.text import numbers
 from census_rla.formats.text.delimited import open_delimited
 from census_rla.formats.text.encodings import Decoder
-from census_rla.formats.text.grid import HEADER_WITHIN, ROW, Opened, refuse_label_row
+from census_rla.formats.text.grid import HEADER_WITHIN, ROW, Opened, check_label_row
 from census_rla.formats.text.keys import key_text
 from census_rla.formats.text.label_row import stands_apart
 from census_rla.tables.extract.columns import OFFICIAL, TRAIT, Layout, header_key
@@ -137,7 +137,7 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
                 if set(kinds) <= {"text", "empty"}:
                     names = [p.column for own in pieces.values() for p in own if p.column]
                     first = next(parquet.iter_batches(HEADER_WITHIN, columns=names), None)
-                    _check_first_row(name, opened, layout, pl.DataFrame(first))
+                    _check_first_row(account, opened, layout, pl.DataFrame(first))
                 types = tuple(f"{c.name} {c.type}" for c in parquet.schema_arrow)
                 return Part(
                     account, file.path, pieces, folders, False, types, header, None, synthetic
@@ -146,12 +146,13 @@ def read_file(db: Database, file: File, name: str, layout: Layout, findings: lis
         return replace(part, synthetic=synthetic)
 
 
-def _check_first_row(file: str, opened: Opened, layout: Layout, top: pl.DataFrame) -> None:
+def _check_first_row(account: Account, opened: Opened, layout: Layout, top: pl.DataFrame) -> None:
     """Refuse a row of labels that a conversion has kept. ``top`` has the columns that are read."""
     if isinstance(opened.batches, Frames) and not any(c.dtype.is_numeric() for c in top):
         text = top.cast(pl.String, strict=False).fill_null("")
         if stands_apart(text.rows()):
-            refuse_label_row(file, layout, opened.header, opened.batches.first_rows(len(top)), 1)
+            rows = opened.batches.first_rows(len(top))
+            account.findings.extend(check_label_row(account.file, layout, opened.header, rows, 1))
 
 
 def _open(
@@ -167,7 +168,7 @@ def _open(
     if file.format == "statistical":
         return open_statistical(file.path, decoder)
     if file.format == "r":
-        return open_r(file.path, name, file.sheet, decoder)
+        return open_r(file.path, account, file.sheet, decoder)
     if file.format == "sqlite":
         return open_sqlite(file.path, name, file.sheet, stack)
     if file.format == "duckdb":
@@ -321,7 +322,7 @@ def _stage(
             announce(f"Reading {name}: {rows:,} rows")
     if isinstance(opened.batches, Frames):
         account.held = opened.batches.rows
-    _check_first_row(name, opened, layout, top.select(pl.exclude(pl.Binary)))
+    _check_first_row(account, opened, layout, top.select(pl.exclude(pl.Binary)))
     warn_of_nameless(account, header, layout)
     mark = layout.reading.decimal or numbers.decimal_mark(account, evidence, opened.separator)
     names = {i: f"c{i}{mark if i in numeric else ''}" for i in wanted}

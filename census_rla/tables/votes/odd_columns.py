@@ -3,6 +3,7 @@
 A real party can look like any of these, so they bring a warning and no refusal.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ from census_rla.core.arrays import Floats
 _FEWEST_ROWS, _SOME_ROWS, _MANY_ROWS = 3, 5, 30
 # A sum may be off in this share of rows, and a constant of this size is large.
 _SLIPS, _LARGE = 0.01, 1000
+# Invalid ballots are at most this share of the valid, and postal batches of all batches.
+_INVALID, _POSTAL = 0.15, 0.35
 
 
 def odd_figures(
@@ -26,8 +29,11 @@ def odd_figures(
     for look in (_constants, _codes, _shares):
         left = np.delete(left, look(counts[:, left]))
     left = np.delete(left, _sums(counts[:, left], invalid))
-    left = np.delete(left, _above_the_rest(counts[:, left]) if by_size else [])
-    return [names[int(i)] for i in sorted(used - set(left))]
+    for look in (_about_the_rest, _above_the_rest) if by_size else ():
+        left = np.delete(left, look(counts[:, left]))
+    # readr names a column by its number if it has no name.
+    nameless = {i for i in used if re.fullmatch(r"\.\.\.\d+", names[int(i)])}
+    return [names[int(i)] for i in sorted(used - set(left) | nameless)]
 
 
 def _constants(counts: Floats) -> list[int]:
@@ -104,12 +110,27 @@ def _adds_up(columns: Floats, products: Floats, parts: list[int], total: int) ->
     return bool((columns[:, parts].sum(axis=1) != columns[:, total]).mean() <= _SLIPS)
 
 
+def _about_the_rest(counts: Floats) -> list[int]:
+    """Return a column that is a little over the smaller ones together, and all larger columns.
+
+    Those are like the ballots that were cast, and like the electorate.
+    """
+    order, rest = np.argsort(-counts.sum(axis=0)), counts.sum(axis=1)
+    for place, i in enumerate(order[:-2] if len(counts) >= _MANY_ROWS else ()):
+        rest = rest - counts[:, i]
+        near = (rest <= counts[:, i]) & (counts[:, i] <= (1 + _INVALID) * rest) & (rest > 0)
+        if near.mean() >= 0.95:
+            return [int(j) for j in order[: place + 1]]
+    return []
+
+
 def _above_the_rest(counts: Floats) -> list[int]:
     """Return, from the largest down, the columns that are at least all smaller ones together."""
     order, rest, found = np.argsort(-counts.sum(axis=0)), counts.sum(axis=1), []
     for i in order[:-2] if len(counts) >= _FEWEST_ROWS else ():
         rest = rest - counts[:, i]
-        if (counts[:, i] < rest).any():
+        stated = counts[:, i] > 0  # a postal batch has no electorate
+        if stated.mean() < 1 - _POSTAL or (counts[:, i] < rest)[stated].mean() > _SLIPS:
             break
         found.append(int(i))
     return found

@@ -243,11 +243,11 @@ def test_refusals(code, options):
 
 
 def test_over_5000_post_strata_are_refused():
-    census = pl.concat([CENSUS, CENSUS]).with_columns(
-        household_id=pl.int_range(pl.len()), age=pl.int_range(pl.len()) // 3
+    census = pl.concat([CENSUS] * 4).with_columns(
+        household_id=pl.int_range(pl.len()), age=pl.int_range(pl.len()) % 999
     )
     with refused("too-many-groups", column=None):
-        report(census=census, breaks=None)
+        report(census=census, breaks=None, post_strata=["district", "sex", "age", "geotype"])
 
 
 def test_the_jackknife_warns_where_it_cannot_leave_an_area_out():
@@ -449,3 +449,20 @@ def test_a_report_shows_it_beside_its_own(plain_report, tmp_path):
     assert found.risk == plain_report.risk
     assert "The official estimate" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert says(report(districts=OFFICIAL), "column-needs-flag", flag="--official-estimate")
+
+
+@pytest.mark.parametrize("cell", ["HH-4471-093", "Mrs Dube", "Mrs Dube, lives with her aunt"])
+@pytest.mark.parametrize("table", ["census", "pes"])
+@pytest.mark.one_in(5)
+def test_an_id_or_a_note_among_the_groups_is_not_shown(table, cell):
+    rows = {"census": CENSUS, "pes": PES}[table].clone()
+    with pytest.raises(census_rla.InputError) as caught:
+        report(**{table: rows.with_columns(rows["sex"].scatter(0, cell))})
+    assert cell[:6] not in str(caught.value)
+
+
+def test_a_common_group_may_have_a_long_number():
+    bands = pl.col("sex").replace({"F": "0-9999", "M": "10000+"})
+    tables = {"census": CENSUS, "pes": PES, "e_sample": E_SAMPLE}
+    found = report(**{name: rows.with_columns(bands) for name, rows in tables.items()})
+    assert "10000+" in found.domains["value"]

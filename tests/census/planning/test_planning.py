@@ -1,7 +1,6 @@
 """``simulate`` and ``plan``, against the paper's figures and against real audits."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -195,8 +194,9 @@ def test_a_review_asks_for_the_size_that_a_plan_gives(tmp_path, design):
     if design == "simple":
         assert districts["households_needed"].max() == plan.households
     else:
-        said = re.search(r"about ([\d,]+)", districts.sort("households_needed")["diagnosis"][-1])[1]
-        assert int(said.replace(",", "")) == pytest.approx(plan.areas or plan.households, rel=0.02)
+        needed = districts["areas_needed" if plan.areas else "households_needed"].max()
+        # The report keeps this sample's spread over the strata, where a plan chooses the best.
+        assert 1 <= needed / (plan.areas or plan.households) < 2
 
 
 def test_the_plan_for_cyprus_is_no_larger_than_the_papers_sample():

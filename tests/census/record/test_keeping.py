@@ -8,16 +8,17 @@ import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
 import pytest
 from helpers import SEED, WORLD, commit, refused, visit, world
-from offices import CENSUS, FRAME, TEST
+from offices import CENSUS, FRAME, TEST, own_list, visited
 
 import census_rla
 from census_rla.census.record import sample as sampling
+from census_rla.core.sampling.draws import sha256
 from census_rla.formats import journal
 from census_rla.formats.outputs import all_or_none, committing
 from census_rla.tables.extract import extracts
@@ -149,6 +150,62 @@ def test_a_failure_at_any_step_leaves_one_state_whole(tmp_path):
     assert (outcomes[0], outcomes[-1]) == (OLD, NEW)
 
 
+def test_a_failure_that_lasts_is_mended_by_the_next_run(tmp_path):
+    folder, found = tmp_path / "field", []
+    for step in range(24):
+        restore(folder, OLD)
+        calls = iter(range(1000))
+
+        def fail(calls=calls, step=step):
+            if next(calls) >= step:
+                raise OSError(errno.EIO, "broken", str(folder))
+
+        with suppress(census_rla.InputError), at_each_step(fail):
+            change(folder)
+        journal.recover(folder)
+        found.append([OLD, NEW].index(state(folder)))
+    assert set(found) == {0, 1}
+
+
+def test_what_was_written_after_a_kill_is_kept(tmp_path):
+    folder = tmp_path / "field"
+    restore(folder, OLD)
+    kills = as_kills_leave_it(folder, lambda: change(folder))
+    restore(
+        folder,
+        next(one for one in kills if ".census_rla-journal" in one) | {"sample.csv": b"field"},
+    )
+    with refused("file-changed-after-kill"):
+        journal.recover(folder)
+    assert (folder / "sample.csv").rename(tmp_path / "mine.csv").read_bytes() == b"field"
+    journal.recover(folder)
+    assert state(folder) == NEW
+
+
+def test_a_folder_that_was_cleared_after_a_kill_stays_clear(tmp_path):
+    folder = tmp_path / "field"
+    last = next(
+        one for one in as_kills_leave_it(folder, lambda: change(folder)) if "more.csv" in one
+    )
+    restore(folder, {name: last[name] for name in last if name.startswith(".")})
+    journal.recover(folder)
+    assert state(folder) == {}
+
+
+def test_an_input_that_is_saved_between_two_readings(tmp_path, monkeypatch):
+    path, draw = tmp_path / "census.csv", sampling._draw
+    CENSUS.write_csv(path)
+
+    def saved_again(*arguments):
+        CENSUS.with_columns(pl.col("residents") + 1).write_csv(path)
+        return draw(*arguments)
+
+    monkeypatch.setattr(sampling, "_draw", saved_again)
+    tables = {"census": path, "areas": FRAME, "sampled": own_list(), "pes": visited(own_list())}
+    with refused("file-changed"):
+        census_rla.sample(**TEST | tables, next_round=True, size=40, out=tmp_path / "field")
+
+
 def test_a_kill_while_an_interrupt_is_being_undone(tmp_path):
     folder = tmp_path / "field"
     restore(folder, OLD)
@@ -168,7 +225,7 @@ def test_a_kill_while_an_interrupt_is_being_undone(tmp_path):
 
 def test_a_strangers_journal_touches_nothing_else(tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
-    moves = {"../mine.txt": None, "theirs": "../mine.txt"}
+    moves = {"../mine.txt": [None, sha256("mine")], "theirs": ["../mine.txt", None]}
     restore(tmp_path / "field", {".census_rla-journal": json.dumps(moves).encode()})
     journal.recover(tmp_path / "field")
     assert ((tmp_path / "mine.txt").read_text(), state(tmp_path / "field")) == ("mine", {})

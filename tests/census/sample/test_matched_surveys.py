@@ -462,3 +462,9 @@ def test_an_agencys_files_as_they_are(cli):
     ]
     wide = census_rla.report(config="audit.toml", area_cap=1).districts
     assert wide.filter(status="confirmed")["district"].to_list() == ["Ironwood", "Karri"]
+
+
+def test_two_codes_that_are_one_number():
+    spelt = pl.col("match_status").replace({"Match": "1.1", "non match": "1.10"})
+    with refused("codes-are-one-number"):
+        run(pes=TABLES["pes"].with_columns(spelt), codes=["match.matched=1.1"])
