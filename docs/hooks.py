@@ -15,6 +15,7 @@ OUTSIDE = [
     "CHANGELOG.md",
     "CONTRIBUTING.md",
     "schemas/report.schema.json",
+    "languages/en.toml",
 ]
 
 
