@@ -38,7 +38,10 @@ def blocks(page, language):
         *(f"docs/{name}.md" for name in ("report", "reviewer", "elections")),
         pytest.param("docs/tutorial.md", marks=pytest.mark.slow),
         pytest.param("docs/planning.md", marks=pytest.mark.slow),
-        *(f"examples/{name}/README.md" for name in ("cyprus", "agency", "areas", "election")),
+        *(
+            pytest.param(f"examples/{name}/README.md", marks=pytest.mark.slow)
+            for name in ("cyprus", "agency", "areas", "election")
+        ),
     ],
 )
 def test_commands_print_what_the_page_shows(cli, monkeypatch, page):

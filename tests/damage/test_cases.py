@@ -150,6 +150,7 @@ def committed(folder, size=100, **options):
     return files["config"], pl.read_csv(files["list"])
 
 
+@pytest.mark.slow
 def test_no_late_missing_code_that_could_be_a_total(tmp_path):
     config, drawn = committed(tmp_path, nonresponse="census", missing=[999])
     pes = CENSUS.join(drawn, on="area", how="semi")

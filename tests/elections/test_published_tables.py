@@ -64,6 +64,7 @@ def test_ignoring_a_column_that_is_not_there():
         votes(WIDE, ignore="Oaks")
 
 
+@pytest.mark.slow
 def test_other_forms(tmp_path):
     with_ballots = WIDE.with_columns(ballots=VALID + pl.col("invalid"))
     long = WIDE.unpivot(index="batch", variable_name="party", value_name="votes")

@@ -109,7 +109,7 @@ def examples(count):
 @pytest.mark.parametrize("kind", [*GRIDS, *TYPED])
 @examples(3)
 @given(name=st.sampled_from(sorted(KINDS)), data=st.data())
-@pytest.mark.one_in(2)
+@pytest.mark.one_in(5)
 def test_a_dressed_table_gives_the_clean_figures_or_says_why_not(kind, name, data):
     holds_to_the_clean_table(name, kind, data)
 

@@ -141,6 +141,7 @@ def test_files_of_one_table_that_each_number_their_areas():
     assert audit(files).coverage["undercount"] == undercount()
 
 
+@pytest.mark.slow
 def test_a_part_of_a_key_and_a_household_id_are_joined_on_labels(census, pes, clean):
     named = [
         one.with_columns(home=pl.format("H{}", "household_id")).drop("household_id")
@@ -356,6 +357,7 @@ def test_a_count_in_a_merged_cell_is_counted_once():
     assert warns(result, "counts-merged", rows=[2])
 
 
+@pytest.mark.slow
 def test_a_point_for_thousands_in_area_totals():
     marked = AREA_PES.with_columns(pl.col("residents").map_elements(lambda n: f"{n / 1000:.3f}"))
     with refused("decimal-mark-unclear", column="residents", row=2):

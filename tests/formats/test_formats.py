@@ -127,6 +127,7 @@ def test_names_differ_only_in_case_spaces_or_normal_form():
     )
 
 
+@pytest.mark.slow
 def test_one_workbook_holds_both_tables(census, pes, clean, tmp_path):
     book, legacy = openpyxl.Workbook(), xlwt.Workbook()
     book.active.append(["Notes on the district figures"])

@@ -237,6 +237,7 @@ PEOPLE = "".join(f"{h},{'North' if h < 40 else 'South'},{h}\n" for h in range(10
         "1,2,3\n",
     ],
 )
+@pytest.mark.one_in(2)
 def test_other_second_headers(tmp_path, top):
     (tmp_path / "c.csv").write_text(f"household_id,district,age\n{top}{PEOPLE}")
     found = census_rla.check(census=tmp_path / "c.csv", rows="persons")

@@ -74,7 +74,7 @@ def test_the_surveys_are_sound(survey):
 
 @pytest.mark.parametrize(("survey", "table", "column"), CELLS)
 @pytest.mark.parametrize("mark", [MARK, f"dup of HH-{MARK}"])
-@pytest.mark.one_in(17)
+@pytest.mark.one_in(31)
 def test_a_marked_id_in_any_column(survey, table, column, mark):
     marked = {table: with_cell(SURVEYS[survey][0][table], column, mark)}
     assert MARK not in shown(survey, **marked)
@@ -92,6 +92,7 @@ def test_a_column_that_holds_the_areas_lists_none(table, column):
     assert not re.search(r"77000\d\d", shown("office", **{table: wrong}))
 
 
+@pytest.mark.slow
 def test_a_name_or_a_note_is_not_shown_but_a_code_is(tmp_path):
     for column in ("match_status", "district"):
         text = shown("office", pes=with_cell(OFFICE["pes"], column, "Lives with her aunt"))

@@ -155,7 +155,7 @@ def sheets(browser, html):
 
 
 @pytest.mark.parametrize(("count", "sampled"), [(5, 300), (16, 100), (50, 100)])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_it_is_one_sheet(browser, count, sampled):
     report = country(count, sampled)
     for name in LANGUAGES:

@@ -128,6 +128,7 @@ def test_what_is_not_a_map_is_refused(tmp_path, content, code):
         Boundaries(tmp_path / "m.geojson", None, None)
 
 
+@pytest.mark.slow
 def test_the_flags(cli, census, pes):
     census.write_csv("c.csv")
     pes.write_csv("p.csv")

@@ -98,6 +98,7 @@ def test_the_population_that_the_rule_used(tmp_path):
     assert "<td>13,500</td><td>14,500.5</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_annex_says_whether_and_when_the_settings_were_committed(tmp_path):
     census, _ = world()
     before = datetime.now(UTC).date().isoformat()

@@ -191,6 +191,7 @@ def test_verify_checks_a_copy_and_not_its_original(cli, files, pes, tmp_path):
     assert cli("verify", copy / "r.json").code == 1
 
 
+@pytest.mark.slow
 def test_verify_the_example_and_frames(cli, census, pes):
     cli("report", "--out", "example.json")
     assert cli("verify", "example.json").code == 0

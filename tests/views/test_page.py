@@ -86,7 +86,7 @@ def plain(text):
 
 
 @pytest.mark.parametrize("outcome", SURVEYS)
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_each_outcome_with_a_map_and_hostile_names(browser, tmp_path, outcome):
     shapes = geojson(tmp_path / "map.geojson", country())
     report = audited(outcome, map=shapes, out=tmp_path / "report.html")

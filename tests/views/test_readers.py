@@ -54,6 +54,7 @@ def test_a_risk_that_cannot_be_calculated_does_not_read_as_zero(cli):
     assert "cannot be calculated" in ran.err
 
 
+@pytest.mark.slow
 def test_p_values_come_with_their_reason_and_margins_in_people(cli):
     overview = cli("report").text
     assert "Approximate p" not in overview
@@ -63,6 +64,7 @@ def test_p_values_come_with_their_reason_and_margins_in_people(cli):
         assert "Approximate p is the usual survey test" in cli("report", *flags).text
 
 
+@pytest.mark.slow
 def test_every_view_says_within_the_tolerance(cli):
     found = cli("report", "--tolerance", 1, "--json").json["districts"]
     assert 0 < sum(row["seats_low"] == row["seats_high"] for row in found) < 5
@@ -74,6 +76,7 @@ def test_every_view_says_within_the_tolerance(cli):
     assert "Confirmed exactly" not in terminal + page + sheet
 
 
+@pytest.mark.slow
 def test_areas_and_households_are_named(cli):
     flags = ["--design", "cluster", "--cap-areas"]
     assert "Areas District Population sampled" in cli("report", *flags, "--details").text

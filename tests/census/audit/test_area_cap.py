@@ -54,6 +54,7 @@ def test_a_cap_of_one_is_cap_areas():
     assert one.summary == double.summary
 
 
+@pytest.mark.slow
 def test_a_narrow_cap_confirms_more_and_says_what_about():
     narrow, wide = run(area_cap=0.25), run(cap_areas=True)
     assert (narrow.districts["status"] == "confirmed").sum() > (
@@ -144,6 +145,7 @@ def test_sensitivity_is_in_every_view(cli):
     assert "sensitivity" not in run(area_cap=0.25).to_tables()
 
 
+@pytest.mark.slow
 def test_the_cap_is_committed_and_holds_over_rounds(tmp_path):
     CENSUS.write_parquet(tmp_path / "census.parquet")
     options = RULE | {"census": tmp_path / "census.parquet", "area_cap": 0.25}

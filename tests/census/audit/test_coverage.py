@@ -172,6 +172,7 @@ def test_no_risk_changes_and_the_undercount_is_the_pooled_one(plain_report):
     assert plain_report.coverage["undercount"] != without.coverage["undercount"]
 
 
+@pytest.mark.slow
 def test_a_census_of_counts_gives_the_same(plain_report, tmp_path):
     counts = CENSUS.group_by("area", "district", "sex", "age").agg(
         pl.sum("imputed"), residents=pl.len()

@@ -51,7 +51,7 @@ def by_the_manual(country, districts, folder):
 
 
 @pytest.mark.parametrize("country", COUNTRIES)
-@pytest.mark.one_in(5)
+@pytest.mark.slow
 def test_official_seats_and_the_narrowest_claim(country, tmp_path):
     file, columns, name, people = COUNTRIES[country]
     table = pl.read_csv(shared("apportionments", f"{file}.csv")).with_columns(**columns)

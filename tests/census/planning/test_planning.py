@@ -31,7 +31,7 @@ def test_the_papers_cyprus_figures():
 
 
 @pytest.mark.parametrize("design", ["simple", "stratified", "cluster"])
-@pytest.mark.one_in(3)
+@pytest.mark.slow
 def test_simulate_says_when_the_truth_has_other_seats(design):
     options = SMALL | {
         "design": design,

@@ -49,7 +49,7 @@ def state():
 
 
 @pytest.mark.parametrize("selection", ["pivotal", "srs"])
-@pytest.mark.one_in(9)
+@pytest.mark.slow
 def test_the_frame_alone_gives_the_same_draws_and_the_same_audit(selection):
     early = commit(selection=selection)
     assert early.equals(commit("late", selection=selection, census="census.csv"))
@@ -87,6 +87,7 @@ def test_a_corrected_census_is_refused_until_it_is_sealed_and_then_named(cli):
         census_rla.report(**CONFIG)
 
 
+@pytest.mark.slow
 def test_the_census_may_come_in_any_layout():
     """Its own strata, spelling, rows and column names play no part in the draw."""
     commit(areas=FRAME.drop("stratum"), sizes=None, size=24)
@@ -139,6 +140,7 @@ def as_format_3():
     Path("field/commitment.json").write_text(json.dumps(older | {"format": 3}))
 
 
+@pytest.mark.slow
 def test_an_older_commitment_is_sealed_unless_it_drew_by_the_census():
     before = commit(census="census.csv")
     as_format_3()
@@ -181,6 +183,7 @@ def test_a_refused_draw_writes_nothing(code, options):
     assert not Path("field").exists()
 
 
+@pytest.mark.slow
 def test_a_further_round_needs_a_seal_and_keeps_what_the_field_wrote():
     drawn = commit(unreached="census")
     with refused("round-needs-seal"):
@@ -368,6 +371,7 @@ def test_the_limit_holds_over_an_own_round_and_an_aimed_one(wrongly, policy, cen
     assert at_most(sum(wrongly in one for one in found), runs, limit)
 
 
+@pytest.mark.slow
 def test_a_plan_counts_areas_and_takes_an_allocation():
     populations = CENSUS.group_by("district").agg(population=pl.sum("residents"))
     options = TEST | {"areas": "frame.csv", "districts": populations, "runs": 10}
@@ -485,6 +489,7 @@ def test_an_older_commitment_is_not_sealed_under_another_reading():
         census_rla.seal(**CONFIG, census="corrected.csv")
 
 
+@pytest.mark.slow
 def test_a_districts_table_that_a_seal_replaces_is_named():
     for name, constant in (("early.csv", 0), ("late.csv", 20_000)):
         pl.DataFrame({"district": ["North", "South"], "constant": [constant, 0]}).write_csv(name)
@@ -494,6 +499,7 @@ def test_a_districts_table_that_a_seal_replaces_is_named():
     assert says(census_rla.report(**CONFIG), "districts-replaced")
 
 
+@pytest.mark.slow
 def test_an_adopted_round_keeps_its_doubts_and_its_columns():
     listed = own_list().select("area", result=pl.lit("completed"))
     options = adopt(listed, selection="srs", unreached="worst", column={"outcome": "result"})
@@ -505,6 +511,7 @@ def test_an_adopted_round_keeps_its_doubts_and_its_columns():
     assert found.inputs["sampled"]["rows"] == 60
 
 
+@pytest.mark.slow
 def test_a_list_that_is_no_longer_plain_is_kept():
     commit(census="census.csv").write_csv("field/sample.csv", separator=";")
     assert warns(census_rla.sample(**CONFIG, next_round=True, size=40), "list-beside")

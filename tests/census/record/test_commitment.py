@@ -30,6 +30,7 @@ from census_rla import report
 CENSUS, TRUTH = (table.drop("area") for table in world())
 
 
+@pytest.mark.slow
 def test_another_sheet_is_refused(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
         CENSUS.write_excel(book, "first")

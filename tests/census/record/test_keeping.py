@@ -8,7 +8,7 @@ import stat
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -129,42 +129,28 @@ OLD = {"sample.csv": b"old", "commitment.json": b"old"}
 NEW = dict.fromkeys([*OLD, "more.csv"], b"new")
 
 
-def test_a_failure_at_any_step_leaves_one_state_whole(tmp_path):
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_failure_at_any_step_leaves_one_state_whole(tmp_path, lasting):
     folder, outcomes = tmp_path / "field", []
     for step in range(24):
         restore(folder, OLD)
         calls = iter(range(1000))
 
         def fail(calls=calls, step=step):
-            if next(calls) == step:
+            if (call := next(calls)) == step or (lasting and call > step):
                 raise OSError(errno.EIO, "broken", str(folder))
 
         try:
             with at_each_step(fail):
                 change(folder)
-            outcomes.append(NEW)
+            allowed = [NEW]
         except census_rla.InputError:
-            outcomes.append(OLD)
+            # What could not be undone either is finished by the next run.
+            allowed = [OLD, NEW] if lasting else [OLD]
         journal.recover(folder)
-        assert state(folder) == outcomes[-1], step
+        outcomes.append(state(folder))
+        assert outcomes[-1] in allowed, step
     assert (outcomes[0], outcomes[-1]) == (OLD, NEW)
-
-
-def test_a_failure_that_lasts_is_mended_by_the_next_run(tmp_path):
-    folder, found = tmp_path / "field", []
-    for step in range(24):
-        restore(folder, OLD)
-        calls = iter(range(1000))
-
-        def fail(calls=calls, step=step):
-            if next(calls) >= step:
-                raise OSError(errno.EIO, "broken", str(folder))
-
-        with suppress(census_rla.InputError), at_each_step(fail):
-            change(folder)
-        journal.recover(folder)
-        found.append([OLD, NEW].index(state(folder)))
-    assert set(found) == {0, 1}
 
 
 def test_what_was_written_after_a_kill_is_kept(tmp_path):

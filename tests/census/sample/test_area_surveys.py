@@ -69,7 +69,7 @@ def test_the_worked_figures():
 
 
 @pytest.mark.parametrize("options", [CAPPED, DUAL], ids=["count", "dual-system"])
-@pytest.mark.one_in(2)
+@pytest.mark.slow
 def test_totals_households_and_persons_agree(homes, options):
     census, pes = homes
     expected = run(census, pes, **options)

@@ -134,6 +134,7 @@ def test_only_area_totals_matter(areas):
     )
 
 
+@pytest.mark.slow
 def test_the_areas_table(areas):
     census, pes = areas
     listed = (
@@ -206,6 +207,7 @@ def test_no_guarantee_still_gives_the_estimate(cli, areas, design, selection, ob
     assert all(row["estimate"]["standard_error"] > 0 for row in gated.json["districts"])
 
 
+@pytest.mark.slow
 def test_synthetic_tables_have_the_errors_that_were_asked_for(tmp_path):
     totals = pl.DataFrame(
         {

@@ -277,6 +277,7 @@ def test_these_settings_need_areas(census, pes, setting):
         census_rla.report(census=census, pes=pes, gmax=6, seats=7, method="dhondt", **setting)
 
 
+@pytest.mark.slow
 def test_a_pes_of_households_may_have_a_match_status_of_its_own():
     """Releases before this column had a meaning passed it over."""
     totals = CENSUS.filter(pl.col("area").is_in(DRAWN)).with_columns(matched=190)
@@ -291,6 +292,7 @@ def test_a_pes_of_households_may_have_a_match_status_of_its_own():
         )
 
 
+@pytest.mark.slow
 def test_a_sample_list_is_held_to_the_frame():
     assert "sample-list-unlike-frame" not in codes(run())
     assert figures(run(sampled=TABLES["sampled"].select("area"))) == figures(run())
@@ -389,7 +391,7 @@ def test_codes_and_movers_belong_to_the_commitment_over_rounds(tmp_path):
 
 
 @pytest.mark.parametrize("tables", [["pes"], ["pes", "e_sample", "sampled"]])
-@pytest.mark.one_in(9)
+@pytest.mark.slow
 def test_check_proposes_an_audit_toml_that_runs(cli, tables):
     for name in ("census", *tables):
         TABLES[name].write_csv(f"{name}.csv")
