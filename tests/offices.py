@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from helpers import shared
 
 from census_rla.core.sampling.pps import pps_probabilities
 from census_rla.core.sampling.selections import ordered_pivotal
@@ -42,3 +43,15 @@ def own_list(each=6, seed=0):
 
 def visited(listed, south=1.0):
     return truth(south).join(listed, on="area", how="semi")
+
+
+def reference_office():
+    """Return the audit of the reference case of an office's five files."""
+    folder = shared("..", "cases", "office")
+    files = {"census": "census.parquet", "areas": "frame.csv", "sampled": "sample.csv"}
+    files |= {"pes": "p_sample.parquet", "e_sample": "e_sample.parquet"}
+    options = TEST | {name: folder / file for name, file in files.items()}
+    options |= {"rows": "persons", "gmax": 30, "seats": 60, "method": "sainte-lague", "movers": "c"}
+    options |= {"unlisted_areas": "census", "yardstick": "dual-system", "cap_centre": "median"}
+    options |= {"selection": "systematic", "assume_random_order": True, "unreached": "census"}
+    return options

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -21,3 +22,8 @@ def patiently(action: Callable[[], _T]) -> _T:
             if time.monotonic() >= deadline:
                 raise
             time.sleep(_PAUSE)
+
+
+def move(source: Path, target: Path) -> Path:
+    """Rename a file, over any that has the name."""
+    return patiently(lambda: source.replace(target))

@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from census_rla.base.findings import InputError, refusal
-from census_rla.formats.held import patiently
+from census_rla.formats.held import move, patiently
 from census_rla.formats.locate import portable
 
 _PREFIX = ".census_rla-"
@@ -52,17 +52,13 @@ def note(moves: Moves, folders: Sequence[Path]) -> None:
         draft = hidden(folder / _JOURNAL)
         draft.write_text(json.dumps(listed), encoding="utf-8")
         _flush(draft)
-        _rename(draft, folder / _JOURNAL)
+        move(draft, folder / _JOURNAL)
 
 
 def forget(folders: Sequence[Path]) -> None:
     """Remove the journals, once their moves are made."""
     for folder in folders:
         _remove(folder / _JOURNAL)
-
-
-def _rename(source: Path, target: Path) -> None:
-    patiently(lambda: source.replace(target))
 
 
 def _remove(path: Path) -> None:
@@ -75,7 +71,7 @@ def make(moves: Moves) -> None:
         if source is None:
             _remove(path)
         elif source.exists():
-            _rename(source, path)
+            move(source, path)
 
 
 def _left_undone(folder: Path) -> Moves:

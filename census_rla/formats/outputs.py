@@ -18,7 +18,7 @@ from census_rla.base.findings import refusal
 from census_rla.base.settings import PathLike, Source
 from census_rla.base.undo import undone_by
 from census_rla.formats import journal
-from census_rla.formats.held import patiently
+from census_rla.formats.held import move, patiently
 from census_rla.formats.locate import paths_of, split_sheet
 
 _SHARING_VIOLATION = 32
@@ -28,12 +28,16 @@ class Outputs:
     """Files that are written under temporary names, and take their own only once all are whole."""
 
     def __init__(self, inputs: Iterable[Source]) -> None:
+        self.protect(inputs)
         self.private: set[Path] = set()
-        paths = (split_sheet(path)[0] for source in inputs for path in paths_of(source))
-        self._inputs = [Path(long_paths.real(path)) for path in paths]
         self.pending: dict[Path, Path] = {}
         self.folders: list[Path] = []
         self.placed: dict[Path, Path | None] = {}  # each with the file that it replaced, set aside
+
+    def protect(self, inputs: Iterable[Source]) -> None:
+        """Name the inputs, none of which may be written over."""
+        paths = (split_sheet(path)[0] for source in inputs for path in paths_of(source))
+        self._inputs = [Path(long_paths.real(path)) for path in paths]
 
     def check(self, target: PathLike) -> Path:
         """Refuse a path that is an input, or would become part of one."""
@@ -83,8 +87,8 @@ class Outputs:
 
     def _rename(self) -> None:
         for path, partial in self.pending.items():
-            self.placed[path] = _move(path, _beside(path, "old")) if path.exists() else None
-            _move(partial, path)
+            self.placed[path] = move(path, _beside(path, "old")) if path.exists() else None
+            move(partial, path)
 
     def keep(self) -> None:
         """Let the new files stand."""
@@ -98,7 +102,7 @@ class Outputs:
         for path, old in list(self.placed.items()):
             with suppress(OSError):
                 if old:
-                    _move(old, path)
+                    move(old, path)
                 else:
                     patiently(path.unlink)
         self.placed.clear()
@@ -154,10 +158,6 @@ class Committing(Outputs):
             self._locks.enter_context(journal.alone_in(folder))
         self._found = self._committed()
 
-    def protect(self, inputs: Iterable[Source]) -> None:
-        """Name the inputs, none of which may be written over."""
-        self._inputs = Outputs(inputs)._inputs
-
     def _committed(self) -> bytes | None:
         return self._commitment.read_bytes() if self._commitment.is_file() else None
 
@@ -175,7 +175,7 @@ class Committing(Outputs):
         journal.note(self.pending, self._guarded if self.pending else [])
         for path, partial in self.pending.items():
             self.placed[path] = self._copies.get(path)
-            _move(partial, path)
+            move(partial, path)
         journal.forget(self._guarded)
 
     def discard(self) -> None:
@@ -216,10 +216,6 @@ def _copy_access(old: Path, new: Path, *, private: bool) -> None:
 def _beside(path: Path, ending: str) -> Path:
     """Return a temporary name, which is short, as the file's own may be as long as names can be."""
     return path.with_name(f".{secrets.token_hex(4)}.{ending}")
-
-
-def _move(source: Path, target: Path) -> Path:
-    return patiently(lambda: source.replace(target))
 
 
 def require_not_open(path: Path) -> None:

@@ -42,6 +42,11 @@ class Districts:
     official: tuple[tuple[float, float], ...] | None = None
 
 
+def _usage(table: Table) -> pl.DataFrame:
+    """Return the ``row_count`` of each spelling of a ``district``."""
+    return table.summary.group_by("district").agg(pl.sum("row_count")).drop_nulls()
+
+
 class DistrictIndex:
     """The number of the district behind each spelling in each table."""
 
@@ -72,9 +77,9 @@ class DistrictIndex:
         }
         for name in ("census", "frame", "areas"):
             if name in tables and not listed:
-                self._refuse_ids(tables[name])
-                usage = tables[name].summary.group_by("district").agg(pl.col("row_count").sum())
-                ranked = usage.drop_nulls().sort("row_count", "district", descending=[True, False])
+                usage = _usage(tables[name])
+                self._refuse_ids(tables[name], usage)
+                ranked = usage.sort("row_count", "district", descending=[True, False])
                 for spelling in ranked["district"]:
                     names.setdefault(fold(self._shown[name][spelling]), self._shown[name][spelling])
         ordered = list(names.values()) if listed_order else sorted(names.values(), key=natural)
@@ -124,9 +129,8 @@ class DistrictIndex:
                 slip = Finding("district-may-be-misspelled", file=census.label, **said)
                 self._extracts.findings.append(slip)
                 lone = [other for other in lone if other != name]
-        if lone and len(lone) + sum(n >= _ROWS_OF_DISTRICT for n in sizes.values()) == len(
-            sizes
-        ) > len(lone):
+        others = [size for name, size in sizes.items() if name not in lone]
+        if lone and min(others, default=0) >= _ROWS_OF_DISTRICT:
             self._extracts.findings.append(
                 Finding("district-of-one-row", file=census.label, names=lone)
             )
@@ -168,7 +172,7 @@ class DistrictIndex:
         unknown = sorted(set(self._shown[table.name]) - set(self.numbers(table.name)))
         if not (unknown and known):
             return
-        rows = dict(table.summary.group_by("district").agg(pl.sum("row_count")).rows())
+        rows = dict(_usage(table).rows())
         codes, names = {name.lstrip("0") for name in known}, list(map(fold, known))
         # Many unknown names, or no known one, suggest a wrong column.
         rightly = len(unknown) <= len(known) and bool(self.numbers(table.name))
@@ -190,11 +194,10 @@ class DistrictIndex:
             table, "district", pl.Series(unknown), "district-not-known", **said
         )
 
-    def _refuse_ids(self, table: Table) -> None:
+    def _refuse_ids(self, table: Table, usage: pl.DataFrame) -> None:
         """Refuse an id or a note that would be a district of its own, and so in every report."""
-        rows = table.summary.group_by("district").agg(pl.sum("row_count")).drop_nulls()
         name = pl.col("district")
-        rows = rows.with_columns(
+        rows = usage.with_columns(
             digits=name.str.count_matches(r"\d"), words=name.str.count_matches(r"\S+")
         )
         usual = rows.filter(pl.col("row_count") >= _ROWS_OF_DISTRICT)

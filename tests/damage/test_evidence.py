@@ -9,8 +9,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 from countries import Country
-from helpers import SEED, refused, shared
-from offices import CENSUS, FRAME, TEST, own_list, visited
+from helpers import SEED, refused
+from offices import CENSUS, FRAME, TEST, own_list, reference_office, visited
 from test_less_information import CASES, take_away
 from worlds import WORLDS, CensusWorld
 
@@ -169,11 +169,5 @@ def test_it_replaces_no_other_file_and_undoes_no_suppression(tmp_path):
 @needs_r
 @pytest.mark.slow
 def test_an_offices_files(tmp_path):
-    folder = shared("..", "cases", "office")
-    files = {"census": "census.parquet", "areas": "frame.csv", "sampled": "sample.csv"}
-    files |= {"pes": "p_sample.parquet", "e_sample": "e_sample.parquet"}
-    options = TEST | {name: folder / file for name, file in files.items()}
-    options |= {"rows": "persons", "gmax": 30, "seats": 60, "method": "sainte-lague", "movers": "c"}
-    options |= {"unlisted_areas": "census", "yardstick": "dual-system", "cap_centre": "median"}
-    options |= {"selection": "systematic", "assume_random_order": True, "unreached": "census"}
+    options = reference_office()
     require_agreement(tmp_path, census_rla.report(**options, evidence=tmp_path))

@@ -42,6 +42,8 @@ def without_small_groups(domains: pl.DataFrame, min_cell: int) -> pl.DataFrame:
 
 def _emptied(counts: pl.Series, min_cell: int, group: pl.Series | None = None) -> pl.Series:
     """Empty the small counts. A count of 0 tells of nobody, and stays."""
+    if min_cell <= 1:
+        return counts
     rows = (
         counts.to_frame("count")
         .with_columns(group=0 if group is None else group)

@@ -1,24 +1,17 @@
 """The sizes by stratum that a forecast finds best: start with plenty, and cut what helps least."""
 
-import copy
 import heapq
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 import polars as pl
 
-from census_rla.census.evidence.expected import Expectation
-from census_rla.census.evidence.one_shot import Sampling
-from census_rla.census.evidence.pairwise import Pairwise
-from census_rla.census.model import Census, Interval
-from census_rla.census.sizing.forecast import Forecast, Prospect
-from census_rla.census.sizing.search import POWER, least_size
+from census_rla.census.model import Census
+from census_rla.census.sizing.forecast import Forecast
+from census_rla.census.sizing.search import least_size
 from census_rla.core.arrays import Floats, Ints
-from census_rla.core.risk.fast.tallies import Differences
-from census_rla.core.sampling.shares import spread_over_strata
 from census_rla.core.seats.rule import SeatClaims
 
 # The worth of a sample, from each claim's log chance of being confirmed.
@@ -27,26 +20,20 @@ Worth = Callable[[Floats], float]
 _CUTS = (0.04, 0.15, 0.5)
 # With more groups than this, only the large cuts are tried.
 _MANY_GROUPS = 100
-_MANY_IF_ROUGH = 20
 # A search starts from this many times the even sample that would do.
 _PLENTY = 3
 _GROWTH = 1.3
 # A size is found to within this share of itself.
 _CLOSE = 0.01
-# With more districts or areas than this, a report leaves the spreading of a sample to ``plan``.
-_MOST_DISTRICTS = 60
-_MOST_UNITS = 100_000
 
 
-def _cut_down(
-    forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budget: float, rough: bool = False
-) -> Ints:
+def _cut_down(forecast: Forecast, sizes: Ints, worth: Worth, floor: float, budget: float) -> Ints:
     """Make the cut that loses least per unit saved, while the worth stays above ``floor``."""
     sizes = sizes.copy()
     loss, variance = forecast.sums(sizes)
     chances = forecast.log_chances(loss, variance)
     part = lru_cache(maxsize=8 * _MANY_GROUPS)(forecast.part)
-    shares = _CUTS[1:] if len(sizes) > (_MANY_IF_ROUGH if rough else _MANY_GROUPS) else _CUTS
+    shares = _CUTS[1:] if len(sizes) > _MANY_GROUPS else _CUTS
 
     def after(group: int, size: int) -> tuple[Floats, Floats, Floats]:
         """Return the loss and variance of a group's claims at another size, and all chances."""
@@ -100,7 +87,7 @@ def even_samples(forecast: Forecast) -> Iterator[Ints]:
         units *= _GROWTH
 
 
-def least_for(forecast: Forecast, power: float, *, rough: bool = False) -> Ints | None:
+def least_for(forecast: Forecast, power: float) -> Ints | None:
     """Return the cheapest sizes that confirm all claims with this chance, if any do."""
     goal = math.log(power)
     samples = list(even_samples(forecast))
@@ -112,7 +99,7 @@ def least_for(forecast: Forecast, power: float, *, rough: bool = False) -> Ints 
     if first is None:
         return None
     start = np.minimum(_PLENTY * samples[first], forecast.most)
-    return _cut_down(forecast, start, lambda chances: float(chances.sum()), goal, 0, rough)
+    return _cut_down(forecast, start, lambda chances: float(chances.sum()), goal, 0)
 
 
 def best_within(forecast: Forecast, budget: float, worth: Worth) -> Ints:
@@ -131,37 +118,3 @@ def weakest_rows(census: Census, claims: SeatClaims, most: int = 120, each: int 
     first = pl.int_range(pl.len())
     near = (first < most) | (first.over("donor") < each) | (first.over("recipient") < each)
     return np.sort(ranked.filter(near)["row"].to_numpy()).astype(np.int64)
-
-
-def least_sample(census: Census, claims: SeatClaims, expected: Expectation) -> int | None:
-    """Return the error-free units that ``plan`` would ask for, if that is sought and possible."""
-    units = census.units
-    linear = claims.allocation is census.allocation
-    if not linear or census.size > _MOST_DISTRICTS or len(units.count) > _MOST_UNITS:
-        return None
-    census = copy.copy(census)
-    census.settings = replace(census.settings, expected_disagreement=0.0)
-    assertions = claims[weakest_rows(census, claims)].assertions()
-    cost = units.households.clip(1) * 1.0 if census.has_households else np.ones(len(units.count))
-    truth = Interval(census.in_frame, census.in_frame)
-    forecast = Forecast(census, Prospect(units.count, 0 * cost, cost, truth), assertions)
-    spread = least_for(forecast, POWER, rough=True) if forecast.true.all() else None
-    if spread is None:
-        return None
-    weights = forecast.by_stratum(spread)
-    # One unit that agrees stands for the whole sample.
-    agreeing = Differences(
-        np.zeros(1, dtype=np.int64), np.full(1, 0.5), np.ones(1), *np.zeros((2, 1))
-    )
-
-    def sizes(total: int) -> Ints:
-        return spread_over_strata(census.frame_units, weights, total)
-
-    def confirms(total: int) -> bool:
-        sampling = Sampling(census, census.probabilities(sizes(total)), expected)
-        return bool(Pairwise(census, (sampling.observe(agreeing),)).confirms(assertions).all())
-
-    start = int(weights.sum())
-    last = min(4 * start, int(census.frame_units.sum()))
-    found = least_size(np.arange(start // 2, last, max(int(_CLOSE * start), 1)), confirms)
-    return None if found is None else int(sizes(found).sum())

@@ -14,7 +14,7 @@ from census_rla.base.findings import Finding, refusal
 from census_rla.base.names import is_total
 from census_rla.base.settings import Reading
 from census_rla.formats.account import Account
-from census_rla.formats.text.label_row import is_tag_row, words_above_figures
+from census_rla.formats.text.label_row import is_tag_row, shape, words_above_figures
 
 HEADER_WITHIN = 60
 ROW = "\x00row"
@@ -173,9 +173,6 @@ def check_label_row(
 def _refuse_headless(file: str, layout: Wanted, rows: Sequence[Sequence[str]]) -> None:
     """Refuse a first row that is data, before a message can list it as the file's columns."""
     first, second = [*rows, [], []][:2]
-
-    def shape(cell: str) -> str:
-        return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell.strip()))
 
     numbers = any(re.search(r"^[\d\s.,+-]+$|\d{5}|[{}<>]", cell) for cell in first if cell.strip())
     alike = any(

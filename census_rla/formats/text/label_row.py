@@ -11,8 +11,9 @@ _FEWEST_BELOW, _MOSTLY = 3, 0.75
 _FIGURE = re.compile(r"[+-]?\d[\d\s.,]*([eE][+-]?\d+)?")
 
 
-def _shape(cell: str) -> str:
-    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell))
+def shape(cell: str) -> str:
+    """Return a cell with a for each run of letters, and 0 for each run of digits."""
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell.strip()))
 
 
 def _columns(rows: Rows) -> dict[int, tuple[str, list[str]]]:
@@ -30,7 +31,7 @@ def stands_apart(rows: Rows) -> bool:
     return len(rows) > 1 and not any(
         _FIGURE.fullmatch(cell)
         or cell in below
-        or (re.search(r"\d", cell) and _shape(cell) in map(_shape, below))
+        or (re.search(r"\d", cell) and shape(cell) in map(shape, below))
         for cell, below in _columns(rows).values()
     )
 

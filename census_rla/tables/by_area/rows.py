@@ -7,7 +7,6 @@ from duckdb import ColumnExpression, ConstantExpression
 from duckdb import FunctionExpression as call
 
 from census_rla.base.findings import Finding
-from census_rla.base.names import is_total
 from census_rla.tables.extract.table import FILE_STRIDE, Table
 from census_rla.tables.linker import Linker
 from census_rla.tables.named_rows import refuse_subtotals, warn_of_names
@@ -48,9 +47,7 @@ def check_area_rows(linker: Linker) -> None:
 
 
 def _refuse_named(linker: Linker, table: Table, column: str, names: pl.Series) -> None:
-    worded = names.filter(~names.str.contains("[0-9]"))
-    totals = pl.Series([name for name in worded if is_total(name)], dtype=pl.String)
-    linker.problems.add_rows(table, column, totals, "row-named-total")
+    linker.problems.add_totals(table, column, names.filter(~names.str.contains("[0-9]")))
 
 
 def _refuse_sums(linker: Linker, table: Table, figure: str) -> bool:

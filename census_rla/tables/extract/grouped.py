@@ -7,7 +7,6 @@ from duckdb import CoalesceOperator, ColumnExpression, ConstantExpression
 from duckdb import FunctionExpression as call
 from duckdb.sqltypes import VARCHAR
 
-from census_rla.base.names import is_total
 from census_rla.tables.extract.duplicates import Ids
 from census_rla.tables.extract.engine import Database
 from census_rla.tables.extract.problems import Problems
@@ -32,8 +31,7 @@ def add_up_groups(db: Database, table: Table, problems: Problems) -> None:
         problems.add_rows(table, key, repeated.project("row_key"), "group-repeated")
     for column in traits:
         values = table.rows.project(column).distinct().pl()[column].drop_nulls()
-        totals = pl.Series([value for value in values if is_total(value)], dtype=pl.String)
-        problems.add_rows(table, column, totals, "row-named-total")
+        problems.add_totals(table, column, values)
     if table.has("imputed") and (table.summary["imputed"] > table.summary["residents"]).any():
         above = ColumnExpression("imputed") > ColumnExpression("residents")
         problems.add_rows(table, above, pl.Series([True]), "imputed-above-count")

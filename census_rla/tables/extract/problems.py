@@ -1,6 +1,6 @@
 """Problems found in the tables: counted and located, and never quoted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from duckdb import ColumnExpression, Expression, StarExpression
 from duckdb.sqltypes import VARCHAR
 
 from census_rla.base.findings import Finding, refusal_of
+from census_rla.base.names import is_total
 from census_rla.tables.extract.engine import Database, Relation
 from census_rla.tables.extract.table import FILE_STRIDE, IDS, Table, recast
 
@@ -43,6 +44,12 @@ class Problems:
     def add(self, table: str, finding: Finding) -> None:
         """Record a problem with a table as a whole."""
         self.found.append(Problem(table, finding))
+
+    def add_totals(self, table: Table, column: str, names: Iterable[str]) -> bool:
+        """Record the rows whose name, among these, is that of a total. Returns whether any is."""
+        totals = pl.Series(list(filter(is_total, names)), dtype=pl.String)
+        self.add_rows(table, column, totals, "row-named-total")
+        return len(totals) > 0
 
     def add_rows(
         self, table: Table, key: str | Expression, keys: Keys, code: str, /, **values: Any

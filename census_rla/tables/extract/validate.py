@@ -11,7 +11,7 @@ import polars as pl
 from duckdb import ColumnExpression, Expression, FunctionExpression
 
 from census_rla.base.findings import Finding, refusal
-from census_rla.base.names import fold, is_total
+from census_rla.base.names import fold
 from census_rla.formats.failures import explained
 from census_rla.formats.text.numbers import kind_of
 from census_rla.tables.extract.columns import OFFICIAL
@@ -73,27 +73,28 @@ def validate(db: Database, table: Table, problems: Problems, findings: list[Find
             refuse_repeated_people(db, table, problems)
             findings += in_several_files(db, table)
             group_persons(db, table)
-            ids = _ids(db, table)
-            _summarise(db, table, ids)
-            table.distinct = int(table.summary["row_count"].sum())
+            ids = _summarised_again(db, table)
             if sized:
                 refuse_contradicted(db, table, problems)
         if by_group:
             add_up_groups(db, table, problems)
-            ids = _ids(db, table)
-            _summarise(db, table, ids)
-            table.distinct = int(table.summary["row_count"].sum())
+            ids = _summarised_again(db, table)
         _check_unique(table, ids, problems)
+
+
+def _summarised_again(db: Database, table: Table) -> dict[str, Ids]:
+    """Summarise the rows that have taken the place of those that were read. Returns their ids."""
+    ids = _ids(db, table)
+    _summarise(db, table, ids)
+    table.distinct = int(table.summary["row_count"].sum())
+    return ids
 
 
 def _refuse_total_district(table: Table, problems: Problems) -> bool:
     """Refuse a total among the districts, before its sums are blamed on their columns."""
     if table.name != "districts":
         return False
-    names = table.summary["district"].drop_nulls()
-    totals = pl.Series([name for name in names if is_total(name)], dtype=pl.String)
-    problems.add_rows(table, "district", totals, "row-named-total")
-    return len(totals) > 0
+    return problems.add_totals(table, "district", table.summary["district"].drop_nulls())
 
 
 def _ids(db: Database, table: Table) -> dict[str, Ids]:

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 import pytest
-from helpers import codes, refused, says, shared, values, warns
-from offices import CENSUS, FRAME, TEST, own_list, visited
+from helpers import codes, refused, says, values, warns
+from offices import CENSUS, FRAME, TEST, own_list, reference_office, visited
 
 import census_rla
 from census_rla.api.given import Given
@@ -225,14 +225,8 @@ def test_check_proposes_the_flags():
 
 @pytest.mark.slow
 def test_an_offices_files_as_they_are():
-    folder = shared("..", "cases", "office")
-    files = {"census": "census.parquet", "areas": "frame.csv", "sampled": "sample.csv"}
-    files |= {"pes": "p_sample.parquet", "e_sample": "e_sample.parquet"}
-    options = TEST | {name: folder / file for name, file in files.items()}
-    options |= {"rows": "persons", "gmax": 30, "seats": 60, "method": "sainte-lague", "movers": "c"}
-    options |= {"unlisted_areas": "census", "yardstick": "dual-system", "cap_centre": "median"}
-    options |= {"selection": "systematic", "assume_random_order": True}
-    options |= {"unreached": "census", "unresolved": "probability"}
+    options = reference_office() | {"unresolved": "probability"}
+    folder = options["census"].parent
     expected = pl.read_csv(folder / "figures.csv", schema_overrides={"area": pl.String})
     assert len(expected) == 396
     assert figures(**options) == pytest.approx(dict(expected.rows()), abs=1e-6)
